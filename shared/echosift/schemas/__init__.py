@@ -1,0 +1,1 @@
+"""What users write and read: descriptions, settings and reports, as pydantic models."""

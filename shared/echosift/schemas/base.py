@@ -1,0 +1,85 @@
+"""The strictness and the error messages that all user-written descriptions share."""
+
+import difflib
+from collections.abc import Iterable, Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+
+from echosift.errors import InputError
+
+LIGHT_SPEED_MPS = 299_792_458.0
+_PROBLEMS_SHOWN = 5
+
+
+def _refuse_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("should be a number, not true or false")
+    return value
+
+
+def _ordered(interval: tuple[float, float]) -> tuple[float, float]:
+    if interval[0] > interval[1]:
+        raise ValueError("the lower end comes first")
+    return interval
+
+
+NOT_BOOLEAN = BeforeValidator(_refuse_boolean)
+ORDERED = AfterValidator(_ordered)
+
+Number = Annotated[float, NOT_BOOLEAN]
+Positive = Annotated[float, Field(gt=0), NOT_BOOLEAN]
+NonNegative = Annotated[float, Field(ge=0), NOT_BOOLEAN]
+Angle = Annotated[float, Field(ge=-90, le=90), NOT_BOOLEAN]
+Count = Annotated[int, Field(ge=1), NOT_BOOLEAN]
+Whole = Annotated[int, Field(ge=0), NOT_BOOLEAN]
+
+SensorId = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$", max_length=64)]
+SweepId = Annotated[str, Field(pattern=r"^[^\x00-\x1f\x7f]+$", min_length=1, max_length=128)]
+
+
+class Description(BaseModel):
+    """Immutable and hashable. An unknown key is an error that names the nearest known one."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _name_unknown_keys(cls, given: object) -> object:
+        if isinstance(given, Mapping) and (unknown := [str(key) for key in given if key not in cls.model_fields]):
+            raise ValueError("; ".join(cls._unknown_key(key) for key in unknown[:_PROBLEMS_SHOWN]))
+        return given
+
+    @classmethod
+    def _unknown_key(cls, key: str) -> str:
+        known = list(cls.model_fields)
+        for name, field in cls.model_fields.items():
+            if key in getattr(field.annotation, "model_fields", ()):
+                return f"the key {key!r} belongs under {name!r}"
+        nearest = difflib.get_close_matches(key[:80].lower(), known, n=1, cutoff=0)[0]
+        return f"unknown key {key[:80]!r} (the nearest known key is {nearest!r})"
+
+    @classmethod
+    def parse(cls, given: object, source: str = "") -> Self:
+        """Validate a mapping, raising `InputError` with a one-line message that starts with `source`."""
+        try:
+            return cls.model_validate(given)
+        except ValidationError as error:
+            raise InputError(f"{source}{': ' if source else ''}{explain(error.errors())}") from None
+
+    def changed(self, **changes: object) -> Self:
+        """A validated copy with some keys replaced."""
+        return self.parse({**self.model_dump(exclude_unset=True), **changes})
+
+
+def explain(problems: Iterable[Mapping[str, Any]]) -> str:
+    """Pydantic's list of problems as one line: the key, what is wrong, and the value."""
+    lines = []
+    for problem in list(problems)[:_PROBLEMS_SHOWN]:
+        place = ".".join(str(part) for part in problem["loc"])
+        text = "is required" if problem["type"] == "missing" else problem["msg"].removeprefix("Value error, ")
+        value = problem.get("input")
+        if isinstance(value, str | int | float) and problem["type"] != "missing":
+            text += f" (got {value!r:.60})"
+        lines.append(f"{place}: {text}" if place else text)
+    return "; ".join(lines)

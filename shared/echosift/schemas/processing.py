@@ -1,0 +1,29 @@
+"""How sweeps are processed."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field
+
+from echosift.schemas.base import Count, Description, Number, Positive
+
+MethodName = Literal["paper"]
+
+
+class Processing(Description):
+    """Processing settings. Every key is optional."""
+
+    method: MethodName = Field("paper", description="The sensing chain.")
+    pfa: Annotated[Number, Field(ge=1e-15, lt=1)] = Field(
+        0.001, description="Probability that a whole sweep without movers yields any target."
+    )
+    max_targets: Annotated[Count, Field(le=256)] = Field(
+        32, description="Most points followed up in one sweep. A report that reaches it says so."
+    )
+    object_size_m: Positive = Field(1.0, description="Points of one body lie within this distance of each other.")
+    filter_order: Annotated[Count, Field(le=8)] = Field(2, description="Paper method: the Butterworth filter's order.")
+    filter_cutoff_cycles: Annotated[Number, Field(ge=1e-4, lt=0.5)] = Field(
+        0.04, description="Paper method: the high-pass cut-off, in cycles a symbol."
+    )
+    clutter_subspace: Literal["static", "grid"] = Field(
+        "static", description="Paper method: the GLR's clutter is anything static, or the paper's in-beam grid."
+    )

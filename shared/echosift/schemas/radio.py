@@ -1,0 +1,129 @@
+"""The radio description: what was transmitted, and how the echoes are stored."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from echosift.schemas.base import (
+    LIGHT_SPEED_MPS,
+    Angle,
+    Count,
+    Description,
+    NonNegative,
+    Number,
+    Positive,
+    Whole,
+)
+from echosift.schemas.processing import Processing
+
+Axis = Literal["sweep", "beam", "antenna", "subcarrier", "symbol", "iq"]
+MAX_BEAMS = 4096
+_MAX_SPACING_WAVELENGTHS = 50
+
+# Values outside these are no radio's: (lowest, highest, the unit, an example).
+_PLAUSIBLE = {
+    "carrier_hz": (1e6, 1e13, "hertz", "60 GHz is 60e9"),
+    "subcarrier_spacing_hz": (300, 1e10, "hertz", "120 kHz is 120e3"),
+    "symbol_interval_s": (1e-10, 1, "seconds", "71.4 microseconds is 71.4e-6"),
+    "dwell_interval_s": (0, 60, "seconds", "4 milliseconds is 4e-3"),
+    "sweep_interval_s": (0, 86_400, "seconds", "100 milliseconds is 0.1"),
+}
+
+
+class Radio(Description):
+    """A monostatic OFDM or FMCW radio with uniform linear arrays. Units are SI; angles are degrees."""
+
+    format_version: Literal[1] = Field(1, description="The version of this format.")
+    carrier_hz: Positive = Field(description="Centre of the band.")
+    subcarrier_spacing_hz: Positive = Field(description="Frequency step between neighbouring samples.")
+    symbol_interval_s: Positive = Field(description="Time between the symbols of a dwell.")
+    beam_angles_deg: tuple[Angle, ...] | None = Field(
+        None,
+        min_length=1,
+        max_length=MAX_BEAMS,
+        description="Each dwell's transmit direction, in the order sent. Absent: one dwell lights the whole field.",
+    )
+    tx_elements: Annotated[Count, Field(le=65_536)] | None = Field(
+        None, description="Size of the uniformly weighted transmit array. Absent: the pattern is unknown."
+    )
+    rx_spacing_m: Positive | None = Field(None, description="Receive element spacing. Absent: half a wavelength.")
+    tx_spacing_m: Positive | None = Field(None, description="Transmit element spacing. Absent: half a wavelength.")
+    dwell_interval_s: NonNegative | None = Field(
+        None, description="Start of one dwell to the next; 0 for a frozen scene. Absent: symbols times interval."
+    )
+    sweep_interval_s: Positive | None = Field(
+        None, description="Start of one sweep to the next, for files without time stamps. Absent: no gap."
+    )
+    axes: tuple[Axis, ...] | None = Field(
+        None, description="The array's axes in stored order. Absent: the last n of sweep, beam, ..., symbol."
+    )
+    conjugate: bool = Field(False, description="The data is the conjugate of echosift's sign convention.")
+    subcarrier_order: Literal["ascending", "fft"] = Field("ascending", description="Stored order of the subcarriers.")
+    null_subcarriers: tuple[Whole, ...] = Field((), description="Indices, as stored, whose values mean nothing.")
+    antenna_time_offsets_s: tuple[Number, ...] | None = Field(
+        None, description="How late each antenna is sampled (time-multiplexed MIMO). Absent: zeros."
+    )
+    processing: Processing = Field(Processing(), description="How this radio's sweeps are processed.")
+
+    @field_validator("axes")
+    @classmethod
+    def _axes_are_distinct(cls, axes: tuple[Axis, ...] | None) -> tuple[Axis, ...] | None:
+        if axes is not None:
+            if repeated := {axis for axis in axes if axes.count(axis) > 1}:
+                raise ValueError(f"names {min(repeated)!r} twice")
+            if "symbol" not in axes:
+                raise ValueError("has no 'symbol' axis, and motion shows only across symbols")
+        return axes
+
+    @model_validator(mode="after")
+    def _units_are_plausible(self) -> Self:
+        for key, (lowest, highest, unit, example) in _PLAUSIBLE.items():
+            value = getattr(self, key)
+            if value is not None and not lowest <= value <= highest:
+                raise ValueError(f"{key} = {value:g} looks like a unit slip: the unit is {unit} ({example})")
+        if self.subcarrier_spacing_hz >= self.carrier_hz:
+            raise ValueError("subcarrier_spacing_hz is not below carrier_hz: both are in hertz")
+        for key in ("rx_spacing_m", "tx_spacing_m"):
+            wavelengths = (getattr(self, key) or self.wavelength_m) / self.wavelength_m
+            if not 1 / _MAX_SPACING_WAVELENGTHS <= wavelengths <= _MAX_SPACING_WAVELENGTHS:
+                raise ValueError(f"{key} is {wavelengths:.3g} wavelengths, a likely unit slip: the unit is metres")
+        if any(abs(offset) > 100 * self.symbol_interval_s for offset in self.antenna_time_offsets_s or ()):
+            raise ValueError("antenna_time_offsets_s spans over 100 symbols, a likely unit slip: the unit is seconds")
+        return self
+
+    @property
+    def wavelength_m(self) -> float:
+        return LIGHT_SPEED_MPS / self.carrier_hz
+
+    @property
+    def max_range_m(self) -> float:
+        """Ranges repeat with this period, c/2Δf."""
+        return LIGHT_SPEED_MPS / (2 * self.subcarrier_spacing_hz)
+
+    @property
+    def max_speed_mps(self) -> float:
+        """Radial velocities are unambiguous within plus and minus this, λ/4T."""
+        return self.wavelength_m / (4 * self.symbol_interval_s)
+
+    @property
+    def beam_count(self) -> int:
+        return len(self.beam_angles_deg) if self.beam_angles_deg else 1
+
+    def dwell_period_s(self, symbol_count: int) -> float:
+        """Time for which the scene moves between one dwell's start and the next."""
+        return symbol_count * self.symbol_interval_s if self.dwell_interval_s is None else self.dwell_interval_s
+
+    def sweep_period_s(self, symbol_count: int) -> float:
+        """Time between sweeps that carry no time stamp. A frozen scene's sweeps still take their air time."""
+        return self.sweep_interval_s or self.beam_count * (
+            self.dwell_interval_s or symbol_count * self.symbol_interval_s
+        )
+
+    def ascending_nulls(self, subcarrier_count: int) -> tuple[int, ...]:
+        """Where the null subcarriers lie once the subcarriers ascend."""
+        shift = subcarrier_count // 2 if self.subcarrier_order == "fft" else 0
+        return tuple(sorted({(index + shift) % subcarrier_count for index in self.null_subcarriers}))
+
+    def with_processing(self, **settings: object) -> Self:
+        """A copy with some processing settings replaced."""
+        return self.changed(processing=self.processing.changed(**settings)) if settings else self

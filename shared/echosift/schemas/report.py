@@ -1,0 +1,80 @@
+"""The report: exactly one for each sweep."""
+
+from datetime import UTC, datetime
+from typing import Annotated, Literal
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, PlainSerializer, WithJsonSchema
+
+
+def as_utc(time: datetime) -> datetime:
+    """A time without a zone is taken as UTC."""
+    if not 2 <= time.year <= 9998:
+        raise ValueError("the year is out of range")
+    return time.replace(tzinfo=UTC) if time.tzinfo is None else time.astimezone(UTC)
+
+
+def format_time(time: datetime) -> str:
+    """Fixed-width RFC 3339, so that text order is time order."""
+    return as_utc(time).isoformat(timespec="microseconds").replace("+00:00", "Z")
+
+
+Time = Annotated[
+    datetime,
+    AfterValidator(as_utc),
+    PlainSerializer(format_time, when_used="json"),
+    WithJsonSchema({"type": "string", "format": "date-time"}),
+]
+
+
+class Record(BaseModel):
+    """Unknown keys are ignored, so that a reader keeps working when a later release adds some."""
+
+    model_config = ConfigDict(frozen=True, allow_inf_nan=False, json_schema_serialization_defaults_required=True)
+
+
+class _Located(Record):
+    angle_deg: float | None = Field(description="From broadside, towards +y. Null with one antenna and no scan.")
+    range_m: float
+    radial_velocity_mps: float = Field(description="Positive when approaching. A tracker's range rate is its negative.")
+    angle_std_deg: float | None
+    range_std_m: float
+    radial_velocity_std_mps: float
+    x_m: float | None = Field(description="Along broadside: range times cos(angle).")
+    y_m: float | None = Field(description="Across broadside: range times sin(angle).")
+    snr_db: float = Field(description="After integration over the dwell.")
+    time: Time = Field(description="When it had this position: the start of its best dwell.")
+    object_id: int = Field(description="Index into the report's objects.")
+
+
+class Target(_Located):
+    """A point that the GLR test confirmed."""
+
+    glr: float = Field(description="The test statistic: the energy that the point explains over the noise variance.")
+    beam_index: int = Field(description="The dwell that saw it best, counted in the order sent.")
+
+
+class Object(_Located):
+    """The points of one body."""
+
+    target_count: int
+
+
+class Detection(Target):
+    """A target together with the sweep that it came from."""
+
+    sensor_id: str
+    sweep_id: str
+
+
+class Report(Record):
+    """What moved during one sweep."""
+
+    schema_version: Literal[1] = 1
+    sensor_id: str
+    sweep_id: str
+    time: Time = Field(description="The start of the sweep.")
+    method: str
+    targets: list[Target] = Field([], description="Strongest first.")
+    objects: list[Object] = []
+    warnings: list[str] = []
+    error: str | None = Field(None, description="Why an accepted sweep could not be processed.")

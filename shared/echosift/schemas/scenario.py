@@ -1,0 +1,90 @@
+"""A scene for the simulator, and the truth that it yields."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from echosift.schemas.base import ORDERED, Angle, Count, Description, NonNegative, Number, Whole
+from echosift.schemas.radio import Radio
+from echosift.schemas.report import Record, Time
+
+Modulation = Literal["none", "qpsk", "16qam", "64qam", "256qam"]
+Decibels = Annotated[Number, Field(ge=-200, le=200)]
+Amplitude = Annotated[NonNegative, Field(le=1e9)]
+Distance = Annotated[NonNegative, Field(le=1e7)]
+Speed = Annotated[Number, Field(ge=-1e5, le=1e5)]
+_MAX_SAMPLES = 2**27
+
+
+class Scatterer(Description):
+    """A static point."""
+
+    angle_deg: Angle
+    range_m: Distance
+    amplitude: Amplitude = Field(1.0, description="Magnitude of the reflection coefficient.")
+    phase_deg: Number = Field(0.0, description="Phase of the reflection coefficient.")
+
+
+class Mover(Scatterer):
+    """A point on a straight path, described at time zero."""
+
+    radial_velocity_mps: Speed = Field(description="Positive when approaching.")
+    tangential_velocity_mps: Speed = Field(0.0, description="Positive towards larger angles.")
+
+
+class Clutter(Description):
+    """Static scatterers drawn once from the seed. The defaults are the paper's distributions."""
+
+    count: Annotated[Whole, Field(le=100_000)] = 0
+    angle_deg: Annotated[tuple[Angle, Angle], ORDERED] = (-60.0, 60.0)
+    range_m: Annotated[tuple[Distance, Distance], ORDERED] = (1.0, 7.0)
+    variance: Annotated[NonNegative, Field(le=1e18)] = Field(0.5, description="Of each reflection coefficient.")
+
+
+class Scenario(Description):
+    """A radio and what it looks at."""
+
+    format_version: Literal[1] = Field(1, description="The version of this format.")
+    radio: Radio
+    antenna_count: Count
+    subcarrier_count: Count
+    symbol_count: Annotated[Count, Field(ge=3)]
+    snr_db: Decibels | None = Field(None, description="1/σ² of one sample, before any gain. Absent: no noise.")
+    modulation: Modulation = Field("qpsk", description="The data symbols, which the receiver divides out.")
+    frozen: bool = Field(False, description="Movers keep their place, as in the paper, and show only Doppler.")
+    seed: Whole = 0
+    movers: tuple[Mover, ...] = Field((), max_length=1000)
+    scatterers: tuple[Scatterer, ...] = Field((), max_length=100_000)
+    clutter: Clutter = Clutter()
+
+    @model_validator(mode="after")
+    def _fits_together(self) -> Self:
+        radio = self.radio
+        if radio.beam_count * self.antenna_count * self.subcarrier_count * self.symbol_count > _MAX_SAMPLES:
+            raise ValueError(f"a sweep of this size has more than {_MAX_SAMPLES} samples")
+        if radio.antenna_time_offsets_s is not None and len(radio.antenna_time_offsets_s) != self.antenna_count:
+            raise ValueError("radio.antenna_time_offsets_s needs one value for each of antenna_count")
+        if any(index >= self.subcarrier_count for index in radio.null_subcarriers):
+            raise ValueError("radio.null_subcarriers has an index past subcarrier_count")
+        return self
+
+
+class MoverTruth(Record):
+    """A simulated mover at the time of the dwell that lights it best, as a report would give it."""
+
+    angle_deg: float
+    range_m: float
+    radial_velocity_mps: float
+    x_m: float
+    y_m: float
+    amplitude: float
+    beam_index: int
+
+
+class SweepTruth(Record):
+    """The movers of one sweep that the simulator service sent."""
+
+    sensor_id: str
+    sweep_id: str
+    time: Time
+    movers: list[MoverTruth]
