@@ -1,0 +1,1 @@
+"""The signal model: geometry, motion, the simulator and the Cramér-Rao bound."""

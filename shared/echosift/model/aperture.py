@@ -1,0 +1,163 @@
+"""What one sweep samples, and the steering vectors over it. Every sign of the model is fixed here.
+
+A *point* is (sine of angle, range in metres, radial velocity in m/s). With zero-based antenna m, subcarrier l and
+symbol p it contributes
+
+    exp(+j2π m d sinθ/λ) · exp(−j2π l Δf 2r/c) · exp(+j2π (pT + τ_m) 2v/λ)
+
+where τ_m is the antenna's time offset. The three factors are kept apart: no inner product needs the whole cube.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import diric
+
+from echosift.arrays import Complex, Mask, Real
+from echosift.schemas.radio import Radio
+
+SINE, RANGE, VELOCITY = range(3)
+Factors = tuple[Complex, Complex, Complex]
+
+
+@dataclass(frozen=True)
+class Aperture:
+    """A radio and the size of its dwell. Subcarriers ascend; the listed antennas and subcarriers hold no data."""
+
+    radio: Radio
+    antenna_count: int
+    subcarrier_count: int
+    symbol_count: int
+    unused_antennas: tuple[int, ...] = ()
+    unused_subcarriers: tuple[int, ...] = ()
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        return self.antenna_count, self.subcarrier_count, self.symbol_count
+
+    @cached_property
+    def used(self) -> tuple[Mask, Mask, Mask]:
+        """Which indices hold data, along each axis of a dwell."""
+        antennas, subcarriers, symbols = (np.ones(count, bool) for count in self.shape)
+        antennas[list(self.unused_antennas)] = False
+        subcarriers[list(self.unused_subcarriers)] = False
+        return antennas, subcarriers, symbols
+
+    @cached_property
+    def channel_count(self) -> int:
+        """Used (antenna, subcarrier) pairs."""
+        return int(self.used[0].sum() * self.used[1].sum())
+
+    @property
+    def moving_dimension(self) -> int:
+        """Complex dimensions of a dwell once everything static is projected out."""
+        return self.channel_count * (self.symbol_count - 1)
+
+    @cached_property
+    def has_array(self) -> bool:
+        return bool(self.used[0].sum() > 1)
+
+    @cached_property
+    def has_scan(self) -> bool:
+        return len(set(self.radio.beam_angles_deg or ())) > 1
+
+    @cached_property
+    def cycles(self) -> Real:
+        """Cycles from one index to the next, per unit of sine, range and velocity."""
+        radio = self.radio
+        return np.array([self._wavelengths(radio.rx_spacing_m), -1 / radio.max_range_m, 0.5 / radio.max_speed_mps])
+
+    @cached_property
+    def periods(self) -> Real:
+        """Sine, range and velocity repeat with these periods."""
+        return 1 / np.abs(self.cycles)
+
+    @cached_property
+    def cells(self) -> Real:
+        """The Rayleigh resolution in sine, range and velocity."""
+        return self.periods / np.array([np.ptp(np.flatnonzero(used)) + 1 for used in self.used])
+
+    @cached_property
+    def slopes(self) -> tuple[Real, Real, Real]:
+        """Radians at each index per unit of sine, range and velocity. Phase is zero at the centre of each axis."""
+        antenna, subcarrier, symbol = (
+            2 * np.pi * cycles * (np.arange(used.size) - np.flatnonzero(used).mean())
+            for cycles, used in zip(self.cycles, self.used, strict=True)
+        )
+        return antenna, subcarrier, symbol
+
+    @cached_property
+    def lateness(self) -> Real:
+        """Radians at each antenna per m/s, from its time offset."""
+        offsets = np.array(self.radio.antenna_time_offsets_s or np.zeros(self.antenna_count))
+        return np.asarray(4 * np.pi / self.radio.wavelength_m * (offsets - offsets.mean()))
+
+    @cached_property
+    def beam_sines(self) -> Real:
+        return np.sin(np.radians(self.radio.beam_angles_deg or (0.0,)))
+
+    @cached_property
+    def dwell_times_s(self) -> Real:
+        """When each dwell starts, from the start of the sweep."""
+        return np.arange(self.radio.beam_count) * float(self.radio.dwell_period_s(self.symbol_count))
+
+    @cached_property
+    def beam_width(self) -> float | None:
+        """Sine from a transmit beam's peak to its first null, or None where the pattern is unknown."""
+        radio = self.radio
+        if radio.tx_elements is None or radio.beam_angles_deg is None:
+            return None
+        return 1 / (radio.tx_elements * self._wavelengths(radio.tx_spacing_m))
+
+    def transmit_gain(self, sines: Real, beam_sines: Real) -> Complex:
+        """a_t(θ)ᵀ a_t(θ_b)* / √M_t, the field of a beam with unit total power. 1 where the pattern is unknown."""
+        offset = np.subtract(sines, beam_sines)
+        count = self.radio.tx_elements
+        if count is None or self.beam_width is None:
+            return np.ones(offset.shape, complex)
+        phase = 2 * np.pi * offset / (count * self.beam_width)
+        return np.asarray(np.sqrt(count) * diric(phase, count) * np.exp(0.5j * (count - 1) * phase))
+
+    def steering(self, points: Real) -> Factors:
+        """The antenna, subcarrier and symbol factors (..., index) of points (..., 3); zero at unused indices."""
+        sine, range_m, velocity = (points[..., axis, None] for axis in range(3))
+        return (
+            np.exp(1j * (sine * self.slopes[SINE] + velocity * self.lateness)) * self.used[SINE],
+            np.exp(1j * (range_m * self.slopes[RANGE])) * self.used[RANGE],
+            np.exp(1j * (velocity * self.slopes[VELOCITY])),
+        )
+
+    def separation(self, first: Real, second: Real) -> Real:
+        """first − second, each coordinate wrapped to its nearest alias."""
+        return np.asarray((first - second + self.periods / 2) % self.periods - self.periods / 2)
+
+    def unambiguous(self, points: Real, beam_sines: Real) -> Real:
+        """The aliases that reports use: the visible sine nearest the beam, range from zero, velocity about zero."""
+        centre = np.zeros_like(points)
+        centre[..., SINE], centre[..., RANGE] = beam_sines, self.periods[RANGE] / 2
+        wrapped = centre + self.separation(points, centre)
+        if self.has_array:
+            sine = wrapped[..., SINE]
+            other = sine - np.sign(sine) * self.periods[SINE]
+            wrapped[..., SINE] = np.where((np.abs(sine) > 1) & (np.abs(other) <= 1), other, sine)
+        else:
+            wrapped[..., SINE] = points[..., SINE]
+        wrapped[..., SINE] = wrapped[..., SINE].clip(-1, 1)
+        return wrapped
+
+    def _wavelengths(self, spacing_m: float | None) -> float:
+        return 0.5 if spacing_m is None else spacing_m / self.radio.wavelength_m
+
+
+def superpose(amplitudes: Complex, factors: Factors) -> Complex:
+    """Dwells (beam, antenna, subcarrier, symbol) from amplitudes (beam, point) and factors (beam, point, index).
+
+    The result has the precision of `amplitudes`.
+    """
+    antenna, subcarrier, symbol = (factor.astype(amplitudes.dtype) for factor in factors)
+    channels = antenna[..., :, None] * subcarrier[..., None, :]
+    beam_count, point_count, antenna_count, subcarrier_count = channels.shape
+    flat = channels.reshape(beam_count, point_count, antenna_count * subcarrier_count).swapaxes(1, 2)
+    dwells = flat @ (amplitudes[..., None] * symbol)
+    return np.asarray(dwells.reshape(beam_count, antenna_count, subcarrier_count, -1))

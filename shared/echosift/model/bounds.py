@@ -1,0 +1,113 @@
+"""The Cramér-Rao bound on the movers' angle, range and radial velocity, from one dwell.
+
+With mean μ(η) and circular Gaussian noise of variance σ², the Fisher matrix is (2/σ²) Re(JᴴJ), J = ∂μ/∂η. The complex
+amplitudes and the clutter are nuisance parameters. The bound is the inverse of the Fisher matrix of what is left of
+the movers' columns once the nuisance columns are projected out, which is the inverse of the Schur complement.
+
+The amplitude is free, so the transmit gain's slope carries no information within one dwell.
+"""
+
+from typing import Literal
+
+import numpy as np
+import scipy.linalg
+
+from echosift.arrays import Complex, Real
+from echosift.errors import InputError
+from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
+from echosift.model.simulator import Simulator, points_of
+from echosift.schemas.scenario import Scenario
+
+_MAX_JACOBIAN_ENTRIES = 2**27
+
+
+def cramer_rao_bound(scenario: Scenario, clutter: Literal["static", "scatterers"] = "static") -> Real:
+    """Root bounds (mover, 3) on angle in degrees, range in metres and radial velocity in m/s.
+
+    Each mover's bound is from the dwell that lights it best, with the scene as at time zero and data symbols of
+    constant magnitude. With `clutter="static"` the clutter is anything constant over symbols. With `"scatterers"`
+    each scatterer has an unknown angle, range and amplitude; that is tighter for sparse scenes, and the same once
+    the scatterers span the static subspace.
+    """
+    if scenario.snr_db is None:
+        raise InputError("the bound needs the scenario's snr_db")
+    if clutter not in ("static", "scatterers"):
+        raise InputError(f"clutter is 'static' or 'scatterers', not {clutter!r}")
+    simulator = Simulator(scenario.changed(frozen=True))
+    aperture, points = simulator.aperture, points_of(scenario.movers)
+    static_points = simulator.scatterers[0] if clutter == "scatterers" else None
+    information = _information(aperture, points, static_points)
+    bounds = np.full((len(points), 3), np.inf)
+    for index, truth in enumerate(simulator.truth()):
+        gain = aperture.transmit_gain(points[index, SINE], aperture.beam_sines[truth.beam_index])
+        # Another mover's amplitude scales only its own columns, which leaves this mover's bound alone.
+        power = 10 ** (scenario.snr_db / 10) * abs(truth.amplitude * gain) ** 2
+        if power > 0:
+            bounds[index] = np.sqrt(information[index] / power)
+    bounds[:, SINE] = np.degrees(bounds[:, SINE] / np.maximum(np.sqrt(1 - points[:, SINE] ** 2), 1e-300))
+    return bounds
+
+
+def lone_point_variances(aperture: Aperture, points: Real) -> Real:
+    """The bound (point, 3) on sine, range and velocity of lone points in static clutter, at unit integrated SNR."""
+    symbol = aperture.steering(points)[VELOCITY]
+    spreads = np.empty((len(points), 3))
+    spreads[:, :VELOCITY] = [aperture.slopes[axis][aperture.used[axis]].var() for axis in (SINE, RANGE)]
+    spreads[:, VELOCITY] = doppler_spread(aperture, symbol)
+    return 0.5 / np.maximum(spreads, 1e-300)
+
+
+def doppler_spread(aperture: Aperture, symbol: Complex) -> Real:
+    """Squared rate at which the unit, mean-free symbol factor turns with velocity, its own phase aside."""
+    tone, slope = (each - each.mean(axis=-1, keepdims=True) for each in (symbol, symbol * aperture.slopes[VELOCITY]))
+    energy = np.maximum(np.vecdot(tone, tone).real, 1e-300)[..., None]
+    across = slope - tone * np.vecdot(tone, slope)[..., None] / energy
+    return np.asarray(np.vecdot(across, across).real / energy[..., 0])
+
+
+def _information(aperture: Aperture, points: Real, static_points: Real | None) -> Real:
+    """The bound's diagonal (mover, 3) at unit amplitudes and unit noise variance."""
+    if 8 * len(points) * np.prod(aperture.shape) > _MAX_JACOBIAN_ENTRIES:
+        raise InputError("the dwell is too large to compute the bound for this many movers")
+    antenna, subcarrier, symbol = aperture.steering(points)
+    echoes = np.einsum("km,kl,kp->kmlp", antenna, subcarrier, symbol)
+    slopes = (
+        aperture.slopes[SINE][:, None, None],
+        aperture.slopes[RANGE][:, None],
+        aperture.slopes[VELOCITY] + aperture.lateness[:, None, None],
+    )
+    columns = np.stack([1j * slope * echoes for slope in slopes] + [echoes, 1j * echoes], axis=1)
+    columns = columns.reshape(5 * len(points), -1, aperture.symbol_count)
+    means = columns.mean(axis=-1)
+    moving = (columns - means[..., None]).reshape(len(columns), -1)
+    fisher = 2 * (moving.conj() @ moving.T).real
+    if static_points is not None:
+        kept = _outside_scatterers(aperture, _as_real(means), static_points)
+        fisher += 2 * aperture.symbol_count * kept @ kept.T
+    scale = np.sqrt(np.diag(fisher))
+    seen = scale > 0
+    variances = np.full(len(scale), np.inf)
+    try:
+        inverse = np.linalg.inv(fisher[np.ix_(seen, seen)] / np.outer(scale[seen], scale[seen]))
+    except np.linalg.LinAlgError:
+        raise InputError("the movers cannot be told apart, so their bound is infinite") from None
+    variances[seen] = np.diag(inverse) / scale[seen] ** 2
+    return variances.reshape(-1, 5)[:, :3]
+
+
+def _outside_scatterers(aperture: Aperture, rows: Real, static_points: Real) -> Real:
+    """The part of static real vectors that no change of the scatterers' parameters could make."""
+    if not len(static_points):
+        return rows
+    if 8 * len(static_points) * aperture.antenna_count * aperture.subcarrier_count > _MAX_JACOBIAN_ENTRIES:
+        raise InputError("too many scatterers for the per-scatterer bound: use the static form")
+    antenna, subcarrier, _ = aperture.steering(static_points)
+    echoes = antenna[:, :, None] * subcarrier[:, None, :]
+    slopes = aperture.slopes[SINE][:, None] * aperture.cells[SINE], aperture.slopes[RANGE] * aperture.cells[RANGE]
+    nuisance = np.concatenate([echoes, 1j * echoes, *(1j * slope * echoes for slope in slopes)])
+    basis = scipy.linalg.orth(_as_real(nuisance.reshape(len(nuisance), -1)).T)
+    return np.asarray(rows - rows @ basis @ basis.T)
+
+
+def _as_real(rows: Complex) -> Real:
+    return np.hstack([rows.real, rows.imag])

@@ -1,0 +1,18 @@
+"""Straight paths at constant speed, seen from the sensor."""
+
+import numpy as np
+
+from echosift.arrays import Real
+from echosift.model.aperture import RANGE, SINE, VELOCITY
+
+_NEAREST_M = 1e-9
+
+
+def advance(points: Real, tangential_mps: Real, elapsed_s: Real) -> Real:
+    """Points (..., 3) after `elapsed_s`. The arguments broadcast; tangential speed is towards larger angles."""
+    sine, range_m, velocity = points[..., SINE], points[..., RANGE], points[..., VELOCITY]
+    along, across = range_m - velocity * elapsed_s, tangential_mps * elapsed_s
+    distance = np.maximum(np.hypot(along, across), _NEAREST_M)
+    cosine = np.sqrt(np.maximum(1 - sine**2, 0))
+    moved = np.stack([sine * along + cosine * across, distance**2, velocity * along - tangential_mps * across], axis=-1)
+    return np.where(distance[..., None] > _NEAREST_M, moved / distance[..., None], points * [1, 0, 1])

@@ -1,0 +1,34 @@
+"""Matches reported targets to the truth."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import linear_sum_assignment
+
+from echosift.arrays import Real
+from echosift.model.aperture import SINE, Aperture
+from echosift.schemas.report import Target
+from echosift.schemas.scenario import MoverTruth
+
+GATE_CELLS = 0.5
+
+
+def match(
+    aperture: Aperture, targets: Sequence[Target], movers: Sequence[MoverTruth], gate_cells: float = GATE_CELLS
+) -> list[int | None]:
+    """For each mover, the index of its own target within the gate in every dimension, or None."""
+    offsets = np.abs(aperture.separation(_points(movers)[:, None], _points(targets)[None])) / aperture.cells
+    if not aperture.has_array:
+        scan_cell = aperture.beam_width or np.ptp(aperture.beam_sines) / max(len(aperture.beam_sines) - 1, 1)
+        offsets[..., SINE] *= aperture.cells[SINE] / (2 * scan_cell) if aperture.has_scan else 0
+    cost = offsets.max(axis=-1)
+    rows: list[int | None] = [None] * len(movers)
+    for mover, target in zip(*linear_sum_assignment(np.where(cost <= gate_cells, cost, 1e6)), strict=True):
+        if cost[mover, target] <= gate_cells:
+            rows[mover] = int(target)
+    return rows
+
+
+def _points(rows: Sequence[Target] | Sequence[MoverTruth]) -> Real:
+    table = [(np.sin(np.radians(row.angle_deg or 0)), row.range_m, row.radial_velocity_mps) for row in rows]
+    return np.array(table, float).reshape(-1, 3)
