@@ -1,0 +1,1 @@
+"""The sensing chain, as pure functions. `stages` is the way in."""

@@ -1,0 +1,94 @@
+"""Confirmed points, and the report that is made of them."""
+
+import math
+from dataclasses import dataclass
+from datetime import datetime, timedelta
+from typing import Any
+
+import numpy as np
+
+from echosift.arrays import Index, Real
+from echosift.dsp.objects import group_points, merge_points
+from echosift.model.aperture import SINE, Aperture
+from echosift.schemas.report import Object, Report, Target
+
+
+@dataclass(frozen=True)
+class Findings:
+    """One row a confirmed point: (sine, range, velocity) at the time of its beam, and their standard deviations."""
+
+    aperture: Aperture
+    warnings: tuple[str, ...]
+    beams: Index
+    points: Real
+    stds: Real
+    snrs: Real
+    glrs: Real
+
+
+def limit_warning(aperture: Aperture) -> str:
+    return f"max_targets = {aperture.radio.processing.max_targets} was reached: weaker targets may be missing"
+
+
+def unlit_warning(sine: float, beam: int) -> str:
+    return (
+        f"the strongest echo comes from {math.degrees(math.asin(sine)):.1f} degrees, where beam {beam} does not point: "
+        "it is outside the scan, or the beam angles or the antenna order are not as described"
+    )
+
+
+def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: datetime) -> Report:
+    """Sort the points, strongest first, group them into objects and give them units and times."""
+    aperture, order = findings.aperture, np.argsort(-findings.snrs, kind="stable")
+    beams, points, stds, snrs = findings.beams[order], findings.points[order], findings.stds[order], findings.snrs[order]
+    offsets_s = aperture.dwell_times_s[beams]
+    labels = group_points(aperture, points, stds, offsets_s)
+
+    def located(point: Real, std: Real, snr: float, offset_s: float, label: int) -> dict[str, Any]:
+        return _position(aperture, point, std) | {
+            "snr_db": 10 * math.log10(snr),
+            "time": time + timedelta(seconds=offset_s),
+            "object_id": label,
+        }
+
+    targets = [
+        Target(**located(*row), glr=glr, beam_index=int(beam))
+        for *row, glr, beam in zip(
+            points, stds, snrs, offsets_s, labels.tolist(), findings.glrs[order], beams, strict=True
+        )
+    ]
+    objects = []
+    for label in range(len(set(labels))):
+        own = labels == label
+        point, std, offset_s = merge_points(points[own], stds[own], snrs[own], offsets_s[own])
+        objects.append(Object(**located(point, std, snrs[own].sum(), offset_s, label), target_count=int(own.sum())))
+    return Report(
+        sensor_id=sensor_id,
+        sweep_id=sweep_id,
+        time=time,
+        method=aperture.radio.processing.method,
+        targets=targets,
+        objects=objects,
+        warnings=list(findings.warnings),
+    )
+
+
+def _position(aperture: Aperture, point: Real, std: Real) -> dict[str, float | None]:
+    sine, range_m, velocity = point.tolist()
+    fields: dict[str, float | None] = {
+        "range_m": range_m,
+        "radial_velocity_mps": velocity,
+        "range_std_m": float(std[1]),
+        "radial_velocity_std_mps": float(std[2]),
+    }
+    if not (aperture.has_array or aperture.has_scan):
+        return fields | dict.fromkeys(("angle_deg", "angle_std_deg", "x_m", "y_m"))
+    angle = math.asin(sine)
+    # Half the angle that one deviation either side spans: unlike std/cos(angle), it stays finite at end-fire.
+    spread = np.ptp(np.arcsin(np.clip([sine - std[SINE], sine + std[SINE]], -1, 1))) / 2
+    return fields | {
+        "angle_deg": math.degrees(angle),
+        "angle_std_deg": math.degrees(spread),
+        "x_m": range_m * math.cos(angle),
+        "y_m": range_m * sine,
+    }

@@ -1,0 +1,177 @@
+"""The paper's chain: high-pass filter and beam spectrum, root-MUSIC on raw snapshots, and the GLR test.
+
+docs/method.md lists where it departs from the printed text, and why.
+"""
+
+from dataclasses import dataclass
+from functools import lru_cache
+
+import numpy as np
+import scipy.linalg
+
+from echosift.arrays import Array, Complex, Real
+from echosift.dsp import coverage, root_music
+from echosift.dsp.findings import Findings, limit_warning, unlit_warning
+from echosift.dsp.sweep import Dwells, energy
+from echosift.dsp.threshold import whole_field_threshold
+from echosift.errors import InputError
+from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
+from echosift.model.bounds import lone_point_variances
+
+_MAX_SYMBOLS = 4096  # the filter is a matrix of symbols × symbols
+_SAME_ECHO_CELLS = 0.5
+
+
+@dataclass(frozen=True)
+class PaperCandidates:
+    """The dwells at the peaks of the beam spectrum, strongest first."""
+
+    dwells: Dwells
+    limited: bool
+
+
+@dataclass(frozen=True)
+class PaperEstimates:
+    """One point (sine, range, velocity) for each candidate dwell."""
+
+    candidates: PaperCandidates
+    points: Array
+
+
+def scan(dwells: Dwells) -> PaperCandidates:
+    """Keep the dwells at which the filtered power peaks, with the beams taken in order of angle."""
+    aperture = dwells.aperture
+    power = beam_spectrum(dwells)
+    order = np.argsort(aperture.beam_sines, kind="stable")
+    padded = np.r_[0, power[order], 0]
+    peaks = order[(padded[1:-1] > padded[:-2]) & (padded[1:-1] >= padded[2:])]
+    peaks = peaks[np.argsort(-power[peaks], kind="stable")]
+    limit = aperture.radio.processing.max_targets
+    return PaperCandidates(dwells.take(peaks[:limit]), limited=len(peaks) > limit)
+
+
+def estimate(candidates: PaperCandidates) -> PaperEstimates:
+    """Root-MUSIC along each axis of each candidate's filtered dwell."""
+    aperture = candidates.dwells.aperture
+    response, lags = _filter_of(aperture)
+    points = np.zeros((len(candidates.dwells.beams), 3))
+    for point, dwell in zip(points, high_pass(candidates.dwells), strict=True):
+        doppler = root_music.filtered_frequency(_principal(dwell, VELOCITY), response, lags)
+        point[VELOCITY] = doppler / aperture.cycles[VELOCITY]
+        point[[SINE, RANGE]] = angle_and_range(aperture, dwell, point[VELOCITY])
+    beam_sines = aperture.beam_sines[candidates.dwells.beams]
+    if not aperture.has_array:
+        points[:, SINE] = beam_sines
+    return PaperEstimates(candidates, aperture.unambiguous(points, beam_sines))
+
+
+def confirm(estimates: PaperEstimates) -> Findings:
+    """The GLR test, strongest candidate first. A target that shows in several beams passes in one."""
+    dwells, points = estimates.candidates.dwells, estimates.points
+    aperture, warnings = dwells.aperture, list(dwells.warnings)
+    kept: list[int] = []
+    glrs, stds = np.zeros(len(points)), lone_point_variances(aperture, points) ** 0.5
+    for row, point in enumerate(points):
+        stronger = points[kept]
+        stronger[:, RANGE] -= stronger[:, VELOCITY] * (dwells.times_s[row] - dwells.times_s[kept])
+        offsets = np.abs(aperture.separation(stronger, point)) / aperture.cells
+        if (offsets[:, (SINE if aperture.has_array else RANGE) :] < _SAME_ECHO_CELLS).all(axis=1).any():
+            continue
+        glrs[row], dimension = _glr(dwells, row, np.vstack([stronger, point]))
+        if dimension < 3 or glrs[row] <= whole_field_threshold(aperture, aperture.radio.processing.pfa, dimension):
+            continue
+        stds[row] /= np.sqrt(glrs[row])
+        if coverage.is_lit(aperture, dwells.beams[[row]], points[[row], SINE], stds[[row], SINE])[0]:
+            kept.append(row)
+        elif row == 0:
+            warnings.append(unlit_warning(point[SINE], dwells.beams[row]))
+    if estimates.candidates.limited and len(points) - 1 in kept:
+        warnings.append(limit_warning(aperture))
+    if not aperture.has_array:
+        stds[:, SINE] = np.ptp(coverage.sectors(aperture)[dwells.beams], axis=-1) / np.sqrt(12)
+    return Findings(aperture, tuple(warnings), dwells.beams[kept], points[kept], stds[kept], glrs[kept], glrs[kept])
+
+
+def high_pass(dwells: Dwells) -> Complex:
+    """The Butterworth filter along symbols, started from rest on dwells whose mean is already removed."""
+    response = _filter_of(dwells.aperture)[0].astype(np.complex64)
+    return np.asarray(dwells.moving.reshape(-1, len(response)) @ response.T).reshape(dwells.moving.shape)
+
+
+def beam_spectrum(dwells: Dwells) -> Real:
+    """P(b): the filtered power of each dwell, summed over antennas and averaged over subcarriers and symbols."""
+    return energy(high_pass(dwells)) / (dwells.aperture.subcarrier_count * dwells.aperture.symbol_count)
+
+
+def angle_and_range(aperture: Aperture, dwell: Complex, velocity_mps: float) -> tuple[float, float]:
+    """Sine and range by root-MUSIC, up to their aliases. The velocity undoes the antennas' time offsets."""
+    antenna = _principal(dwell, SINE) * np.exp(-1j * velocity_mps * aperture.lateness)
+    spatial = root_music.masked_frequency(antenna, aperture.used[SINE]) if aperture.has_array else 0.0
+    delay = root_music.masked_frequency(_principal(dwell, RANGE), aperture.used[RANGE])
+    return spatial / aperture.cycles[SINE], delay / aperture.cycles[RANGE]
+
+
+def _principal(dwell: Complex, axis: int) -> Complex:
+    return root_music.principal_vector(np.moveaxis(dwell, axis, 0).reshape(dwell.shape[axis], -1))
+
+
+def _filter_of(aperture: Aperture) -> tuple[Complex, Complex]:
+    settings = aperture.radio.processing
+    if aperture.symbol_count > _MAX_SYMBOLS:
+        raise InputError(f"the paper method takes at most {_MAX_SYMBOLS} symbols a dwell")
+    return _butterworth(settings.filter_order, settings.filter_cutoff_cycles, aperture.symbol_count)
+
+
+@lru_cache(maxsize=8)
+def _butterworth(order: int, cutoff: float, count: int) -> tuple[Complex, Complex]:
+    """Mean removal and then the filter, as one matrix over a dwell, with its `filter_lags`."""
+    import scipy.signal  # takes most of a second, and only this method needs it
+
+    sections = scipy.signal.butter(order, cutoff, "highpass", fs=1, output="sos")  # by the bilinear transform
+    response = np.asarray(scipy.signal.sosfilt(sections, np.eye(count) - 1 / count, axis=0), complex)
+    return response, root_music.filter_lags(response)
+
+
+def _glr(dwells: Dwells, row: int, points: Real) -> tuple[float, int]:
+    """The statistic of the last point, and the dimensions tested, with clutter and the other points projected out.
+
+    The whole dwell is stacked and projected once, because the hypotheses share one coefficient vector over it.
+    """
+    aperture = dwells.aperture
+    count = aperture.symbol_count
+    antenna, subcarrier, symbol = aperture.steering(points)
+    means = symbol.mean(axis=-1)
+    tone = symbol - means[:, None]
+    outside = _outside_clutter(aperture, dwells.beams[row])
+    spared, static = antenna @ outside.conj(), outside.conj().T @ dwells.static[row]
+
+    def inner(factor: Complex) -> Complex:
+        return factor.conj() @ factor.T
+
+    gram = inner(subcarrier) * (inner(antenna) * inner(tone) + count * inner(spared * means[:, None]))
+    gated = dwells.moving[row].astype(complex) @ tone.conj().T
+    matches = np.einsum("mlk,km,kl->k", gated, antenna.conj(), subcarrier.conj())
+    matches += count * np.vecdot(spared * means[:, None], subcarrier.conj() @ static.T)
+
+    def explained(size: int) -> float:
+        return float(np.vdot(matches[:size], np.linalg.lstsq(gram[:size, :size], matches[:size])[0]).real)
+
+    without, both = explained(len(points) - 1), explained(len(points))
+    total = energy(dwells.moving[[row]].astype(complex))[0] + count * np.linalg.norm(static) ** 2
+    dimension = aperture.moving_dimension + outside.shape[1] * int(aperture.used[RANGE].sum()) - len(points) + 1
+    noise = max((total - both) / max(dimension - 1, 1), dwells.least_noise[row])
+    return (both - without) / noise, dimension
+
+
+def _outside_clutter(aperture: Aperture, beam: int) -> Complex:
+    """An orthonormal basis (antenna, k) of the static antenna patterns that the clutter subspace leaves out.
+
+    The paper's grid spans every range, and the beam's sector in angle.
+    """
+    used = aperture.used[SINE]
+    if aperture.radio.processing.clutter_subspace == "static":
+        return np.zeros((aperture.antenna_count, 0), complex)
+    sector = coverage.sectors(aperture)[beam]
+    sines = np.r_[sector, coverage.directions(aperture, sector)]
+    grid = np.exp(1j * np.outer(sines, aperture.slopes[SINE][used]))
+    return np.asarray(np.eye(aperture.antenna_count)[:, used] @ scipy.linalg.null_space(grid.conj()))

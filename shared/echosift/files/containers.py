@@ -1,0 +1,58 @@
+"""Finds the echo, and any data symbols, in a file or an upload."""
+
+import io
+import math
+from collections.abc import Mapping
+from typing import IO
+
+from echosift.errors import InputError
+from echosift.files.flat import StoredArray, open_npy, open_npz
+from echosift.files.layout import StoredSweep, stored_axes, symbol_axes
+from echosift.schemas.radio import Radio
+
+_NPY_MAGIC, _ZIP_MAGIC = b"\x93NUMPY", b"PK"
+
+
+class TooLargeError(InputError):
+    """An upload, or the arrays that it declares, pass the limit on size."""
+
+
+def open_numpy(file: IO[bytes]) -> dict[str, StoredArray] | None:
+    """The arrays of an .npy or .npz file, told apart by content. None if it is neither."""
+    size = file.seek(0, io.SEEK_END)
+    file.seek(0)
+    magic = file.read(len(_NPY_MAGIC))
+    file.seek(0)
+    if size == 0:
+        raise InputError("there is no data: 0 bytes")
+    if magic == _NPY_MAGIC:
+        return {"echo": open_npy(file, size)}
+    return open_npz(file) if magic.startswith(_ZIP_MAGIC) else None
+
+
+def choose_arrays(arrays: Mapping[str, StoredArray], name: str | None = None) -> tuple[StoredArray, StoredArray | None]:
+    """The echo (the array named, or `echo`, or the only one) and `symbols` if there are any."""
+    others = [key for key in arrays if key != "symbols"]
+    if name is None:
+        name = others[0] if len(others) == 1 else "echo"
+    if name not in arrays:
+        listing = ", ".join(f"{key[:60]} {array.shape}" for key, array in list(arrays.items())[:20]) or "no arrays"
+        raise InputError(f"there is no array named {name!r}; it holds {listing}")
+    if arrays[name].dtype.hasobject:
+        raise InputError("the array holds pickled Python objects, which are never loaded: save a numeric array")
+    return arrays[name], arrays.get("symbols")
+
+
+def read_upload(body: bytes, radio: Radio, max_bytes: int) -> StoredSweep:
+    """One sweep from .npy or .npz bytes. Sizes and shapes are checked before any array is read."""
+    arrays = open_numpy(io.BytesIO(body))
+    if arrays is None:
+        raise InputError("the body is neither .npy nor .npz")
+    echo, symbols = choose_arrays(arrays)
+    declared = sum(math.prod(each.shape) * each.dtype.itemsize for each in (echo, symbols) if each)
+    if declared > max_bytes:
+        raise TooLargeError(f"the arrays declare {declared} bytes, and the limit is {max_bytes}")
+    axes = stored_axes(radio, echo.shape, echo.dtype)
+    if symbols is not None:
+        symbol_axes(axes, echo.shape, symbols.shape)
+    return StoredSweep(echo.read(), symbols.read() if symbols else None)

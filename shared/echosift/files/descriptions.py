@@ -1,0 +1,99 @@
+"""Radio and scenario files, in TOML or JSON."""
+
+import codecs
+import json
+import os
+import tomllib
+from collections.abc import Mapping
+from importlib import resources
+from pathlib import Path
+from typing import Any
+
+import tomli_w
+
+from echosift.errors import InputError
+from echosift.schemas.base import Description
+from echosift.schemas.radio import Radio
+from echosift.schemas.scenario import Scenario
+
+RadioLike = Radio | Mapping[str, Any] | str | os.PathLike[str]
+ScenarioLike = Scenario | Mapping[str, Any] | str | os.PathLike[str]
+
+MAX_TEXT_BYTES = 16 * 2**20
+_SCENARIOS = resources.files("echosift.model") / "scenarios"
+
+
+def load_radio(source: RadioLike) -> Radio:
+    """A radio description from a TOML or JSON file, or from a mapping of the same keys."""
+    if isinstance(source, Radio | Mapping):
+        return Radio.parse(source)
+    return Radio.parse(read_mapping(Path(source)), str(source))
+
+
+def load_scenario(source: ScenarioLike = "paper") -> Scenario:
+    """A scenario from a built-in name, a TOML or JSON file, or a mapping of the same keys."""
+    if isinstance(source, Scenario | Mapping):
+        return Scenario.parse(source)
+    if source in built_in_scenarios():
+        return Scenario.parse(parse_text((_SCENARIOS / f"{source}.toml").read_bytes(), str(source)))
+    if not Path(source).exists():
+        raise InputError(f"{source}: no such file, and the built-in scenarios are {', '.join(built_in_scenarios())}")
+    return Scenario.parse(read_mapping(Path(source)), str(source))
+
+
+def built_in_scenarios() -> list[str]:
+    return sorted(entry.name.removesuffix(".toml") for entry in _SCENARIOS.iterdir() if entry.name.endswith(".toml"))
+
+
+def write_description(description: Description, path: Path) -> None:
+    """Save the keys that were set, and the format's version: JSON if the name ends in .json, otherwise TOML."""
+    keys = description.model_dump(mode="json", include={"format_version"})
+    keys |= description.model_dump(mode="json", exclude_unset=True, exclude_none=True)
+    text = json.dumps(keys, indent=1) + "\n" if path.suffix.lower() == ".json" else tomli_w.dumps(keys)
+    path.write_text(text, encoding="utf-8")
+
+
+def read_mapping(path: Path) -> dict[str, Any]:
+    try:
+        with path.open("rb") as file:
+            content = file.read(MAX_TEXT_BYTES + 1)
+    except OSError as error:
+        raise InputError(f"{path}: {error.strerror}") from None
+    return parse_text(content, str(path))
+
+
+def parse_text(content: bytes, source: str) -> dict[str, Any]:
+    """The keys of a TOML or JSON document. The content tells which it is, and in which encoding."""
+    if len(content) > MAX_TEXT_BYTES:
+        raise InputError(f"{source}: too large to be a description")
+    text = _decode(content, source).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    is_json = text.lstrip().startswith("{") or source.lower().endswith(".json")
+    try:
+        keys = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        hint = " (it has typographic quotes: use straight ones)" if set(text) & set("“”‘’") else ""
+        raise InputError(f"{source}: not valid {'JSON' if is_json else 'TOML'}: {error}{hint}") from None
+    if not isinstance(keys, dict):
+        raise InputError(f"{source}: should hold keys and values, not a {type(keys).__name__}")
+    return keys
+
+
+def _decode(content: bytes, source: str) -> str:
+    # JSON's detection goes by the byte-order mark or the first zero bytes, and suits TOML as well.
+    encoding = json.detect_encoding(content)
+    if encoding == "utf-8" and b"\0" in content:
+        raise InputError(f"{source}: not a text file")
+    try:
+        # Bytes of a legacy code page can stand only in comments: in a key or value they fail validation by name.
+        return codecs.decode(content, encoding, "replace" if encoding == "utf-8" else "strict").lstrip("\ufeff")
+    except UnicodeError:
+        raise InputError(f"{source}: starts as {encoding} text but is not; save it as UTF-8") from None
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    keys: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in keys:
+            raise ValueError(f"the key {key[:80]!r} appears twice")
+        keys[key] = value
+    return keys

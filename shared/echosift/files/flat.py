@@ -1,0 +1,125 @@
+"""Arrays that lie flat in a file: .npy, the members of .npz, and headerless dumps. Nothing is ever unpickled."""
+
+import math
+import tokenize
+import zipfile
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import IO, Protocol
+
+import numpy as np
+from numpy.lib import format as npy
+
+from echosift.arrays import Array
+from echosift.errors import InputError
+
+_BLOCK_BYTES = 64 * 2**20
+
+
+class StoredArray(Protocol):
+    """An array that stays in its file until a part of it is asked for."""
+
+    shape: tuple[int, ...]
+    dtype: np.dtype[np.generic]
+
+    def read(self) -> Array: ...
+
+    def read_slice(self, axis: int, index: int) -> Array: ...
+
+
+class FlatArray:
+    """`size` bytes of items in C or Fortran order, from the file's present position. The end may be missing."""
+
+    def __init__(
+        self, file: IO[bytes], size: int, shape: tuple[int, ...], dtype: np.dtype[np.generic], *, fortran: bool = False
+    ) -> None:
+        self.shape, self.dtype = shape, dtype
+        self._file, self._start, self._size, self._fortran = file, file.tell(), size, fortran
+        self._stored_shape = shape[::-1] if fortran else shape
+        self._batch: tuple[int, int, Array] | None = None
+
+    def read(self) -> Array:
+        return self._shaped(self._items(0, math.prod(self.shape)), self._stored_shape)
+
+    def read_slice(self, axis: int, index: int) -> Array:
+        axis = len(self.shape) - 1 - axis if self._fortran else axis
+        before, count, after = self._stored_shape[:axis], self._stored_shape[axis], self._stored_shape[axis + 1 :]
+        outer, inner = math.prod(before), math.prod(after)
+        if outer == 1:
+            return self._shaped(self._items(index * inner, inner), before + after)
+        # The slices are interleaved, so each pass over the file gathers as many of them as fit in a block.
+        width = max(1, _BLOCK_BYTES // (outer * inner * self.dtype.itemsize))
+        first = index - index % width
+        if self._batch is None or self._batch[:2] != (axis, first):
+            self._batch = axis, first, self._gather(outer, count, inner, first, min(first + width, count))
+        return self._shaped(self._batch[2][:, index - first], before + after)
+
+    def _gather(self, outer: int, count: int, inner: int, first: int, last: int) -> Array:
+        self._require(outer * count * inner)
+        batch = np.empty((outer, last - first, inner), self.dtype)
+        rows = _BLOCK_BYTES // (count * inner * self.dtype.itemsize)
+        for row in range(0, outer, max(rows, 1)):
+            if rows:
+                block = self._items(row * count * inner, min(rows, outer - row) * count * inner)
+                batch[row : row + rows] = block.reshape(-1, count, inner)[:, first:last]
+            else:
+                batch[row] = self._items((row * count + first) * inner, (last - first) * inner).reshape(-1, inner)
+        return batch
+
+    def _shaped(self, items: Array, shape: tuple[int, ...]) -> Array:
+        return items.reshape(shape).T if self._fortran else items.reshape(shape)
+
+    def _require(self, count: int) -> None:
+        if count * self.dtype.itemsize > self._size:
+            whole = math.prod(self.shape) * self.dtype.itemsize
+            raise InputError(f"the data is cut short: {self._size} bytes of the {whole} that its shape needs")
+
+    def _items(self, first: int, count: int) -> Array:
+        self._require(first + count)
+        with damage_named():
+            self._file.seek(self._start + first * self.dtype.itemsize)
+            return np.frombuffer(self._file.read(count * self.dtype.itemsize), self.dtype, count)
+
+
+@contextmanager
+def damage_named() -> Iterator[None]:
+    """Turn what the readers of binary formats raise on damaged data into an `InputError`."""
+    try:
+        yield
+    except InputError:
+        raise
+    except (
+        ArithmeticError,
+        EOFError,
+        LookupError,
+        OSError,
+        RuntimeError,
+        SyntaxError,
+        TypeError,
+        ValueError,
+        tokenize.TokenError,
+        zipfile.BadZipFile,
+        zlib.error,
+    ) as error:
+        raise InputError(f"the data is damaged: {str(error)[:200] or type(error).__name__}") from None
+
+
+def open_npy(file: IO[bytes], size: int) -> FlatArray:
+    """An .npy file of `size` bytes. Only its header is read."""
+    with damage_named():
+        major, _ = npy.read_magic(file)
+        shape, fortran, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(file)
+    if any(length < 0 or isinstance(length, bool) for length in shape):
+        raise InputError(f"the data is damaged: its shape is {shape}")
+    return FlatArray(file, size - file.tell(), shape, dtype, fortran=fortran)
+
+
+def open_npz(file: IO[bytes]) -> dict[str, StoredArray]:
+    """The arrays of an .npz file. Only their headers are read."""
+    with damage_named():
+        archive = zipfile.ZipFile(file)
+        members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+        if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
+            raise InputError("the archive uses a compression that NumPy does not write")
+        return {each.filename.removesuffix(".npy"): open_npy(archive.open(each), each.file_size) for each in members}
