@@ -40,7 +40,12 @@ def unlit_warning(sine: float, beam: int) -> str:
 def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: datetime) -> Report:
     """Sort the points, strongest first, group them into objects and give them units and times."""
     aperture, order = findings.aperture, np.argsort(-findings.snrs, kind="stable")
-    beams, points, stds, snrs = findings.beams[order], findings.points[order], findings.stds[order], findings.snrs[order]
+    beams, points, stds, snrs = (
+        findings.beams[order],
+        findings.points[order],
+        findings.stds[order],
+        findings.snrs[order],
+    )
     offsets_s = aperture.dwell_times_s[beams]
     labels = group_points(aperture, points, stds, offsets_s)
 

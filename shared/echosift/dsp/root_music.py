@@ -43,7 +43,7 @@ def masked_frequency(signal: Complex, used: Mask) -> float:
 def mean_free_frequency(signal: Complex) -> float:
     """The same for a tone whose mean has been projected out."""
     count = len(signal)
-    lags = np.arange(count, dtype=complex) / count - 1
+    lags = (np.arange(count) / count - 1).astype(complex)
     lags[0] += count
     return _frequency(lags, _unit(signal - signal.mean()), double_root_at_one=True)
 
@@ -70,7 +70,7 @@ def _autocorrelation(rows: Complex) -> Complex:
 
 def _frequency(norm_lags: Complex, projected: Complex, *, double_root_at_one: bool) -> float:
     count = len(projected)
-    null_lags = norm_lags - _autocorrelation(projected.conj())
+    null_lags: Complex = norm_lags - _autocorrelation(projected.conj())
     if double_root_at_one:
         norm_lags, null_lags = _deflate(norm_lags), _deflate(null_lags)
     size = scipy.fft.next_fast_len(_OVERSAMPLING * count)

@@ -7,7 +7,7 @@ import numpy as np
 from echosift.arrays import Array, Complex, Mask
 from echosift.dsp.sweep import Sweep
 from echosift.errors import InputError
-from echosift.model.aperture import Aperture
+from echosift.model.aperture import Aperture, shared_aperture
 from echosift.schemas.radio import Axis, Radio
 
 DEFAULT_AXES: tuple[Axis, ...] = ("sweep", "beam", "antenna", "subcarrier", "symbol")
@@ -50,7 +50,9 @@ def stored_axes(radio: Radio, shape: tuple[int, ...], dtype: np.dtype[np.generic
     return axes
 
 
-def symbol_axes(axes: tuple[Axis, ...], echo_shape: tuple[int, ...], symbols_shape: tuple[int, ...]) -> tuple[Axis, ...]:
+def symbol_axes(
+    axes: tuple[Axis, ...], echo_shape: tuple[int, ...], symbols_shape: tuple[int, ...]
+) -> tuple[Axis, ...]:
     """The axes of the data symbols: the echo's less `antenna`. They may be complex where the echo has an `iq` axis."""
     for left_out in ({"antenna", "iq"}, {"antenna"}):
         wanted = {axis: size for axis, size in zip(axes, echo_shape, strict=True) if axis not in left_out}
@@ -86,8 +88,9 @@ def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
         samples = samples.conj()
     if radio.subcarrier_order == "fft":
         samples, nulls = np.fft.fftshift(samples, axes=2), np.fft.fftshift(nulls)
-    aperture = Aperture(radio, *samples.shape[1:], unused_subcarriers=tuple(np.flatnonzero(nulls).tolist()))
-    return Sweep(np.ascontiguousarray(samples), aperture)
+    _, antennas, subcarriers, count = samples.shape
+    aperture = Aperture(radio, antennas, subcarriers, count, (), tuple(np.flatnonzero(nulls).tolist()))
+    return Sweep(np.ascontiguousarray(samples), shared_aperture(aperture))
 
 
 def _name_axes(radio: Radio, shape: tuple[int, ...], *, is_complex: bool) -> tuple[Axis, ...]:
@@ -121,8 +124,8 @@ def _as_dwells(array: Array, axes: tuple[Axis, ...]) -> Complex:
     if "iq" in axes:
         if array.dtype.kind == "c":
             raise InputError("an array with an iq axis should be real, not complex")
-        ordered = np.ascontiguousarray(ordered, np.finfo(dtype).dtype).view(dtype)
-    return np.require(ordered, dtype, "CAE").reshape([sizes.get(axis, 1) for axis in DEFAULT_AXES[1:]])
+        ordered = np.ascontiguousarray(ordered, np.float32 if single else np.float64).view(dtype)
+    return np.require(ordered, dtype, ["C", "A"]).reshape([sizes.get(axis, 1) for axis in DEFAULT_AXES[1:]])
 
 
 def _require_finite(dwells: Complex, name: str) -> None:

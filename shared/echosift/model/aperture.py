@@ -9,7 +9,7 @@ where τ_m is the antenna's time offset. The three factors are kept apart: no in
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import diric
@@ -76,7 +76,7 @@ class Aperture:
     @cached_property
     def cells(self) -> Real:
         """The Rayleigh resolution in sine, range and velocity."""
-        return self.periods / np.array([np.ptp(np.flatnonzero(used)) + 1 for used in self.used])
+        return np.asarray(self.periods / [np.ptp(np.flatnonzero(used)) + 1 for used in self.used])
 
     @cached_property
     def slopes(self) -> tuple[Real, Real, Real]:
@@ -148,6 +148,12 @@ class Aperture:
 
     def _wavelengths(self, spacing_m: float | None) -> float:
         return 0.5 if spacing_m is None else spacing_m / self.radio.wavelength_m
+
+
+@lru_cache(maxsize=64)
+def shared_aperture(aperture: Aperture) -> Aperture:
+    """The first instance seen of an equal aperture, so that sweeps share what it has cached."""
+    return aperture
 
 
 def superpose(amplitudes: Complex, factors: Factors) -> Complex:

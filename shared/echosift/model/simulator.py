@@ -153,7 +153,7 @@ def _data_symbols(rng: np.random.Generator, modulation: Modulation, shape: tuple
         return None
     levels = _LEVELS[modulation]
     pairs = (2 * rng.integers(levels, size=(*shape, 2)) - (levels - 1)) / np.sqrt(2 * (levels**2 - 1) / 3)
-    return pairs.astype(np.float32).view(np.complex64)[..., 0]
+    return np.asarray(pairs, np.float32).view(np.complex64)[..., 0]
 
 
 def _gaussian(rng: np.random.Generator, shape: tuple[int, ...], variance: float) -> Complex:

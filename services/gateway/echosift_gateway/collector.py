@@ -1,0 +1,108 @@
+"""Moves reports from their stream into the store."""
+
+import logging
+import sqlite3
+import threading
+import time
+from collections.abc import Callable
+from typing import Any, cast
+
+import redis
+from prometheus_client import CollectorRegistry, Counter
+from pydantic import ValidationError
+
+from echosift.runtime.settings import Settings
+from echosift.schemas.report import Report
+from echosift.streams import names
+from echosift.streams.entries import Entry, entries_of
+from echosift_gateway.sensors import Sensors
+from echosift_gateway.store import Store
+
+GROUP = "gateway"
+_BATCH = 200
+_DRAIN_S = 4
+_UPKEEP_S = 1
+_log = logging.getLogger(__name__)
+
+
+class Collector:
+    """A report is committed before it is acknowledged, and the store ignores an entry that it has: exactly once."""
+
+    def __init__(
+        self,
+        client: redis.Redis,
+        store: Store,
+        sensors: Sensors,
+        settings: Settings,
+        registry: CollectorRegistry,
+        on_stored: Callable[[], None],
+    ) -> None:
+        self._client, self._store, self._sensors, self._settings = client, store, sensors, settings
+        self._on_stored = on_stored
+        self._stop_at: float | None = None
+        self._stopping = threading.Event()
+        self._stored_up_to: str | None = None
+        self._next_upkeep = 0.0
+        self.storing = False
+        self._stored = Counter("echosift_reports_stored", "Reports stored.", registry=registry)
+
+    def run(self) -> None:
+        while self._stop_at is None or time.monotonic() < self._stop_at:
+            try:
+                if not self.storing:
+                    self._join()
+                draining = self._stop_at is not None and self._client.xlen(names.SWEEPS) == 0
+                if not self._collect(">", None if draining else names.BLOCK_MS) and draining:
+                    return
+                self._keep_up()
+            except (redis.RedisError, sqlite3.OperationalError) as error:
+                if self.storing:
+                    _log.warning("cannot store reports, trying again: %s", error)
+                self.storing = False
+                if self._stopping.wait(0.25):
+                    return
+
+    def stop(self) -> None:
+        """Store the reports of the sweeps in flight, for a few seconds at most. The rest wait in Redis."""
+        self._stop_at = time.monotonic() + _DRAIN_S
+        self._stopping.set()
+
+    def _join(self) -> None:
+        names.ensure_group(self._client, names.REPORTS, GROUP)
+        while self._collect("0", None):  # what was read before a crash or an outage
+            pass
+        self._sensors.mirror()
+        self.storing = True
+        _log.info("storing reports")
+
+    def _collect(self, start: str, block_ms: int | None) -> bool:
+        reply = cast(Any, self._client.xreadgroup(GROUP, GROUP, {names.REPORTS: start}, count=_BATCH, block=block_ms))
+        entries = entries_of(reply[0][1]) if reply else []
+        if entries:
+            reports = [(entry.id, report) for entry in entries if (report := _parse(entry))]
+            self._stored.inc(self._store.add_reports(reports))
+            self._on_stored()
+            self._client.xack(names.REPORTS, GROUP, *(entry.id for entry in entries))
+            self._stored_up_to = entries[-1].id
+        return bool(entries)
+
+    def _keep_up(self) -> None:
+        if time.monotonic() >= self._next_upkeep:
+            self._next_upkeep = time.monotonic() + _UPKEEP_S
+            self._trim_stream()
+
+    def _trim_stream(self) -> None:
+        """Keep the newest reports for other groups. One that is not stored yet is never dropped."""
+        surplus = self._client.xlen(names.REPORTS) - self._settings.stream_reports
+        if surplus > 0 and self._stored_up_to:
+            oldest = entries_of(self._client.xrange(names.REPORTS, "-", self._stored_up_to, min(surplus, 5000) + 1))
+            if oldest:
+                self._client.xtrim(names.REPORTS, minid=oldest[-1].id, approximate=False)
+
+
+def _parse(entry: Entry) -> Report | None:
+    try:
+        return Report.model_validate_json(entry.fields.get(b"report", b""))
+    except ValidationError:
+        _log.error("entry %s of the reports stream is not a report", entry.id)
+        return None

@@ -1,0 +1,66 @@
+"""The SQLite file and its versioned schema."""
+
+import sqlite3
+from pathlib import Path
+
+from echosift.errors import InputError
+
+# Step n takes a database from version n to n + 1. A released step never changes; add another.
+MIGRATIONS = (
+    """
+    CREATE TABLE sensors (sensor_id TEXT PRIMARY KEY, radio TEXT NOT NULL);
+    CREATE TABLE reports (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        entry_id TEXT NOT NULL UNIQUE,
+        sensor_id TEXT NOT NULL,
+        sweep_id TEXT NOT NULL,
+        time TEXT NOT NULL,
+        stored_s REAL NOT NULL,
+        body TEXT NOT NULL
+    );
+    CREATE INDEX reports_by_sensor ON reports (sensor_id, id);
+    CREATE INDEX reports_by_sweep ON reports (sweep_id);
+    CREATE INDEX reports_by_time ON reports (time);
+    CREATE TABLE detections (
+        id INTEGER PRIMARY KEY AUTOINCREMENT,
+        report_id INTEGER NOT NULL REFERENCES reports (id) ON DELETE CASCADE,
+        sensor_id TEXT NOT NULL,
+        sweep_id TEXT NOT NULL,
+        time TEXT NOT NULL,
+        angle_deg REAL,
+        range_m REAL NOT NULL,
+        radial_velocity_mps REAL NOT NULL,
+        snr_db REAL NOT NULL,
+        body TEXT NOT NULL
+    );
+    CREATE INDEX detections_by_report ON detections (report_id);
+    CREATE INDEX detections_by_sensor ON detections (sensor_id, id);
+    CREATE INDEX detections_by_sweep ON detections (sweep_id);
+    CREATE INDEX detections_by_time ON detections (time);
+    """,
+)
+
+
+def connect(path: Path) -> sqlite3.Connection:
+    connection = sqlite3.connect(path, timeout=10, check_same_thread=False)
+    connection.executescript(
+        "PRAGMA foreign_keys = ON; PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 16777216;"
+    )
+    return connection
+
+
+def open_database(path: Path) -> sqlite3.Connection:
+    """Create the database, or bring it up to this release's version."""
+    path.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        connection = connect(path)
+        version = connection.execute("PRAGMA user_version").fetchone()[0]
+        if version > len(MIGRATIONS):
+            connection.close()
+            raise InputError(f"{path} has schema version {version}, from a later release of echosift: upgrade")
+        connection.execute("PRAGMA journal_mode = WAL")
+        for number, script in enumerate(MIGRATIONS[version:], start=version + 1):
+            connection.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
+    except sqlite3.DatabaseError as error:
+        raise InputError(f"{path} cannot be used as the report database: {error}") from None
+    return connection

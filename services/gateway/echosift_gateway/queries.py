@@ -1,0 +1,40 @@
+"""The query parameters of the listing routes."""
+
+from typing import Annotated, Literal
+
+from pydantic import Field, model_validator
+
+from echosift.schemas.base import Description, SweepId
+from echosift.schemas.report import Time
+
+Cursor = Annotated[str, Field(pattern=r"^[0-9]{1,18}$")]
+
+
+class SparseQuery(Description):
+    """A mistyped parameter is refused by name, and an empty one counts as absent."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _empty_means_absent(cls, given: object) -> object:
+        return {key: value for key, value in given.items() if value != ""} if isinstance(given, dict) else given
+
+
+class ReportQuery(SparseQuery):
+    sensor_id: str | None = Field(None, max_length=64)
+    sweep_id: SweepId | None = None
+    since: Time | None = Field(None, description="Earliest time, included.")
+    until: Time | None = Field(None, description="Latest time, not included.")
+    limit: int = Field(100, ge=1, le=1000)
+    cursor: Cursor | None = None
+    order: Literal["asc", "desc"] = Field("asc", description="In the order of storing, or newest first.")
+
+
+class DetectionQuery(ReportQuery):
+    min_angle_deg: float | None = None
+    max_angle_deg: float | None = None
+    min_range_m: float | None = None
+    max_range_m: float | None = None
+    min_radial_velocity_mps: float | None = None
+    max_radial_velocity_mps: float | None = None
+    min_snr_db: float | None = None
+    max_snr_db: float | None = None

@@ -1,0 +1,119 @@
+"""The routes that producers use: sensors and their sweeps."""
+
+import logging
+import uuid
+from datetime import UTC, datetime
+from typing import Annotated, Any, Literal
+
+import redis
+from fastapi import APIRouter, HTTPException, Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from pydantic import BaseModel
+
+from echosift.files.containers import read_upload
+from echosift.files.layout import arrange
+from echosift.runtime.app import Problem
+from echosift.runtime.settings import Settings
+from echosift.schemas.base import SensorId, SweepId
+from echosift.schemas.page import Page
+from echosift.schemas.radio import Radio
+from echosift.schemas.report import Time
+from echosift.streams.intake import Outcome, submit
+from echosift.streams.messages import SweepHeader, pack_sweep, spec_of
+from echosift_gateway.queries import SparseQuery
+from echosift_gateway.sensors import Sensors
+
+SensorPath = Annotated[SensorId, Path()]
+RETRY = {"Retry-After": "1"}
+_BINARY = {"schema": {"type": "string", "format": "binary"}}
+_SWEEP_BODY = {
+    "requestBody": {"required": True, "content": {"application/x-npy": _BINARY, "application/x-npz": _BINARY}}
+}
+_log = logging.getLogger(__name__)
+
+
+class Sensor(BaseModel):
+    sensor_id: str
+    radio: Radio
+
+
+class SweepQuery(SparseQuery):
+    sweep_id: SweepId | None = None
+    time: Time | None = None
+
+
+class Receipt(BaseModel):
+    sensor_id: str
+    sweep_id: str
+    status: Literal["accepted", "repeated"]
+
+
+def refusals(**reasons: str) -> dict[int | str, dict[str, Any]]:
+    return {int(name.removeprefix("s")): {"model": Problem, "description": text} for name, text in reasons.items()}
+
+
+def sensor_routes(client: redis.Redis, sensors: Sensors, settings: Settings) -> APIRouter:
+    router = APIRouter(prefix="/v1/sensors", tags=["sensors"], responses=refusals(s503="Redis is away"))
+    unknown = refusals(s404="No such sensor")
+
+    @router.get("")
+    async def list_sensors() -> Page[Sensor]:
+        items = [Sensor(sensor_id=name, radio=radio) for name, radio in sorted(sensors.all().items())]
+        return Page(items=items, next_cursor=None)
+
+    @router.put("/{sensor_id}", responses=refusals(s409="Too many sensors"))
+    def register_sensor(sensor_id: SensorPath, radio: Radio) -> Radio:
+        """Register a radio description, with optional `processing` settings. Accepted sweeps keep the old one."""
+        sensors.register(sensor_id, radio)
+        return radio
+
+    @router.get("/{sensor_id}", responses=unknown)
+    async def get_sensor(sensor_id: SensorPath) -> Radio:
+        return sensors.get(sensor_id)
+
+    @router.delete("/{sensor_id}", status_code=204, responses=unknown)
+    def delete_sensor(sensor_id: SensorPath) -> None:
+        """Forget a sensor's description. Its reports stay."""
+        sensors.remove(sensor_id)
+
+    def queue(sensor_id: str, sweep_id: str, time: datetime, radio: Radio, body: bytes) -> Outcome:
+        stored = read_upload(body, radio, settings.max_body_bytes)
+        arrange(stored, radio)  # refuses now what the first stage would refuse
+        header = SweepHeader(
+            sensor_id=sensor_id,
+            sweep_id=sweep_id,
+            time=time,
+            echo=spec_of(stored.echo),
+            symbols=None if stored.symbols is None else spec_of(stored.symbols),
+            radio=radio,
+        )
+        limits = {"backlog_bytes": settings.backlog_bytes, "remember_s": settings.remember_ids_s}
+        return submit(client, header, pack_sweep(stored), **limits)
+
+    @router.post(
+        "/{sensor_id}/sweeps",
+        status_code=202,
+        openapi_extra=_SWEEP_BODY,
+        responses={200: {"model": Receipt, "description": "The same id and bytes again"}}
+        | unknown
+        | refusals(s409="The same id with other bytes", s429="The backlog is full"),
+    )
+    async def post_sweep(
+        sensor_id: SensorPath, query: Annotated[SweepQuery, Query()], request: Request, response: Response
+    ) -> Receipt:
+        """Take one sweep as .npy or .npz bytes. Without `sweep_id` it gets a new one; without `time`, the present."""
+        radio, sweep_id, time = (
+            sensors.get(sensor_id),
+            query.sweep_id or uuid.uuid4().hex,
+            query.time or datetime.now(UTC),
+        )
+        outcome = await run_in_threadpool(queue, sensor_id, sweep_id, time, radio, await request.body())
+        _log.debug(outcome, extra={"sensor_id": sensor_id, "sweep_id": sweep_id})
+        if outcome == "conflict":
+            raise HTTPException(409, f"the sweep id {sweep_id!r} was used for other data: give each run its own ids")
+        if outcome == "full":
+            raise HTTPException(429, "the backlog is full", RETRY)
+        response.status_code = 202 if outcome == "accepted" else 200
+        return Receipt(sensor_id=sensor_id, sweep_id=sweep_id, status=outcome)
+
+    return router

@@ -1,0 +1,88 @@
+"""Sensors, reports and detections in SQLite."""
+
+import json
+import threading
+import time
+from collections.abc import Sequence
+from datetime import datetime
+from pathlib import Path
+from typing import Literal
+
+from echosift.schemas.radio import Radio
+from echosift.schemas.report import Detection, Report, format_time
+from echosift_gateway.database import connect, open_database
+from echosift_gateway.queries import ReportQuery
+
+_MEASURES = ("angle_deg", "range_m", "radial_velocity_mps", "snr_db")
+_CONDITIONS = {
+    "sensor_id": "sensor_id = ?",
+    "sweep_id": "sweep_id = ?",
+    "since": "time >= ?",
+    "until": "time < ?",
+    **{f"min_{name}": f"{name} >= ?" for name in _MEASURES},
+    **{f"max_{name}": f"{name} <= ?" for name in _MEASURES},
+}
+
+
+class Store:
+    """One connection writes. Each reading thread has its own, which write-ahead logging lets run beside it."""
+
+    def __init__(self, path: Path) -> None:
+        self._path, self._writer = path, open_database(path)
+        self._write_lock, self._readers = threading.Lock(), threading.local()
+        rows = self._writer.execute("SELECT sensor_id, radio FROM sensors")
+        self.sensors = {sensor_id: Radio.parse(json.loads(radio)) for sensor_id, radio in rows}
+
+    def close(self) -> None:
+        with self._write_lock:
+            self._writer.close()
+
+    def set_sensor(self, sensor_id: str, radio: Radio | None) -> None:
+        """Register a sensor, or with None forget it. Its reports stay."""
+        with self._write_lock:
+            others = {name: each for name, each in self.sensors.items() if name != sensor_id}
+            with self._writer:
+                self._writer.execute("DELETE FROM sensors WHERE sensor_id = ?", (sensor_id,))
+                if radio is not None:
+                    text = radio.model_dump_json(exclude_unset=True)
+                    self._writer.execute("INSERT INTO sensors VALUES (?, ?)", (sensor_id, text))
+            self.sensors = others if radio is None else others | {sensor_id: radio}
+
+    def add_reports(self, reports: Sequence[tuple[str, Report]]) -> int:
+        """Store (stream entry id, report) pairs in one transaction. Returns how many were new."""
+        added = 0
+        with self._write_lock, self._writer as database:
+            for entry_id, report in reports:
+                labels = report.sensor_id, report.sweep_id
+                inserted = database.execute(
+                    "INSERT OR IGNORE INTO reports VALUES (NULL, ?, ?, ?, ?, ?, ?)",
+                    (entry_id, *labels, format_time(report.time), time.time(), report.model_dump_json()),
+                )
+                if not inserted.rowcount:
+                    continue
+                added += 1
+                for target in report.targets:
+                    body = Detection(**dict(target), sensor_id=labels[0], sweep_id=labels[1]).model_dump_json()
+                    measures = (getattr(target, name) for name in _MEASURES)
+                    database.execute(
+                        "INSERT INTO detections VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
+                        (inserted.lastrowid, *labels, format_time(target.time), *measures, body),
+                    )
+        return added
+
+    def select(self, table: Literal["reports", "detections"], query: ReportQuery) -> tuple[list[tuple[int, str]], bool]:
+        """A page of (id, JSON) rows, and whether more follow."""
+        filters = {
+            _CONDITIONS[name]: format_time(value) if isinstance(value, datetime) else value
+            for name, value in query
+            if name in _CONDITIONS and value is not None
+        }
+        if query.cursor is not None:
+            filters["id > ?" if query.order == "asc" else "id < ?"] = int(query.cursor)
+        if not hasattr(self._readers, "connection"):
+            self._readers.connection = connect(self._path)
+        rows = self._readers.connection.execute(
+            f"SELECT id, body FROM {table} WHERE {' AND '.join(filters) or 1} ORDER BY id {query.order} LIMIT ?",
+            (*filters.values(), query.limit + 1),
+        ).fetchall()
+        return rows[: query.limit], len(rows) > query.limit

@@ -1,0 +1,120 @@
+"""Plays one run at a time into the gateway."""
+
+import logging
+import threading
+import time
+import uuid
+from collections import deque
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
+
+from prometheus_client import CollectorRegistry, Counter
+
+from echosift.client import Client, GatewayError
+from echosift.errors import InputError
+from echosift.files.descriptions import built_in_scenarios, load_scenario
+from echosift.model.simulator import Simulator
+from echosift.schemas.scenario import SweepTruth
+from echosift.schemas.simulation import Run, SimulatorStatus
+
+_TRUTHS_KEPT = 2000
+_LASTING_REFUSALS = {401, 403, 409, 413, 422}
+_log = logging.getLogger(__name__)
+
+
+@dataclass
+class _Playing:
+    run: Run
+    simulator: Simulator
+    name: str = field(default_factory=lambda: uuid.uuid4().hex[:8])  # keeps this run's sweep ids its own
+    started: datetime = field(default_factory=lambda: datetime.now(UTC))
+    due: float = field(default_factory=time.monotonic)
+    sent: int = 0
+    registered: bool = False
+    running: bool = True
+    error: str | None = None
+
+    @property
+    def rate_hz(self) -> float:
+        return self.run.rate_hz or 1 / self.simulator.sweep_period_s
+
+
+class Player:
+    def __init__(self, gateway: Client, registry: CollectorRegistry) -> None:
+        self._gateway = gateway
+        self._playing: _Playing | None = None
+        self._changed, self._closing = threading.Event(), False
+        self.truths: deque[SweepTruth] = deque(maxlen=_TRUTHS_KEPT)
+        self._sent = Counter("echosift_simulated_sweeps", "Sweeps that the gateway accepted.", registry=registry)
+
+    def start(self, run: Run) -> None:
+        """Replace whatever is playing."""
+        if isinstance(run.scenario, str) and run.scenario not in built_in_scenarios():
+            raise InputError(f"no built-in scenario is called {run.scenario[:80]!r}: {', '.join(built_in_scenarios())}")
+        scenario = load_scenario(run.scenario)
+        if run.snr_db is not None:
+            scenario = scenario.changed(snr_db=run.snr_db)
+        if run.method is not None:
+            scenario = scenario.changed(radio=scenario.radio.with_processing(method=run.method))
+        self._playing = _Playing(run, Simulator(scenario))
+        self._changed.set()
+
+    def pause(self) -> None:
+        if self._playing:
+            self._playing.running = False
+
+    def close(self) -> None:
+        self._closing = True
+        self._changed.set()
+
+    def status(self) -> SimulatorStatus:
+        playing = self._playing
+        if playing is None:
+            return SimulatorStatus(running=False, scenarios=built_in_scenarios())
+        return SimulatorStatus(
+            running=playing.running,
+            scenario=playing.run.scenario if isinstance(playing.run.scenario, str) else "custom",
+            sensor_id=playing.run.sensor_id,
+            snr_db=playing.simulator.scenario.snr_db,
+            method=playing.simulator.radio.processing.method,
+            rate_hz=playing.rate_hz,
+            sweeps_sent=playing.sent,
+            error=playing.error,
+            scenarios=built_in_scenarios(),
+        )
+
+    def run(self) -> None:
+        while not self._closing:
+            playing = self._playing
+            wait_s = playing.due - time.monotonic() if playing and playing.running else 1.0
+            if wait_s > 0:
+                self._changed.wait(wait_s)
+                self._changed.clear()
+            elif playing:
+                self._step(playing)
+
+    def _step(self, playing: _Playing) -> None:
+        try:
+            self._send(playing)
+        except GatewayError as error:
+            if playing.error is None:
+                _log.warning("%s", error, extra={"sensor_id": playing.run.sensor_id})
+            playing.error, playing.registered, playing.due = str(error), False, time.monotonic() + 0.5
+            playing.running &= error.status not in _LASTING_REFUSALS
+            return
+        self._sent.inc()
+        playing.sent, playing.error = playing.sent + 1, None
+        playing.running &= playing.sent != playing.run.sweeps
+        playing.due = max(playing.due + 1 / playing.rate_hz, time.monotonic() - 1)
+
+    def _send(self, playing: _Playing) -> None:
+        """A sweep depends only on its index, so a second try sends the same bytes under the same id."""
+        simulator, sensor_id, sweep_id = playing.simulator, playing.run.sensor_id, f"{playing.name}-{playing.sent}"
+        if not playing.registered:
+            self._gateway.register(sensor_id, simulator.radio)
+            playing.registered = True
+        sweep = simulator.sweep(playing.sent)
+        start = playing.started + timedelta(seconds=playing.sent * simulator.sweep_period_s)
+        if not self.truths or self.truths[-1].sweep_id != sweep_id:
+            self.truths.append(SweepTruth(sensor_id=sensor_id, sweep_id=sweep_id, time=start, movers=sweep.truth))
+        self._gateway.send(sensor_id, sweep.echo, sweep_id=sweep_id, time=start)

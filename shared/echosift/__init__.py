@@ -1,0 +1,63 @@
+"""Moving-target sensing in clutter for ISAC base stations.
+
+The names in `__all__` are the Python interface, and later releases keep them working. Submodules are internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from echosift.client import Client, GatewayError
+    from echosift.errors import EchosiftError, InputError
+    from echosift.files.descriptions import load_radio, load_scenario
+    from echosift.model.bounds import cramer_rao_bound
+    from echosift.model.simulator import Simulator
+    from echosift.offline import detect
+    from echosift.schemas.processing import Processing
+    from echosift.schemas.radio import Radio
+    from echosift.schemas.report import Detection, Object, Report, Target
+    from echosift.schemas.scenario import Scenario
+
+__all__ = [
+    "Client",
+    "Detection",
+    "EchosiftError",
+    "GatewayError",
+    "InputError",
+    "Object",
+    "Processing",
+    "Radio",
+    "Report",
+    "Scenario",
+    "Simulator",
+    "Target",
+    "cramer_rao_bound",
+    "detect",
+    "load_radio",
+    "load_scenario",
+]
+
+# Loaded on first use, so that the command starts without NumPy.
+_HOMES = {
+    "client": ("Client", "GatewayError"),
+    "errors": ("EchosiftError", "InputError"),
+    "files.descriptions": ("load_radio", "load_scenario"),
+    "model.bounds": ("cramer_rao_bound",),
+    "model.simulator": ("Simulator",),
+    "offline": ("detect",),
+    "schemas.processing": ("Processing",),
+    "schemas.radio": ("Radio",),
+    "schemas.report": ("Detection", "Object", "Report", "Target"),
+    "schemas.scenario": ("Scenario",),
+}
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return __all__

@@ -1,0 +1,24 @@
+"""`echosift demo`"""
+
+from typing import Annotated
+
+import typer
+
+from echosift.cli import options
+
+
+def demo(
+    sweeps: Annotated[int, typer.Option(min=1, max=1000, help="How many sweeps to show.")] = 5,
+    live: Annotated[bool, typer.Option("--live", help="Keep running until Ctrl-C.")] = False,
+    port: Annotated[int, typer.Option(help="The gateway's port.  [default: any free one]", show_default=False)] = 0,
+    scenario: options.ScenarioName = "paper",
+    snr_db: options.SnrDb = None,
+    method: options.Method = None,
+) -> None:
+    """Run the services on a simulated scene, and print the reports beside the truth."""
+    from echosift.cli.showing import run_demo
+    from echosift.files.descriptions import load_scenario
+
+    chosen = load_scenario(scenario).changed(**options.given(snr_db=snr_db))
+    chosen = chosen.changed(radio=chosen.radio.with_processing(**options.given(method=method)))
+    run_demo(chosen, None if live else sweeps, port)

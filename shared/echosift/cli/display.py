@@ -1,0 +1,85 @@
+"""Tables and progress for people. Only results go to standard output."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+
+from rich.console import Console
+from rich.progress import MofNCompleteColumn, Progress
+
+from echosift.schemas.report import Report, Target
+
+_PLAIN_PROGRESS_INTERVAL_S = 10
+
+
+class Table:
+    """Right-aligned columns, printed a row at a time so that long runs show results as they come."""
+
+    def __init__(self, *headings: str) -> None:
+        self._widths = [max(len(heading), 7) for heading in headings]
+        self._headings: Sequence[str] = headings
+
+    def row(self, *cells: object) -> None:
+        if self._headings:
+            headings, self._headings = self._headings, ()
+            self.row(*headings)
+        print("  ".join(f"{cell!s:>{width}}" for cell, width in zip(cells, self._widths, strict=False)), flush=True)
+
+
+def number(value: float | None, digits: int = 3) -> str:
+    return "-" if value is None else f"{value:.{digits}f}"
+
+
+def target_cells(target: Target) -> list[str]:
+    return [
+        number(target.angle_deg),
+        number(target.range_m),
+        number(target.radial_velocity_mps),
+        number(target.snr_db, 1),
+    ]
+
+
+class ReportPrinter:
+    """A table of targets on standard output, and each distinct warning once on standard error."""
+
+    def __init__(self) -> None:
+        self._table = Table("sweep", "angle_deg", "range_m", "velocity_mps", "snr_db", "beam", "object")
+        self._warned: set[str] = set()
+
+    def __call__(self, report: Report) -> None:
+        for target in report.targets:
+            self._table.row(report.sweep_id, *target_cells(target), target.beam_index, target.object_id)
+        if not report.targets:
+            self._table.row(report.sweep_id, report.error or "no targets")
+        for warning in report.warnings:
+            if warning not in self._warned:
+                self._warned.add(warning)
+                note(f"warning, first in sweep {report.sweep_id}: {warning}")
+
+
+def note(text: str) -> None:
+    print(text, file=sys.stderr, flush=True)
+
+
+@contextmanager
+def progress(description: str, total: int | None) -> Iterator[Callable[[], None]]:
+    """Yields a function to call after each step. A terminal gets a bar; a log gets a line now and then."""
+    if sys.stderr.isatty():
+        columns = *Progress.get_default_columns(), MofNCompleteColumn()
+        with Progress(
+            *columns, console=Console(stderr=True), transient=True, redirect_stdout=sys.stdout.isatty()
+        ) as bar:
+            task = bar.add_task(description, total=total)
+            yield lambda: bar.advance(task)
+        return
+    done, shown = 0, time.monotonic()
+
+    def advance() -> None:
+        nonlocal done, shown
+        done += 1
+        if time.monotonic() - shown >= _PLAIN_PROGRESS_INTERVAL_S:
+            shown = time.monotonic()
+            note(f"{description}: {done}" + (f" of {total}" if total else ""))
+
+    yield advance

@@ -1,0 +1,28 @@
+"""`echosift schema`"""
+
+import json
+from typing import Annotated, Any, Literal
+
+import typer
+
+SchemaName = Literal["radio", "report", "scenario", "sweep-header"]
+
+
+def schema(name: Annotated[SchemaName, typer.Argument(help="Which format.")]) -> None:
+    """Print the JSON Schema of a format."""
+    print(json.dumps(json_schema(name), indent=1, ensure_ascii=False))
+
+
+def json_schema(name: SchemaName) -> dict[str, Any]:
+    from echosift.schemas.radio import Radio
+    from echosift.schemas.report import Report
+    from echosift.schemas.scenario import Scenario
+    from echosift.streams.messages import SweepHeader
+
+    schemas = {
+        "radio": Radio.model_json_schema(),
+        "report": Report.model_json_schema(mode="serialization"),
+        "scenario": Scenario.model_json_schema(),
+        "sweep-header": SweepHeader.model_json_schema(),
+    }
+    return {"$schema": "https://json-schema.org/draft/2020-12/schema", **schemas[name]}

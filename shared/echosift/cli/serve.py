@@ -1,0 +1,43 @@
+"""`echosift up` and `echosift serve`"""
+
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+from echosift.cli import options
+
+Host = Annotated[str | None, typer.Option(help="The address to listen on.  [default: 127.0.0.1]")]
+DataDir = Annotated[Path | None, typer.Option(help="Where reports and queues are kept.  [default: echosift-data]")]
+
+
+def up(
+    port: Annotated[int | None, typer.Option(help="The gateway's port.  [default: 8000]")] = None,
+    host: Host = None,
+    data_dir: DataDir = None,
+    redis_url: options.RedisUrl = None,
+) -> None:
+    """Run the gateway, the three stages and an embedded Valkey server."""
+    from echosift.runtime.settings import load_settings
+    from echosift.runtime.stack import Stack
+
+    with Stack(load_settings(**options.given(port=port, host=host, data_dir=data_dir, redis_url=redis_url))) as stack:
+        if stack.wait_until_ready():
+            print(f"echosift is ready at {stack.urls['gateway']} (API docs at /docs). Ctrl-C stops it.", flush=True)
+            print(f"Every service's address, and the Redis URL, are in {stack.addresses_path}", flush=True)
+        while stack.tend():
+            pass
+
+
+def serve(
+    service: Annotated[Literal["gateway", "filter_scan", "estimator", "detector", "simulator"], typer.Argument()],
+    port: Annotated[int | None, typer.Option(help="[default: 8000 to 8004, in the order of the services]")] = None,
+    host: Host = None,
+    data_dir: DataDir = None,
+    redis_url: options.RedisUrl = None,
+) -> None:
+    """Run one service."""
+    from echosift.runtime.server import run_service
+    from echosift.runtime.settings import load_settings
+
+    run_service(service, load_settings(**options.given(port=port, host=host, data_dir=data_dir, redis_url=redis_url)))

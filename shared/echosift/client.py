@@ -1,0 +1,168 @@
+"""A small typed client for the gateway."""
+
+import io
+import time
+import uuid
+from collections.abc import Iterator
+from datetime import UTC, datetime
+from typing import Any, Self
+from urllib.parse import quote
+
+import httpx
+import numpy as np
+from numpy.typing import ArrayLike
+
+from echosift.errors import EchosiftError, InputError
+from echosift.files.descriptions import RadioLike, load_radio
+from echosift.schemas.report import Detection, Report, format_time
+
+DEFAULT_URL = "http://127.0.0.1:8000"
+_PASSING_STATUSES = {429, 502, 503, 504, 507}
+_PAGE = 1000
+
+
+class GatewayError(EchosiftError):
+    """The gateway refused a request, with the HTTP `status`, or could not be reached, with None."""
+
+    def __init__(self, message: str, status: int | None = None) -> None:
+        super().__init__(message)
+        self.status = status
+
+
+class Client:
+    """Requests are tried again for `patience_s` seconds while the gateway is away or its backlog is full."""
+
+    def __init__(self, url: str = DEFAULT_URL, *, patience_s: float = 60.0) -> None:
+        try:
+            address = httpx.URL(url)
+        except httpx.InvalidURL:
+            address = httpx.URL()
+        if address.scheme not in ("http", "https") or not address.host:
+            raise InputError(f"the gateway's URL should look like {DEFAULT_URL}")
+        local = address.host in ("127.0.0.1", "::1", "localhost")  # a lab's proxy cannot reach these
+        self._http = httpx.Client(base_url=address, timeout=30, trust_env=not local)
+        self._patience_s = patience_s
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *_exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        self._http.close()
+
+    def register(self, sensor_id: str, radio: RadioLike, **processing: object) -> None:
+        """Describe a sensor. Keywords are `Processing` settings. Sweeps already accepted keep their description."""
+        body = load_radio(radio).with_processing(**processing).model_dump(mode="json", exclude_unset=True)
+        self._request("PUT", _sensor_path(sensor_id), json=body)
+
+    def send(
+        self,
+        sensor_id: str,
+        sweep: ArrayLike,
+        *,
+        sweep_id: str | int | None = None,
+        time: datetime | None = None,
+        symbols: ArrayLike | None = None,
+    ) -> str:
+        """Hand over one sweep and return its id. Every try carries the same id, so a retry cannot duplicate it."""
+        body = io.BytesIO()
+        if symbols is None:
+            np.save(body, sweep, allow_pickle=False)
+        else:
+            np.savez(body, echo=sweep, symbols=symbols, allow_pickle=False)
+        name = uuid.uuid4().hex if sweep_id is None else str(sweep_id)
+        self._request(
+            "POST",
+            f"{_sensor_path(sensor_id)}/sweeps",
+            params={"sweep_id": name, "time": format_time(time or datetime.now(UTC))},
+            content=body.getvalue(),
+            headers={"content-type": "application/x-npy" if symbols is None else "application/x-npz"},
+        )
+        return name
+
+    def reports(
+        self, sensor_id: str | None = None, *, since: datetime | None = None, until: datetime | None = None
+    ) -> Iterator[Report]:
+        """The stored reports with `since` ≤ time < `until`, in the order in which they were stored."""
+        return map(Report.model_validate, self._pages("/v1/reports", sensor_id=sensor_id, since=since, until=until))
+
+    def detections(
+        self,
+        sensor_id: str | None = None,
+        *,
+        since: datetime | None = None,
+        until: datetime | None = None,
+        **bounds: float,
+    ) -> Iterator[Detection]:
+        """One item a target. `bounds` are `min_` or `max_` of angle_deg, range_m, radial_velocity_mps or snr_db."""
+        items = self._pages("/v1/detections", sensor_id=sensor_id, since=since, until=until, **bounds)
+        return map(Detection.model_validate, items)
+
+    def follow(self, sensor_id: str | None = None, *, from_start: bool = False) -> Iterator[Report]:
+        """Each report stored after this call, or from the oldest, without end. It resumes after a lost connection."""
+        query = {"sensor_id": sensor_id} if sensor_id else {}
+        newest = self._request("GET", "/v1/reports", params={"order": "desc", "limit": 1}).json()["last_cursor"]
+        return self._events(query, "0" if from_start else newest or "0")
+
+    def _events(self, query: dict[str, str], last_id: str) -> Iterator[Report]:
+        while True:
+            response = self._request(
+                "GET", "/v1/reports/stream", stream=True, params=query, headers={"last-event-id": last_id}
+            )
+            event: dict[str, str] = {}
+            try:
+                for line in response.iter_lines():
+                    if line:
+                        name, _, value = line.partition(": ")
+                        event[name] = value
+                    elif "data" in event:  # an event counts only once its closing blank line has come
+                        last_id = event["id"]
+                        yield Report.model_validate_json(event.pop("data"))
+            except httpx.TransportError:
+                pass
+            finally:
+                response.close()
+            time.sleep(0.2)
+
+    def _pages(self, path: str, **filters: Any) -> Iterator[Any]:
+        query = {
+            name: format_time(value) if isinstance(value, datetime) else value
+            for name, value in filters.items()
+            if value is not None
+        }
+        while True:
+            page = self._request("GET", path, params=query | {"limit": _PAGE}).json()
+            yield from page["items"]
+            if page["next_cursor"] is None:
+                return
+            query["cursor"] = page["next_cursor"]
+
+    def _request(self, method: str, path: str, *, stream: bool = False, **parts: Any) -> httpx.Response:
+        deadline, pause = time.monotonic() + self._patience_s, 0.05
+        while True:
+            try:
+                response = self._http.send(self._http.build_request(method, path, **parts), stream=stream)
+                if response.is_success:
+                    return response
+                response.read()
+                failure = GatewayError(f"the gateway answered {response.status_code}: {_detail(response)}")
+                failure.status = response.status_code
+            except httpx.TransportError as error:
+                failure = GatewayError(f"cannot reach the gateway at {self._http.base_url.netloc.decode()}: {error}")
+            if (failure.status and failure.status not in _PASSING_STATUSES) or time.monotonic() + pause > deadline:
+                raise failure
+            time.sleep(pause)
+            pause = min(2 * pause, 1.0)
+
+
+def _sensor_path(sensor_id: str) -> str:
+    return f"/v1/sensors/{quote(sensor_id, safe='')}"
+
+
+def _detail(response: httpx.Response) -> str:
+    try:
+        return str(response.json()["detail"])
+    except (ValueError, KeyError, TypeError):
+        return response.text[:200]

@@ -1,0 +1,98 @@
+"""The FastAPI shell of every service: health, readiness, metrics and errors."""
+
+import asyncio
+import logging
+import os
+import threading
+from collections.abc import AsyncIterator, Awaitable, Callable
+from contextlib import AbstractAsyncContextManager, asynccontextmanager
+from importlib.metadata import version
+
+from fastapi import FastAPI, Request, Response
+from fastapi.exceptions import RequestValidationError
+from fastapi.responses import JSONResponse
+from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
+from pydantic import BaseModel
+
+from echosift.errors import InputError
+from echosift.runtime.settings import Settings
+from echosift.schemas.base import explain
+
+_log = logging.getLogger(__name__)
+
+
+class Problem(BaseModel):
+    """Every refusal has this form."""
+
+    detail: str
+
+
+class Readiness(BaseModel):
+    ready: bool
+    checks: dict[str, bool]
+
+
+def problem(status: int, detail: str, headers: dict[str, str] | None = None) -> JSONResponse:
+    return JSONResponse({"detail": detail.encode(errors="replace").decode()}, status, headers)
+
+
+def service_app(
+    name: str,
+    settings: Settings,
+    *,
+    registry: CollectorRegistry,
+    checks: Callable[[], dict[str, bool]],
+    lifespan: Callable[[FastAPI], AbstractAsyncContextManager[None]],
+) -> FastAPI:
+    """An app that is ready when all of `checks` hold. `app.state.stopping` is set once a signal asks it to stop."""
+    ProcessCollector(registry=registry)
+    app = FastAPI(title=f"echosift {name}", version=version("echosift"), lifespan=lifespan, redoc_url=None)
+    app.state.stopping = threading.Event()
+
+    @app.exception_handler(InputError)
+    async def refuse_input(_request: Request, error: InputError) -> Response:
+        return problem(422, str(error))
+
+    @app.exception_handler(RequestValidationError)
+    async def refuse_request(_request: Request, error: RequestValidationError) -> Response:
+        return problem(422, explain({**each, "loc": each["loc"][1:]} for each in error.errors()))
+
+    @app.get("/healthz", tags=["operation"])
+    async def health() -> dict[str, str]:
+        """The process is up."""
+        return {"status": "ok", "service": name}
+
+    @app.get("/readyz", tags=["operation"], responses={503: {"model": Readiness}})
+    def readiness(response: Response) -> Readiness:
+        """It can do its work. The gateway is ready when the whole pipeline is."""
+        results = checks()
+        response.status_code = 200 if all(results.values()) else 503
+        return Readiness(ready=all(results.values()), checks=results)
+
+    @app.get("/metrics", tags=["operation"], response_class=Response, responses={200: {"content": {"text/plain": {}}}})
+    def metrics() -> Response:
+        """Prometheus metrics."""
+        return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
+
+    return app
+
+
+@asynccontextmanager
+async def in_background(run: Callable[[], None], stop: Callable[[], Awaitable[None] | None]) -> AsyncIterator[None]:
+    """Run a loop in a thread while the app serves. If it crashes so does the process, for its supervisor to restart."""
+
+    def guarded() -> None:
+        try:
+            run()
+        except BaseException:
+            _log.critical("the service's loop crashed", exc_info=True)
+            os._exit(1)
+
+    thread = threading.Thread(target=guarded, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        if stopping := stop():
+            await stopping
+        await asyncio.to_thread(thread.join)

@@ -1,0 +1,79 @@
+"""A child process that is restarted when it dies, and never outlives its parent."""
+
+import ctypes
+import logging
+import os
+import signal
+import subprocess
+import sys
+import time
+from collections.abc import Callable, Mapping, Sequence
+from contextlib import suppress
+from pathlib import Path
+
+_STEADY_S = 3
+_PR_SET_PDEATHSIG = 1
+_log = logging.getLogger(__name__)
+
+
+class Child:
+    def __init__(
+        self,
+        name: str,
+        command: Sequence[str],
+        *,
+        environment: Mapping[str, str] | None = None,
+        folder: Path | None = None,
+        keep_fds: Sequence[int] = (),
+    ) -> None:
+        self.name = name
+        self.early_deaths = 0
+        self._launch: Callable[[], subprocess.Popen[bytes]] = lambda: subprocess.Popen(
+            command,
+            env=environment,
+            cwd=folder,
+            stdin=subprocess.DEVNULL,
+            pass_fds=keep_fds,
+            start_new_session=True,  # Ctrl-C reaches the parent alone, which stops the children in order
+            preexec_fn=_die_with_parent(),
+        )
+        self._restart_at: float | None = None
+        self._start()
+
+    def tend(self) -> None:
+        """Restart it if it has died: at once the first time, then less and less often."""
+        now = time.monotonic()
+        if self._restart_at is None and self._process.poll() is not None:
+            _log.warning("%s ended with status %s, and will be restarted", self.name, self._process.returncode)
+            self._kill_group()
+            self.early_deaths = self.early_deaths + 1 if now - self._started < _STEADY_S else 0
+            self._restart_at = now + min(0.25 * self.early_deaths**2, 5)
+        if self._restart_at is not None and now >= self._restart_at:
+            self._restart_at = None
+            self._start()
+
+    def ask_to_stop(self) -> None:
+        self._process.terminate()
+
+    def wait(self, deadline: float) -> None:
+        """Wait for it to end, and kill it at `deadline` on the monotonic clock."""
+        with suppress(subprocess.TimeoutExpired):
+            self._process.wait(max(deadline - time.monotonic(), 0))
+        if self._restart_at is None:
+            self._kill_group()
+        self._process.wait()
+
+    def _start(self) -> None:
+        self._process, self._started = self._launch(), time.monotonic()
+
+    def _kill_group(self) -> None:
+        """Valkey forks to rewrite its log, and the fork must not outlive it."""
+        with suppress(ProcessLookupError, PermissionError):
+            os.killpg(self._process.pid, signal.SIGKILL)
+
+
+def _die_with_parent() -> Callable[[], object] | None:
+    if sys.platform != "linux":
+        return None
+    prctl = ctypes.CDLL(None).prctl
+    return lambda: prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))

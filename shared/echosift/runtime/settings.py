@@ -1,0 +1,57 @@
+"""The services' settings. Each is also an environment variable: `port` is ECHOSIFT_PORT."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from pydantic import Field, SecretStr, ValidationError
+from pydantic_settings import BaseSettings, SettingsConfigDict
+
+from echosift.errors import InputError
+from echosift.schemas.base import explain
+
+ENV_PREFIX = "ECHOSIFT_"
+MIB = 2**20
+DEFAULT_PORTS = {"gateway": 8000, "filter_scan": 8001, "estimator": 8002, "detector": 8003, "simulator": 8004}
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix=ENV_PREFIX, env_ignore_empty=True, frozen=True)
+
+    host: str = "127.0.0.1"
+    port: int | None = Field(None, ge=0, le=65535)
+    listen_fd: int | None = None  # a listening socket inherited from `up`
+    log_level: Literal["debug", "info", "warning", "error"] = "info"
+    data_dir: Path = Path("echosift-data")
+    redis_url: SecretStr | None = None
+
+    max_body_bytes: int = Field(256 * MIB, ge=1024, le=500 * MIB)  # Redis takes no string over 512 MiB
+    max_sensors: int = Field(256, ge=1)
+    backlog_bytes: int = Field(512 * MIB, ge=1)
+    remember_ids_s: int = Field(3600, ge=1)
+    stream_reports: int = Field(20_000, ge=1)
+
+    gateway_url: str = "http://127.0.0.1:8000"
+    scenario: str | None = None  # the simulator starts it by itself
+
+    @property
+    def redis_address(self) -> str:
+        return self.redis_url.get_secret_value() if self.redis_url else "redis://127.0.0.1:6379"
+
+    def as_environment(self) -> dict[str, str]:
+        """The settings that were set, for a child process."""
+        values = {name: getattr(self, name) for name in self.model_fields_set}
+        return {
+            ENV_PREFIX + name.upper(): value.get_secret_value() if isinstance(value, SecretStr) else str(value)
+            for name, value in values.items()
+            if value is not None
+        }
+
+
+def load_settings(**overrides: Any) -> Settings:
+    try:
+        return Settings(**overrides)
+    except ValidationError as error:
+        problems = [
+            {**each, "loc": [f"{ENV_PREFIX}{each['loc'][0]}".upper()], "input": None} for each in error.errors()
+        ]
+        raise InputError(explain(problems)) from None

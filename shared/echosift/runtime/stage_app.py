@@ -1,0 +1,22 @@
+"""A stage as a service: the worker loop behind health, readiness and metrics."""
+
+from fastapi import FastAPI
+from prometheus_client import CollectorRegistry
+
+from echosift.runtime.app import in_background, service_app
+from echosift.runtime.settings import Settings
+from echosift.streams import names
+from echosift.streams.inbox import Inbox
+from echosift.streams.worker import Worker
+
+
+def stage_app(stage: names.StageName, settings: Settings) -> FastAPI:
+    registry = CollectorRegistry()
+    worker = Worker(Inbox(names.connect(settings.redis_address), stage), registry)
+    return service_app(
+        stage,
+        settings,
+        registry=registry,
+        checks=lambda: {"redis": worker.connected},
+        lifespan=lambda _app: in_background(worker.run, worker.stop),
+    )

@@ -1,0 +1,35 @@
+"""What the simulator service is told, and what it answers."""
+
+from typing import Annotated
+
+from pydantic import Field
+
+from echosift.schemas.base import Count, Description, Number, SensorId
+from echosift.schemas.processing import MethodName
+from echosift.schemas.report import Record
+from echosift.schemas.scenario import Decibels, Scenario
+
+
+class Run(Description):
+    """What to simulate. Every key is optional."""
+
+    scenario: str | Scenario = Field("paper", description="A built-in scenario's name, or a whole scenario.")
+    sensor_id: SensorId = "simulator"
+    rate_hz: Annotated[Number, Field(ge=0.001, le=10_000)] | None = Field(
+        None, description="Sweeps sent a second. Absent: real time. The sweeps' own times keep the scene's pace."
+    )
+    sweeps: Count | None = Field(None, description="Stop after this many. Absent: run until stopped.")
+    snr_db: Decibels | None = Field(None, description="Replaces the scenario's.")
+    method: MethodName | None = Field(None, description="Replaces the scenario's.")
+
+
+class SimulatorStatus(Record):
+    running: bool
+    scenario: str | None = Field(None, description="The built-in scenario's name, or 'custom'.")
+    sensor_id: str | None = None
+    snr_db: float | None = None
+    method: str | None = None
+    rate_hz: float | None = None
+    sweeps_sent: int = 0
+    error: str | None = Field(None, description="Why the last sweep was not accepted.")
+    scenarios: list[str] = Field([], description="The built-in scenarios.")

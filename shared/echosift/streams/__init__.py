@@ -1,0 +1,1 @@
+"""The pipeline over Redis streams: messages, intake and the worker loop."""

@@ -1,0 +1,102 @@
+"""Reads stream entries: whose they are, and the sweep or product that they carry."""
+
+import json
+from collections.abc import Mapping
+from contextlib import suppress
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from typing import Any, cast
+
+import redis
+from pydantic import BaseModel, TypeAdapter, ValidationError
+
+from echosift.errors import InputError
+from echosift.files.descriptions import parse_text
+from echosift.files.layout import StoredSweep
+from echosift.schemas.base import SensorId, SweepId
+from echosift.schemas.radio import Radio
+from echosift.schemas.report import Time
+from echosift.streams import names
+from echosift.streams.messages import SweepHeader, unpack_sweep
+
+UNKNOWN = "unknown"
+_LAST_MILLISECOND = 2 * 10**14  # a producer may choose an entry id that is no date
+_LABELS: dict[str, TypeAdapter[Any]] = {
+    "sensor_id": TypeAdapter(SensorId),
+    "sweep_id": TypeAdapter(SweepId),
+    "time": TypeAdapter(Time),
+}
+
+
+@dataclass(frozen=True)
+class Entry:
+    id: str
+    fields: Mapping[bytes, bytes]
+
+    @property
+    def blob(self) -> str:
+        """The key that holds this entry's arrays, or an empty string if they are in the entry itself."""
+        key = self.fields.get(b"blob", b"").decode(errors="replace")
+        return key if key.startswith(names.BLOB_PREFIX) else ""
+
+    def data(self, client: redis.Redis) -> bytes:
+        data = cast(bytes | None, client.get(self.blob)) if self.blob else self.fields.get(b"data")
+        if data is None:
+            raise InputError("the entry has no data")
+        return data
+
+
+def entries_of(rows: Any) -> list[Entry]:
+    """From redis-py's (id, fields) pairs. An entry that was deleted while pending has no fields."""
+    return [Entry(entry_id.decode(), fields or {}) for entry_id, fields in rows]
+
+
+def added_at(entry_id: str) -> datetime:
+    return datetime.fromtimestamp(min(int(entry_id.partition("-")[0]), _LAST_MILLISECOND) / 1000, UTC)
+
+
+class Ticket(BaseModel):
+    """Follows a sweep through the stages. Later releases may add keys with defaults, and must keep these."""
+
+    sensor_id: str
+    sweep_id: str
+    time: Time
+    method: str
+    origin: str  # the entry on the sweeps stream
+    origin_blob: str
+    charge: int  # bytes counted against the sensor's backlog
+
+
+def ticket_for(entry: Entry) -> Ticket:
+    """The ticket of any entry of the sweeps stream, with as much as can be read if it is malformed."""
+    header: dict[str, Any] = {}
+    with suppress(InputError):
+        header = parse_text(entry.fields.get(b"header", b""), "header.json")
+    labels = {"sensor_id": UNKNOWN, "sweep_id": entry.id, "time": added_at(entry.id)}
+    for name, adapter in _LABELS.items():
+        with suppress(ValidationError):
+            labels[name] = adapter.validate_python(header.get(name))
+    charge = entry.fields.get(b"charge", b"")
+    return Ticket.model_validate(
+        labels
+        | {
+            "method": UNKNOWN,
+            "origin": entry.id,
+            "origin_blob": entry.blob,
+            "charge": int(charge) if charge.isdigit() and len(charge) < 15 else 0,
+        }
+    )
+
+
+def read_sweep(client: redis.Redis, entry: Entry) -> tuple[StoredSweep, Radio]:
+    """The sweep of an entry of the sweeps stream, and its radio."""
+    if b"header" not in entry.fields:
+        raise InputError("the entry has no header")
+    header = SweepHeader.parse(parse_text(entry.fields[b"header"], "header.json"), "header")
+    radio = header.radio
+    if radio is None:
+        registered = cast(bytes | None, client.hget(names.SENSORS, header.sensor_id))
+        if registered is None:
+            raise InputError(f"the sensor {header.sensor_id!r} is not registered, and the header has no radio")
+        radio = Radio.parse(json.loads(registered))
+    return unpack_sweep(header, entry.data(client)), radio

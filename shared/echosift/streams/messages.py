@@ -1,0 +1,73 @@
+"""The sweep message: a JSON header plus raw array bytes."""
+
+import math
+from collections.abc import Sequence
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+
+from echosift.arrays import Array
+from echosift.errors import InputError
+from echosift.files.layout import StoredSweep
+from echosift.schemas.base import Description, SensorId, SweepId, Whole
+from echosift.schemas.radio import Radio
+from echosift.schemas.report import Time
+
+
+class ArraySpec(Description):
+    """The type and shape of an array whose items follow each other in C order."""
+
+    dtype: Annotated[str, Field(pattern=r"^([<>|](b1|[iu][1248]|f[248]|c8|c16))$")] = Field(
+        description="NumPy's type string: '<c8' is little-endian complex64, '<i2' int16."
+    )
+    shape: tuple[Whole, ...] = Field(max_length=6)
+
+    @property
+    def byte_count(self) -> int:
+        return math.prod(self.shape) * np.dtype(self.dtype).itemsize
+
+
+class SweepHeader(Description):
+    """The `header` field of an entry on the sweeps stream. Its `data` field has the echo's bytes, then the symbols'."""
+
+    format_version: Literal[1] = Field(1, description="The version of this format.")
+    sensor_id: SensorId
+    sweep_id: SweepId
+    time: Time | None = Field(None, description="The start of the sweep. Absent: when the entry was added.")
+    echo: ArraySpec
+    symbols: ArraySpec | None = None
+    radio: Radio | None = Field(None, description="Absent: the sensor's registered description.")
+
+
+def spec_of(array: Array) -> ArraySpec:
+    return ArraySpec.parse({"dtype": array.dtype.str, "shape": array.shape}, "the array cannot be queued")
+
+
+def pack_arrays(arrays: Sequence[Array]) -> memoryview:
+    """The arrays' bytes, end to end. One contiguous array is not copied."""
+    views = [np.ascontiguousarray(array).reshape(-1).view(np.uint8) for array in arrays]
+    return (views[0] if len(views) == 1 else np.concatenate(views)).data
+
+
+def unpack_arrays(specs: Sequence[ArraySpec], data: bytes) -> list[Array]:
+    """Read-only views of `data`."""
+    needed = sum(spec.byte_count for spec in specs)
+    if len(data) != needed:
+        raise InputError(f"the data has {len(data)} bytes, but the header's shapes need {needed}")
+    arrays, offset = [], 0
+    for spec in specs:
+        try:
+            arrays.append(np.frombuffer(data, spec.dtype, math.prod(spec.shape), offset).reshape(spec.shape))
+        except ValueError:
+            raise InputError(f"no array can have the shape {spec.shape}") from None
+        offset += spec.byte_count
+    return arrays
+
+
+def pack_sweep(stored: StoredSweep) -> memoryview:
+    return pack_arrays([stored.echo] if stored.symbols is None else [stored.echo, stored.symbols])
+
+
+def unpack_sweep(header: SweepHeader, data: bytes) -> StoredSweep:
+    return StoredSweep(*unpack_arrays([spec for spec in (header.echo, header.symbols) if spec], data))

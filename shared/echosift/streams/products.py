@@ -1,0 +1,81 @@
+"""What one stage hands to the next, as JSON plus raw array bytes.
+
+These messages are internal. Each names the code that wrote it, and a worker that runs other code starts again from
+the original sweep, which stays queued until its report is out. So an upgrade never has to read them.
+"""
+
+import dataclasses
+import json
+from functools import cache
+from importlib import resources
+from typing import Any, get_args, get_type_hints
+
+import numpy as np
+import xxhash
+from pydantic import TypeAdapter
+
+from echosift.arrays import Array
+from echosift.dsp.stages import Candidates, Estimates
+from echosift.model.aperture import Aperture, shared_aperture
+from echosift.streams.messages import ArraySpec, pack_arrays, spec_of, unpack_arrays
+
+Product = Candidates | Estimates
+_KINDS = {kind.__name__: kind for kind in get_args(Product)}
+
+
+@cache
+def code_version() -> str:
+    """A digest of the code that defines the products and what they mean."""
+    digest = xxhash.xxh3_64()
+    folders = [resources.files(f"echosift.{package}") for package in ("dsp", "model", "schemas", "streams")]
+    while folders:
+        for entry in sorted(folders.pop().iterdir(), key=lambda each: each.name):
+            if entry.is_dir() and entry.name != "__pycache__":
+                folders.append(entry)
+            elif entry.name.endswith(".py"):
+                digest.update(entry.read_bytes())
+    return digest.hexdigest()
+
+
+def pack_product(product: Product) -> tuple[str, memoryview]:
+    arrays: list[Array] = []
+
+    def encode(value: Any, hint: Any) -> Any:
+        if isinstance(value, np.ndarray):
+            arrays.append(value)
+            return len(arrays) - 1
+        if _is_nested(hint):
+            return {name: encode(getattr(value, name), inner) for name, inner in _hints(hint).items()}
+        return _adapter(hint).dump_python(value, mode="json")
+
+    fields = encode(product, type(product))
+    specs = [spec_of(array).model_dump() for array in arrays]
+    return json.dumps({"kind": type(product).__name__, "fields": fields, "arrays": specs}), pack_arrays(arrays)
+
+
+def unpack_product(text: bytes | str, data: bytes) -> Product:
+    message = json.loads(text)
+    arrays = unpack_arrays([ArraySpec.parse(spec) for spec in message["arrays"]], data)
+
+    def decode(value: Any, hint: Any) -> Any:
+        if hint == Array:
+            return np.require(arrays[value], requirements="A")
+        if _is_nested(hint):
+            return hint(**{name: decode(value[name], inner) for name, inner in _hints(hint).items()})
+        decoded = _adapter(hint).validate_python(value)
+        return shared_aperture(decoded) if hint is Aperture else decoded
+
+    product: Product = decode(message["fields"], _KINDS[message["kind"]])
+    return product
+
+
+def _is_nested(hint: Any) -> bool:
+    return dataclasses.is_dataclass(hint) and hint is not Aperture
+
+
+_hints = cache(get_type_hints)
+
+
+@cache
+def _adapter(hint: Any) -> TypeAdapter[Any]:
+    return TypeAdapter(hint)

@@ -1,0 +1,155 @@
+"""The worker loop of every stage: receive, compute, send. It keeps no state between sweeps."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import cast
+
+import redis
+from prometheus_client import CollectorRegistry, Counter, Histogram
+from pydantic import ValidationError
+
+from echosift.dsp import stages
+from echosift.dsp.sweep import Sweep
+from echosift.errors import InputError
+from echosift.files.layout import arrange
+from echosift.schemas.report import Report
+from echosift.streams import names
+from echosift.streams.entries import Entry, Ticket, entries_of, read_sweep, ticket_for
+from echosift.streams.inbox import Delivery, Inbox
+from echosift.streams.products import Product, code_version, pack_product, unpack_product
+
+MAX_ATTEMPTS = 3
+SECONDS_BUCKETS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30)
+_RETRY_S = 0.25
+_log = logging.getLogger(__name__)
+
+
+def run_stage(work: Sweep | Product, ticket: Ticket) -> Product | Report:
+    """Whichever stage comes next."""
+    if isinstance(work, Sweep):
+        return stages.filter_scan(work)
+    if isinstance(work, stages.Candidates):
+        return stages.estimate(work)
+    return stages.confirm(work, ticket.sensor_id, ticket.sweep_id, ticket.time)
+
+
+class Worker:
+    def __init__(self, inbox: Inbox, registry: CollectorRegistry) -> None:
+        self._inbox, self._client = inbox, inbox.client
+        self._stopping = threading.Event()
+        self._in_hand: str | None = None
+        self.connected = False
+
+        def counter(name: str, text: str) -> Counter:
+            return Counter(f"echosift_{name}", text, ["stage"], registry=registry).labels(inbox.stage)
+
+        self._finished = counter("stage_sweeps", "Sweeps that this worker has passed on.")
+        self._reclaims = counter("reclaims", "Entries taken over from a worker that stopped renewing them.")
+        self._dead_letters = counter("dead_letters", "Sweeps that became a report with an error.")
+        self._seconds = Histogram(
+            "echosift_stage_seconds", "Time spent on one sweep.", ["stage"], buckets=SECONDS_BUCKETS, registry=registry
+        ).labels(inbox.stage)
+
+    def run(self) -> None:
+        """Work until `stop`, through any outage of Redis. The entry in hand is finished first."""
+        threading.Thread(target=self._renew, name="renew", daemon=True).start()
+        while not self._stopping.is_set():
+            try:
+                if not self.connected:
+                    self._inbox.join()
+                    self.connected = True
+                    _log.info("reading its stream")
+                if delivery := self._inbox.receive():
+                    self._in_hand = delivery.entry.id
+                    self._persist(lambda: self.handle(delivery))
+            except redis.RedisError as error:
+                if self.connected:
+                    _log.warning("Redis is not usable, trying again: %s", error)
+                self.connected = False
+                self._stopping.wait(_RETRY_S)
+            finally:
+                self._in_hand = None
+
+    def stop(self) -> None:
+        self._stopping.set()
+
+    def handle(self, delivery: Delivery) -> None:
+        """Compute and publish one entry's result. Only a Redis error leaves it pending."""
+        started, entry = time.perf_counter(), delivery.entry
+        try:
+            first = self._inbox.stage == "filter_scan"
+            ticket = ticket_for(entry) if first else Ticket.model_validate_json(entry.fields.get(b"ticket", b""))
+        except ValidationError:
+            _log.error("dropped entry %s, which no stage wrote", entry.id)
+            self._inbox.discard(entry)
+            return
+        about = {"sensor_id": ticket.sensor_id, "sweep_id": ticket.sweep_id}
+        if delivery.attempt > 1:
+            self._reclaims.inc()
+            _log.warning("reclaimed, attempt %d", delivery.attempt, extra=about)
+        try:
+            if delivery.attempt > MAX_ATTEMPTS:
+                raise InputError(f"{MAX_ATTEMPTS} workers of the {self._inbox.stage} stage died on this sweep")
+            published = self._publish(entry, ticket, run_stage(self._load(entry, ticket), ticket))
+        except redis.RedisError:
+            raise
+        except Exception as error:
+            expected = isinstance(error, InputError)
+            _log.error("cannot be processed: %s", error, extra=about, exc_info=not expected)
+            text = str(error) if expected else f"{self._inbox.stage} failed: {type(error).__name__}: {error}"
+            text = text[:1000].encode(errors="replace").decode()
+            report = Report(**ticket.model_dump(), error=text)
+            published = self._inbox.finish(entry, ticket, report, self._origin(ticket))
+            self._dead_letters.inc(published)
+        self._finished.inc(published)
+        self._seconds.observe(time.perf_counter() - started)
+        _log.debug("done", extra=about)
+
+    def _load(self, entry: Entry, ticket: Ticket) -> Sweep | Product:
+        if self._inbox.stage != "filter_scan":
+            if entry.fields.get(b"code") == code_version().encode():
+                return unpack_product(entry.fields[b"product"], entry.data(self._client))
+            entry = self._origin(ticket) or Entry(ticket.origin, {})
+        stored, radio = read_sweep(self._client, entry)
+        ticket.method = radio.processing.method
+        return arrange(stored, radio)
+
+    def _publish(self, entry: Entry, ticket: Ticket, result: Product | Report) -> bool:
+        stream = names.CANDIDATES if isinstance(result, stages.Candidates) else names.ESTIMATES
+        # A worker that had to start again from the sweep never sends work backwards, so mixed releases cannot loop.
+        onward = (self._inbox.stage, stream) in {("filter_scan", names.CANDIDATES), ("estimator", names.ESTIMATES)}
+        if onward and not isinstance(result, Report):
+            text, data = pack_product(result)
+            fields = {"ticket": ticket.model_dump_json(), "code": code_version(), "product": text}
+            # With Redis out of memory, only finishing the sweep here can free any.
+            with suppress(redis.OutOfMemoryError):
+                return self._inbox.forward(entry, stream, fields, data)
+        while not isinstance(result, Report):
+            result = run_stage(result, ticket)
+        return self._inbox.finish(entry, ticket, result)
+
+    def _origin(self, ticket: Ticket) -> Entry | None:
+        rows = cast(list[object], self._client.xrange(names.SWEEPS, ticket.origin, ticket.origin))
+        return next(iter(entries_of(rows)), None)
+
+    def _persist(self, action: Callable[[], None]) -> None:
+        """Keep hold of the entry while Redis is away or cannot write, so that an outage costs it no attempt."""
+        while True:
+            try:
+                return action()
+            except redis.RedisError as error:
+                if "NOGROUP" in str(error) or self._stopping.wait(_RETRY_S):
+                    raise
+                if self.connected:
+                    _log.warning("Redis is not usable, trying again: %s", error)
+                self.connected = False
+
+    def _renew(self) -> None:
+        while True:
+            with suppress(redis.RedisError):
+                self._inbox.renew(self._in_hand)
+            if self._stopping.wait(1 if self.connected else _RETRY_S):
+                return
