@@ -1,6 +1,7 @@
 """The SQLite file and its versioned schema."""
 
 import sqlite3
+from contextlib import closing
 from pathlib import Path
 
 from echosift.errors import InputError
@@ -53,14 +54,17 @@ def open_database(path: Path) -> sqlite3.Connection:
     """Create the database, or bring it up to this release's version."""
     path.parent.mkdir(parents=True, exist_ok=True)
     try:
-        connection = connect(path)
+        _migrate(path)
+    except sqlite3.DatabaseError as error:
+        raise InputError(f"{path} cannot be used as the report database: {error}") from None
+    return connect(path)
+
+
+def _migrate(path: Path) -> None:
+    with closing(connect(path)) as connection:
         version = connection.execute("PRAGMA user_version").fetchone()[0]
         if version > len(MIGRATIONS):
-            connection.close()
             raise InputError(f"{path} has schema version {version}, from a later release of echosift: upgrade")
         connection.execute("PRAGMA journal_mode = WAL")
         for number, script in enumerate(MIGRATIONS[version:], start=version + 1):
             connection.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
-    except sqlite3.DatabaseError as error:
-        raise InputError(f"{path} cannot be used as the report database: {error}") from None
-    return connection

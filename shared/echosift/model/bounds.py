@@ -15,7 +15,7 @@ import scipy.linalg
 from echosift.arrays import Complex, Real
 from echosift.errors import InputError
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
-from echosift.model.simulator import Simulator, points_of
+from echosift.model.simulator import Simulator, coefficients_of, points_of
 from echosift.schemas.scenario import Scenario
 
 _MAX_JACOBIAN_ENTRIES = 2**27
@@ -35,15 +35,18 @@ def cramer_rao_bound(scenario: Scenario, clutter: Literal["static", "scatterers"
         raise InputError(f"clutter is 'static' or 'scatterers', not {clutter!r}")
     simulator = Simulator(scenario.changed(frozen=True))
     aperture, points = simulator.aperture, points_of(scenario.movers)
-    static_points = simulator.scatterers[0] if clutter == "scatterers" else None
-    information = _information(aperture, points, static_points)
+    amplitudes = simulator.amplitudes(coefficients_of(scenario.movers), points)
+    static_points, static_coefficients = simulator.scatterers
+    static_amplitudes = simulator.amplitudes(static_coefficients, static_points)
+    best_beams = np.array([truth.beam_index for truth in simulator.truth()], int)
     bounds = np.full((len(points), 3), np.inf)
-    for index, truth in enumerate(simulator.truth()):
-        gain = aperture.transmit_gain(points[index, SINE], aperture.beam_sines[truth.beam_index])
-        # Another mover's amplitude scales only its own columns, which leaves this mover's bound alone.
-        power = 10 ** (scenario.snr_db / 10) * abs(truth.amplitude * gain) ** 2
-        if power > 0:
-            bounds[index] = np.sqrt(information[index] / power)
+    for beam in set(best_beams.tolist()):
+        # Magnitudes only scale columns, so they are put back at the end; phases do shape the bound.
+        scatterers = _echoes(aperture, static_points, static_amplitudes[beam], 1) if clutter == "scatterers" else None
+        variances = _variances(aperture, _echoes(aperture, points, amplitudes[beam], aperture.symbol_count), scatterers)
+        snrs = 10 ** (scenario.snr_db / 10) * np.abs(amplitudes[beam]) ** 2
+        own = (best_beams == beam) & (snrs > 0)
+        bounds[own] = np.sqrt(variances[own] / snrs[own, None])
     bounds[:, SINE] = np.degrees(bounds[:, SINE] / np.maximum(np.sqrt(1 - points[:, SINE] ** 2), 1e-300))
     return bounds
 
@@ -65,24 +68,29 @@ def doppler_spread(aperture: Aperture, symbol: Complex) -> Real:
     return np.asarray(np.vecdot(across, across).real / energy[..., 0])
 
 
-def _information(aperture: Aperture, points: Real, static_points: Real | None) -> Real:
-    """The bound's diagonal (mover, 3) at unit amplitudes and unit noise variance."""
-    if 8 * len(points) * np.prod(aperture.shape) > _MAX_JACOBIAN_ENTRIES:
-        raise InputError("the dwell is too large to compute the bound for this many movers")
+def _echoes(aperture: Aperture, points: Real, amplitudes: Complex, symbol_count: int) -> Complex:
+    """(point, antenna, subcarrier, symbol) with the amplitudes' phases and unit magnitude."""
+    if 8 * len(points) * aperture.antenna_count * aperture.subcarrier_count * symbol_count > _MAX_JACOBIAN_ENTRIES:
+        raise InputError("too many reflectors to compute this form of the bound for a dwell of this size")
     antenna, subcarrier, symbol = aperture.steering(points)
-    echoes = np.einsum("km,kl,kp->kmlp", antenna, subcarrier, symbol)
+    phases = np.exp(1j * np.angle(amplitudes))
+    return np.asarray(np.einsum("k,km,kl,kp->kmlp", phases, antenna, subcarrier, symbol[:, :symbol_count]))
+
+
+def _variances(aperture: Aperture, echoes: Complex, scatterers: Complex | None) -> Real:
+    """The bound's diagonal (mover, 3) at unit noise variance."""
     slopes = (
         aperture.slopes[SINE][:, None, None],
         aperture.slopes[RANGE][:, None],
         aperture.slopes[VELOCITY] + aperture.lateness[:, None, None],
     )
     columns = np.stack([1j * slope * echoes for slope in slopes] + [echoes, 1j * echoes], axis=1)
-    columns = columns.reshape(5 * len(points), -1, aperture.symbol_count)
+    columns = columns.reshape(5 * len(echoes), -1, aperture.symbol_count)
     means = columns.mean(axis=-1)
     moving = (columns - means[..., None]).reshape(len(columns), -1)
     fisher = 2 * (moving.conj() @ moving.T).real
-    if static_points is not None:
-        kept = _outside_scatterers(aperture, _as_real(means), static_points)
+    if scatterers is not None:
+        kept = _outside_scatterers(aperture, _as_real(means), scatterers[..., 0])
         fisher += 2 * aperture.symbol_count * kept @ kept.T
     scale = np.sqrt(np.diag(fisher))
     seen = scale > 0
@@ -95,14 +103,10 @@ def _information(aperture: Aperture, points: Real, static_points: Real | None) -
     return variances.reshape(-1, 5)[:, :3]
 
 
-def _outside_scatterers(aperture: Aperture, rows: Real, static_points: Real) -> Real:
+def _outside_scatterers(aperture: Aperture, rows: Real, echoes: Complex) -> Real:
     """The part of static real vectors that no change of the scatterers' parameters could make."""
-    if not len(static_points):
+    if not len(echoes):
         return rows
-    if 8 * len(static_points) * aperture.antenna_count * aperture.subcarrier_count > _MAX_JACOBIAN_ENTRIES:
-        raise InputError("too many scatterers for the per-scatterer bound: use the static form")
-    antenna, subcarrier, _ = aperture.steering(static_points)
-    echoes = antenna[:, :, None] * subcarrier[:, None, :]
     slopes = aperture.slopes[SINE][:, None] * aperture.cells[SINE], aperture.slopes[RANGE] * aperture.cells[RANGE]
     nuisance = np.concatenate([echoes, 1j * echoes, *(1j * slope * echoes for slope in slopes)])
     basis = scipy.linalg.orth(_as_real(nuisance.reshape(len(nuisance), -1)).T)

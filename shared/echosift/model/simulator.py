@@ -55,7 +55,7 @@ class Simulator:
         scenario = self.scenario
         rng = np.random.default_rng([scenario.seed, _SWEEP_STREAM, index])
         paths = self._paths(index)
-        amplitudes = self._amplitudes(_coefficients(scenario.movers), paths)
+        amplitudes = self.amplitudes(coefficients_of(scenario.movers), paths)
         received = superpose(amplitudes.astype(np.complex64), self.aperture.steering(paths))
         received += self._static
         symbols = _data_symbols(rng, scenario.modulation, received[:, 0].shape)
@@ -97,7 +97,7 @@ class Simulator:
         drawn[:, SINE] = np.sin(np.radians(rng.uniform(*clutter.angle_deg, clutter.count)))
         drawn[:, RANGE] = rng.uniform(*clutter.range_m, clutter.count)
         coefficients = _gaussian(rng, (clutter.count,), clutter.variance)
-        return np.vstack([points_of(listed), drawn]), np.concatenate([_coefficients(listed), coefficients])
+        return np.vstack([points_of(listed), drawn]), np.concatenate([coefficients_of(listed), coefficients])
 
     @cached_property
     def _static(self) -> Complex:
@@ -106,7 +106,7 @@ class Simulator:
         for start in range(0, len(points), _SCATTERERS_AT_ONCE):
             part = slice(start, start + _SCATTERERS_AT_ONCE)
             antenna, subcarrier, _ = self.aperture.steering(points[part])
-            static += (self._amplitudes(coefficients[part], points[part])[:, None, :] * antenna.T) @ subcarrier
+            static += (self.amplitudes(coefficients[part], points[part])[:, None, :] * antenna.T) @ subcarrier
         return static[..., None].astype(np.complex64)
 
     def _paths(self, index: int) -> Real:
@@ -115,7 +115,7 @@ class Simulator:
         times = self.aperture.dwell_times_s + (0 if self.scenario.frozen else index * self.sweep_period_s)
         return advance(points_of(movers), np.array([mover.tangential_velocity_mps for mover in movers]), times[:, None])
 
-    def _amplitudes(self, coefficients: Complex, points: Real) -> Complex:
+    def amplitudes(self, coefficients: Complex, points: Real) -> Complex:
         """(beam, point): reflection, transmit gain and the carrier's round trip, as seen by a dwell's first sample."""
         gains = self.aperture.transmit_gain(points[..., SINE], self.aperture.beam_sines[:, None])
         round_trip = 4 * np.pi * points[..., RANGE] / self.radio.wavelength_m
@@ -132,7 +132,7 @@ def points_of(reflectors: Sequence[Scatterer]) -> Real:
     return np.array(rows, float).reshape(-1, 3)
 
 
-def _coefficients(reflectors: Sequence[Scatterer]) -> Complex:
+def coefficients_of(reflectors: Sequence[Scatterer]) -> Complex:
     return np.array([each.amplitude * np.exp(1j * np.radians(each.phase_deg)) for each in reflectors], complex)
 
 

@@ -1,0 +1,20 @@
+# One image for every service. The base needs Python 3.11+ with venv.
+ARG PYTHON_IMAGE=python:3.12-slim
+
+FROM ${PYTHON_IMAGE} AS build
+# 1 installs from wheels/ alone.
+ARG PIP_NO_INDEX=0
+COPY . /source
+RUN python3 -m venv /opt/echosift \
+    && /opt/echosift/bin/pip install --quiet --no-cache-dir --disable-pip-version-check \
+        --find-links /source/wheels --constraint /source/constraints.txt /source
+
+FROM ${PYTHON_IMAGE}
+RUN useradd --uid 10001 --create-home echosift && install -d -o echosift /data
+COPY --from=build /opt/echosift /opt/echosift
+ENV PATH=/opt/echosift/bin:$PATH ECHOSIFT_DATA_DIR=/data ECHOSIFT_HOST=0.0.0.0 ECHOSIFT_PORT=8000
+USER 10001
+WORKDIR /data
+EXPOSE 8000
+ENTRYPOINT ["echosift"]
+CMD ["up"]

@@ -1,0 +1,81 @@
+# Works with Compose 1.29 and v2. docs/deployment.md lists the variables.
+
+x-service: &service
+  image: ${ECHOSIFT_IMAGE:-echosift:local}
+  build:
+    context: .
+    network: ${ECHOSIFT_BUILD_NETWORK:-default}
+    args:
+      PYTHON_IMAGE: ${PYTHON_IMAGE:-python:3.12-slim}
+      PIP_NO_INDEX: ${ECHOSIFT_OFFLINE_BUILD:-0}
+  init: true
+  restart: unless-stopped
+  read_only: true
+  tmpfs: [/tmp]
+  cap_drop: [ALL]
+  security_opt: ["no-new-privileges:true"]
+  environment: &environment
+    ECHOSIFT_REDIS_URL: redis://redis:6379
+  depends_on:
+    redis: {condition: service_healthy}
+  healthcheck:
+    test:
+      - CMD
+      - python
+      - -ISc
+      - >-
+        import http.client as h; c = h.HTTPConnection('127.0.0.1', 8000, timeout=3);
+        c.request('GET', '/readyz'); raise SystemExit(c.getresponse().status != 200)
+    interval: 5s
+    timeout: 5s
+    retries: 3
+    start_period: 60s
+  logging: &logging
+    options: {max-size: 10m, max-file: "3"}
+
+services:
+  redis:
+    image: ${REDIS_IMAGE:-redis:7.2}
+    user: redis
+    restart: unless-stopped
+    # appendfsync no: see "What a crash can cost" in docs/operations.md.
+    command: >-
+      redis-server --dir /data --protected-mode no --save "" --appendonly yes --appendfsync no
+      --auto-aof-rewrite-min-size 256mb --maxmemory 2gb --maxmemory-policy noeviction
+    volumes: ["redis:/data"]
+    healthcheck:
+      test: [CMD-SHELL, "redis-cli ping | grep -q PONG"]
+      interval: 2s
+      timeout: 3s
+      retries: 30
+    logging: *logging
+
+  gateway:
+    <<: *service
+    command: [serve, gateway]
+    ports: ["127.0.0.1:${ECHOSIFT_GATEWAY_PORT:-8000}:8000"]
+    volumes: ["reports:/data"]
+
+  filter_scan:
+    <<: *service
+    command: [serve, filter_scan]
+
+  estimator:
+    <<: *service
+    command: [serve, estimator]
+
+  detector:
+    <<: *service
+    command: [serve, detector]
+
+  simulator:
+    <<: *service
+    command: [serve, simulator]
+    environment:
+      <<: *environment
+      ECHOSIFT_GATEWAY_URL: http://gateway:8000
+      ECHOSIFT_SCENARIO: ${ECHOSIFT_SCENARIO-paper}
+
+volumes:
+  redis:
+  reports:

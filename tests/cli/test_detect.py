@@ -1,0 +1,62 @@
+import json
+
+import numpy as np
+import pytest
+
+from echosift import Report
+from echosift.files.descriptions import write_description
+from support.command import assert_refused, echosift_command, json_lines
+from support.scenes import FIELDS, small
+
+
+@pytest.fixture(scope="module")
+def scene(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("scene")
+    write_description(small(frozen=False, snr_db=10), folder / "scenario.toml")
+    for flags in ([], ["--with-symbols", "--force"]):
+        done = echosift_command("simulate", folder, "--scenario", folder / "scenario.toml", "--sweeps", 3, *flags)
+        assert done.returncode == 0, done.stderr
+    return folder
+
+
+def detect(scene, *options, file="echo.npy"):
+    return echosift_command("detect", scene / file, "--radio", scene / "radio.toml", *options)
+
+
+@pytest.mark.parametrize("file", ["echo.npy", "echo.npz"])
+def test_detect_finds_what_simulate_wrote(scene, file):
+    reports = json_lines(detect(scene, "--json", "--start-time", "2026-01-01T13:00+01:00", file=file))
+    for report, truth in zip(reports, json.loads((scene / "truth.json").read_text()), strict=True):
+        for target, mover in zip(Report.model_validate(report).targets, truth, strict=True):
+            assert [getattr(target, name) for name in FIELDS] == pytest.approx(
+                [mover[name] for name in FIELDS], abs=0.2
+            )
+    assert [report["sweep_id"] for report in reports] == ["0", "1", "2"]
+    assert reports[1]["time"] == "2026-01-01T12:00:00.028814Z"  # 9 dwells of 16 symbols
+    assert reports[0]["targets"][0]["time"] == "2026-01-01T12:00:00.006403Z"  # the third dwell
+
+
+def test_the_table_has_a_row_a_target(scene):
+    lines = detect(scene).stdout.splitlines()
+    assert lines[0].split()[:3] == ["sweep", "angle_deg", "range_m"]
+    assert len(lines) == 1 + 3 * 2
+
+
+def test_a_damaged_sweep_is_named_and_the_rest_are_processed(scene):
+    cube = np.load(scene / "echo.npy")
+    cube[1, 0, 0, 0, 0] = np.nan
+    np.save(scene / "holed.npy", cube)
+    done = detect(scene, "--json", file="holed.npy")
+    assert_refused(done, "sweep 1", "NaN")
+    assert [report["sweep_id"] for report in json_lines(done)] == ["0", "2"]
+
+
+def test_bad_input_gets_one_message_and_status_2(scene):
+    assert_refused(detect(scene, file="absent.npy"), "absent.npy", "No such file")
+    assert_refused(detect(scene, file="truth.json"), "truth.json")
+    assert_refused(detect(scene, "--pfa", "2"), "pfa")
+    assert_refused(detect(scene, "--method", "best"), "method", "paper")
+
+
+def test_simulate_replaces_nothing_unasked(scene):
+    assert_refused(echosift_command("simulate", scene), "exists", "--force")

@@ -1,0 +1,51 @@
+import pytest
+
+import echosift
+from support.images import run
+from support.waiting import reports_of, wait_until
+
+pytestmark = pytest.mark.e2e
+
+
+def test_the_papers_targets_come_back_over_rest(compose):
+    with compose.client() as client:
+        reports = reports_of(client, "simulator", 5)[:5]
+    for report in reports:
+        found = sorted((each.angle_deg, each.range_m, each.radial_velocity_mps) for each in report.targets[:2])
+        assert found == [pytest.approx(true, abs=0.4) for true in ((-48.295, 4.281, 3.911), (15.883, 2.670, 1.473))]
+
+
+def test_services_share_one_image_run_without_root_and_publish_only_the_gateway(compose):
+    published, images = {}, set()
+    for container in compose.containers():
+        service = container["Config"]["Labels"]["com.docker.compose.service"]
+        assert run("docker", "exec", container["Id"], "id", "-u").strip() != "0"
+        images |= {container["Image"]} if service != "redis" else set()
+        for bindings in filter(None, container["NetworkSettings"]["Ports"].values()):
+            published[service] = [binding["HostIp"] for binding in bindings]
+    assert published == {"gateway": ["127.0.0.1"]}
+    assert len(images) == 1
+
+
+def test_both_estimators_do_work(compose):
+    read = "import httpx; print(httpx.get('http://127.0.0.1:8000/metrics').text)"
+    replicas = compose.containers("estimator")
+
+    def handled(container):
+        lines = run("docker", "exec", container["Id"], "python", "-c", read).splitlines()
+        return float(next(line for line in lines if line.startswith("echosift_stage_sweeps_total")).split()[-1])
+
+    assert len(replicas) == 2
+    wait_until(lambda: all(handled(each) > 0 for each in replicas), "work in both replicas")
+
+
+def test_reports_outlive_the_containers(compose):
+    simulator = echosift.Simulator(echosift.load_scenario("paper"))
+    with compose.client() as client:
+        client.register("kept", simulator.radio)
+        client.send("kept", simulator.sweep().echo)
+        before = reports_of(client, "kept", 1)
+        compose("down")
+        compose("up", "--detach", "--scale", "estimator=2")
+        compose.wait_until_healthy()
+        assert list(client.reports("kept")) == before

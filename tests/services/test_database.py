@@ -1,0 +1,45 @@
+import sqlite3
+from contextlib import closing
+
+import pytest
+
+from echosift import InputError
+from echosift_gateway import database
+from echosift_gateway.queries import DetectionQuery, ReportQuery
+from echosift_gateway.store import Store
+from support.scenes import small, trials
+
+(REPORT,) = trials(small(), 1).reports
+
+
+def test_reports_and_sensors_outlive_a_restart_and_an_entry_is_stored_once(tmp_path):
+    with closing(Store(tmp_path / "db")) as store:
+        store.set_sensor("lab", small().radio)
+        assert store.add_reports([("1-0", REPORT)]) == 1
+    with closing(Store(tmp_path / "db")) as store:
+        assert store.add_reports([("1-0", REPORT)]) == 0
+        assert store.select("reports", ReportQuery()) == ([(1, REPORT.model_dump_json())], False)
+        assert len(store.select("detections", DetectionQuery())[0]) == 2
+        assert store.sensors == {"lab": small().radio}
+
+
+def test_the_database_logs_ahead_and_its_queries_use_indexes(tmp_path):
+    with closing(database.open_database(tmp_path / "db")) as connection:
+        assert connection.execute("PRAGMA journal_mode").fetchone() == ("wal",)
+        for table in ("reports", "detections"):
+            for condition in ("sensor_id = 'a' AND id > 5", "time >= 'a' AND time < 'b'"):
+                plan = connection.execute(f"EXPLAIN QUERY PLAN SELECT body FROM {table} WHERE {condition} ORDER BY id")
+                assert "USING INDEX" in plan.fetchone()[3]
+
+
+def test_a_migration_is_all_or_nothing_and_a_later_version_is_refused(tmp_path, monkeypatch):
+    path, released = tmp_path / "db", database.MIGRATIONS
+    database.open_database(path).close()
+    monkeypatch.setattr(database, "MIGRATIONS", (*released, "CREATE TABLE added (x); NOT SQL;"))
+    with pytest.raises(InputError):
+        database.open_database(path)
+    with closing(sqlite3.connect(path)) as connection:
+        assert not connection.execute("SELECT * FROM sqlite_master WHERE name = 'added'").fetchall()
+        connection.execute("PRAGMA user_version = 99")
+    with pytest.raises(InputError, match="later release"):
+        database.open_database(path)
