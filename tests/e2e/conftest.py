@@ -37,7 +37,7 @@ class Compose:
         return echosift.Client(self.url, patience_s=120)
 
 
-@pytest.fixture(scope="session")
+@pytest.fixture(scope="module")
 def compose(tmp_path_factory):
     assert succeeds("docker", "info"), "these tests need a running Docker engine"
     stack = Compose(tmp_path_factory.mktemp("compose"))

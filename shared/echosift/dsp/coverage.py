@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from echosift.arrays import Real
+from echosift.arrays import Index, Mask, Real
 from echosift.model.aperture import SINE, Aperture
 
 
@@ -32,12 +32,17 @@ def directions(aperture: Aperture, sector: Real) -> Real:
     return np.asarray(sector[0] + np.ptp(sector) * (np.arange(count) + 0.5) / count)
 
 
-def is_lit(aperture: Aperture, beams: np.ndarray, sines: Real, sine_stds: Real) -> np.ndarray:
+def is_lit(aperture: Aperture, beams: Index, sines: Real, sine_stds: Real) -> Mask:
     """Whether each direction could lie in its beam's main lobe."""
     if not aperture.has_array:
         return np.ones(len(beams), bool)
-    bounds = sectors(aperture)[beams]
-    half_width = np.ptp(bounds, axis=-1) / 2
-    period = aperture.periods[SINE]
-    offsets = np.abs((sines - bounds.mean(axis=-1) + period / 2) % period - period / 2)
-    return np.asarray(offsets <= half_width + (aperture.beam_width or 2 * half_width) + 4 * sine_stds)
+    width = aperture.beam_width or np.ptp(sectors(aperture)[beams], axis=-1)
+    return np.asarray(outside_sector(aperture, beams, sines) <= width + 4 * sine_stds)
+
+
+def outside_sector(aperture: Aperture, beams: Index, sines: Real) -> Real:
+    """How far each sine, or its nearest alias, lies outside its beam's sector."""
+    bounds, period = sectors(aperture)[beams], aperture.periods[SINE]
+    lowest, highest = bounds[..., 0], bounds[..., 1]
+    offsets = np.abs((sines - (lowest + highest) / 2 + period / 2) % period - period / 2)
+    return np.asarray(np.maximum(offsets - (highest - lowest) / 2, 0))

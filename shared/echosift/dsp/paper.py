@@ -12,8 +12,8 @@ import scipy.linalg
 from echosift.arrays import Array, Complex, Real
 from echosift.dsp import coverage, root_music
 from echosift.dsp.findings import Findings, limit_warning, unlit_warning
+from echosift.dsp.region import region_of
 from echosift.dsp.sweep import Dwells, energy
-from echosift.dsp.threshold import whole_field_threshold
 from echosift.errors import InputError
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
 from echosift.model.bounds import lone_point_variances
@@ -54,11 +54,11 @@ def estimate(candidates: PaperCandidates) -> PaperEstimates:
     """Root-MUSIC along each axis of each candidate's filtered dwell."""
     aperture = candidates.dwells.aperture
     response, lags = _filter_of(aperture)
-    points = np.zeros((len(candidates.dwells.beams), 3))
-    for point, dwell in zip(points, high_pass(candidates.dwells), strict=True):
-        doppler = root_music.filtered_frequency(_principal(dwell, VELOCITY), response, lags)
-        point[VELOCITY] = doppler / aperture.cycles[VELOCITY]
-        point[[SINE, RANGE]] = angle_and_range(aperture, dwell, point[VELOCITY])
+    filtered = high_pass(candidates.dwells)
+    velocities = (
+        root_music.filtered_frequency(_principal(filtered, VELOCITY), response, lags) / aperture.cycles[VELOCITY]
+    )
+    points = locate(aperture, filtered, velocities)
     beam_sines = aperture.beam_sines[candidates.dwells.beams]
     if not aperture.has_array:
         points[:, SINE] = beam_sines
@@ -69,6 +69,7 @@ def confirm(estimates: PaperEstimates) -> Findings:
     """The GLR test, strongest candidate first. A target that shows in several beams passes in one."""
     dwells, points = estimates.candidates.dwells, estimates.points
     aperture, warnings = dwells.aperture, list(dwells.warnings)
+    region = region_of(aperture)
     kept: list[int] = []
     glrs, stds = np.zeros(len(points)), lone_point_variances(aperture, points) ** 0.5
     for row, point in enumerate(points):
@@ -78,7 +79,7 @@ def confirm(estimates: PaperEstimates) -> Findings:
         if (offsets[:, (SINE if aperture.has_array else RANGE) :] < _SAME_ECHO_CELLS).all(axis=1).any():
             continue
         glrs[row], dimension = _glr(dwells, row, np.vstack([stronger, point]))
-        if dimension < 3 or glrs[row] <= whole_field_threshold(aperture, aperture.radio.processing.pfa, dimension):
+        if dimension < 3 or glrs[row] <= region.whole_field_threshold(dimension):
             continue
         stds[row] /= np.sqrt(glrs[row])
         if coverage.is_lit(aperture, dwells.beams[[row]], points[[row], SINE], stds[[row], SINE])[0]:
@@ -89,6 +90,7 @@ def confirm(estimates: PaperEstimates) -> Findings:
         warnings.append(limit_warning(aperture))
     if not aperture.has_array:
         stds[:, SINE] = np.ptp(coverage.sectors(aperture)[dwells.beams], axis=-1) / np.sqrt(12)
+    kept = [row for row in kept if region.contains(points[row])]
     return Findings(aperture, tuple(warnings), dwells.beams[kept], points[kept], stds[kept], glrs[kept], glrs[kept])
 
 
@@ -103,16 +105,19 @@ def beam_spectrum(dwells: Dwells) -> Real:
     return energy(high_pass(dwells)) / (dwells.aperture.subcarrier_count * dwells.aperture.symbol_count)
 
 
-def angle_and_range(aperture: Aperture, dwell: Complex, velocity_mps: float) -> tuple[float, float]:
-    """Sine and range by root-MUSIC, up to their aliases. The velocity undoes the antennas' time offsets."""
-    antenna = _principal(dwell, SINE) * np.exp(-1j * velocity_mps * aperture.lateness)
-    spatial = root_music.masked_frequency(antenna, aperture.used[SINE]) if aperture.has_array else 0.0
-    delay = root_music.masked_frequency(_principal(dwell, RANGE), aperture.used[RANGE])
-    return spatial / aperture.cycles[SINE], delay / aperture.cycles[RANGE]
+def locate(aperture: Aperture, dwells: Complex, velocities: Real) -> Real:
+    """Each dwell's point by root-MUSIC, up to its aliases, given its velocity, which undoes the antennas' lateness."""
+    antenna = _principal(dwells, SINE) * np.exp(-1j * np.outer(velocities, aperture.lateness))
+    spatial = root_music.masked_frequency(antenna, aperture.used[SINE])
+    delay = root_music.masked_frequency(_principal(dwells, RANGE), aperture.used[RANGE])
+    return np.stack([spatial / aperture.cycles[SINE], delay / aperture.cycles[RANGE], velocities], axis=-1)
 
 
-def _principal(dwell: Complex, axis: int) -> Complex:
-    return root_music.principal_vector(np.moveaxis(dwell, axis, 0).reshape(dwell.shape[axis], -1))
+def _principal(dwells: Complex, axis: int) -> Complex:
+    """(dwell, index): the principal eigenvector along one axis, with the other two as snapshots."""
+    size = dwells.shape[1 + axis]
+    vectors = [root_music.principal_vector(np.moveaxis(dwell, axis, 0).reshape(size, -1)) for dwell in dwells]
+    return np.array(vectors, complex).reshape(-1, size)
 
 
 def _filter_of(aperture: Aperture) -> tuple[Complex, Complex]:

@@ -14,7 +14,7 @@ import scipy.fft
 import scipy.linalg
 from scipy.sparse.linalg import svds
 
-from echosift.arrays import Complex, Mask
+from echosift.arrays import Complex, Mask, Real
 
 _OVERSAMPLING = 8
 _MAX_STEPS = 20
@@ -33,24 +33,27 @@ def principal_vector(snapshots: Complex) -> Complex:
     return np.asarray(vector if size <= count else snapshots @ vector, complex)
 
 
-def masked_frequency(signal: Complex, used: Mask) -> float:
-    """Cycles a sample, in [−½, ½), of a tone that spans `signal` and is seen only where `used`."""
-    lags = np.zeros(len(signal), complex)
+def masked_frequency(signals: Complex, used: Mask, near: Real | None = None) -> Real:
+    """Cycles a sample, in [−½, ½), of the tone that spans each row of `signals` and is seen only where `used`.
+
+    `near` gives the peak to start from, where it is known.
+    """
+    lags = np.zeros(len(used), complex)
     lags[0] = used.sum()
-    return _frequency(lags, _unit(signal * used), double_root_at_one=False)
+    return _frequency(lags, _unit(signals * used), near, double_root_at_one=False)
 
 
-def mean_free_frequency(signal: Complex) -> float:
-    """The same for a tone whose mean has been projected out."""
-    count = len(signal)
+def mean_free_frequency(signals: Complex, near: Real | None = None) -> Real:
+    """The same for tones whose mean has been projected out."""
+    count = signals.shape[-1]
     lags = (np.arange(count) / count - 1).astype(complex)
     lags[0] += count
-    return _frequency(lags, _unit(signal - signal.mean()), double_root_at_one=True)
+    return _frequency(lags, _unit(signals - signals.mean(axis=-1, keepdims=True)), near, double_root_at_one=True)
 
 
-def filtered_frequency(signal: Complex, response: Complex, lags: Complex) -> float:
-    """The same for a tone that went through the matrix `response`, which blocks constants. See `filter_lags`."""
-    return _frequency(lags, response.conj().T @ _unit(signal), double_root_at_one=True)
+def filtered_frequency(signals: Complex, response: Complex, lags: Complex) -> Real:
+    """The same for tones that went through the matrix `response`, which blocks constants. See `filter_lags`."""
+    return _frequency(lags, _unit(signals) @ response.conj(), None, double_root_at_one=True)
 
 
 def filter_lags(response: Complex) -> Complex:
@@ -58,53 +61,52 @@ def filter_lags(response: Complex) -> Complex:
     return np.asarray(_autocorrelation(response).sum(axis=0))
 
 
-def _unit(vector: Complex) -> Complex:
-    return np.asarray(vector.astype(complex) / max(float(np.linalg.norm(vector.astype(complex))), 1e-300))
+def _unit(vectors: Complex) -> Complex:
+    vectors = vectors.astype(complex)
+    return np.asarray(vectors / np.sqrt(np.maximum(np.vecdot(vectors, vectors).real, 1e-300))[..., None])
 
 
 def _autocorrelation(rows: Complex) -> Complex:
     """Σ_i conj(x_i) x_{i+k} for k ≥ 0."""
     count = rows.shape[-1]
-    return np.asarray(scipy.fft.ifft(np.abs(scipy.fft.fft(rows, scipy.fft.next_fast_len(2 * count))) ** 2)[..., :count])
+    return np.asarray(np.fft.ifft(np.abs(np.fft.fft(rows, scipy.fft.next_fast_len(2 * count))) ** 2)[..., :count])
 
 
-def _frequency(norm_lags: Complex, projected: Complex, *, double_root_at_one: bool) -> float:
-    count = len(projected)
+def _frequency(norm_lags: Complex, projected: Complex, near: Real | None, *, double_root_at_one: bool) -> Real:
+    count = projected.shape[-1]
     null_lags: Complex = norm_lags - _autocorrelation(projected.conj())
     if double_root_at_one:
         norm_lags, null_lags = _deflate(norm_lags), _deflate(null_lags)
-    size = scipy.fft.next_fast_len(_OVERSAMPLING * count)
-    null, norm = 2 * scipy.fft.ifft([null_lags, norm_lags], size, norm="forward").real - np.real(
-        [null_lags[:1], norm_lags[:1]]
-    )
-    peak = 2 * np.pi * float(np.argmin(null / np.maximum(norm, 1e-300))) / size
-    return (_nearest_root(null_lags, peak, reach=np.pi / count) / (2 * np.pi) + 0.5) % 1 - 0.5
+    if near is None:
+        size = 2 * scipy.fft.next_fast_len(_OVERSAMPLING * count // 2)
+        null, norm = (np.fft.irfft(lags, size) for lags in (null_lags, norm_lags))
+        near = np.argmin(null / np.maximum(norm, 1e-30), axis=-1) / size
+    return np.asarray((_nearest_root(null_lags, 2 * np.pi * near, reach=np.pi / count) / (2 * np.pi) + 0.5) % 1 - 0.5)
 
 
 def _deflate(lags: Complex) -> Complex:
     """Divide Σ c_k zᵏ, with c_−k = conj(c_k), by |z − 1|² = 2 − z − 1/z."""
-    return np.asarray(-np.cumsum(np.cumsum(lags[:0:-1]))[::-1])
+    return np.asarray(-lags[..., :0:-1].cumsum(axis=-1).cumsum(axis=-1)[..., ::-1])
 
 
-def _nearest_root(lags: Complex, peak: float, reach: float) -> float:
+def _nearest_root(lags: Complex, peak: Real, reach: float) -> Real:
     """The argument of the root next to exp(j·peak), or `peak` if the spectrum is too flat to have one within reach.
 
     Roots come in close pairs z and 1/z*, between which Newton's step is undefined; this solves the local quadratic.
     """
-    coefficients = np.concatenate([lags[:0:-1].conj(), lags])
-    powers = 1j * np.arange(1 - len(lags), len(lags))
-    weighted = np.stack([coefficients, coefficients * powers, coefficients * powers**2])
-    omega = complex(peak)
+    coefficients = np.concatenate([lags[..., :0:-1].conj(), lags], axis=-1)
+    powers = 1j * np.arange(1 - lags.shape[-1], lags.shape[-1])
+    derivatives = powers[:, None] ** np.arange(3)
+    omega, lost = np.asarray(peak, complex), np.zeros(np.shape(peak), bool)
     for _ in range(_MAX_STEPS):
-        value, slope, curvature = (complex(each) for each in weighted @ np.exp(powers * omega))
-        root = (slope**2 - 2 * value * curvature) ** 0.5
-        divisor = max(slope + root, slope - root, key=abs)
-        if divisor == 0:
+        terms = (coefficients * np.exp(omega[..., None] * powers)) @ derivatives
+        value, slope, curvature = terms[..., 0], terms[..., 1], terms[..., 2]
+        root = np.sqrt(slope * slope - 2 * value * curvature)
+        divisor = slope + np.copysign(1, (slope.conj() * root).real) * root
+        step = 2 * value / (divisor + 1e-100)
+        omega = omega - step
+        lost |= (np.abs(omega.real - peak) > reach) | (np.abs(omega.imag) > 8 * reach)
+        omega = np.where(lost, peak, omega)
+        if (lost | (np.abs(step) < 1e-4 * reach)).all():  # the next step would be about the cube of this one
             break
-        step = 2 * value / divisor
-        omega -= step
-        if abs(omega.real - peak) > reach or abs(omega.imag) > 8 * reach:
-            return peak
-        if abs(step) < 1e-7 * reach:
-            break
-    return omega.real
+    return np.asarray(omega.real)

@@ -3,27 +3,36 @@
 from datetime import datetime
 
 from echosift.dsp import paper
+from echosift.dsp.coherent.confirm import confirm as confirm_coherent
+from echosift.dsp.coherent.estimate import CoherentEstimates
+from echosift.dsp.coherent.estimate import estimate as estimate_coherent
+from echosift.dsp.coherent.scan import CoherentCandidates
+from echosift.dsp.coherent.scan import scan as scan_coherent
 from echosift.dsp.findings import build_report
 from echosift.dsp.sweep import Sweep, split_static
 from echosift.schemas.report import Report
 
-Candidates = paper.PaperCandidates
-Estimates = paper.PaperEstimates
+Candidates = CoherentCandidates | paper.PaperCandidates
+Estimates = CoherentEstimates | paper.PaperEstimates
 
 
 def filter_scan(sweep: Sweep) -> Candidates:
     """Remove the clutter, and find where something may move."""
-    return paper.scan(split_static(sweep))
+    dwells = split_static(sweep)
+    return paper.scan(dwells) if sweep.aperture.radio.processing.method == "paper" else scan_coherent(dwells)
 
 
 def estimate(candidates: Candidates) -> Estimates:
     """Estimate the candidates' angle, range and radial velocity."""
-    return paper.estimate(candidates)
+    return (
+        paper.estimate(candidates) if isinstance(candidates, paper.PaperCandidates) else estimate_coherent(candidates)
+    )
 
 
 def confirm(estimates: Estimates, sensor_id: str, sweep_id: str, time: datetime) -> Report:
     """Keep the estimates that pass the GLR test, each target once."""
-    return build_report(paper.confirm(estimates), sensor_id, sweep_id, time)
+    findings = paper.confirm(estimates) if isinstance(estimates, paper.PaperEstimates) else confirm_coherent(estimates)
+    return build_report(findings, sensor_id, sweep_id, time)
 
 
 def process(sweep: Sweep, sensor_id: str, sweep_id: str, time: datetime) -> Report:

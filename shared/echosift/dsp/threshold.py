@@ -11,7 +11,6 @@ and, because the noise is estimated from the same N samples, each tᵏe⁻ᵗ be
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 from scipy.optimize import brentq
@@ -35,7 +34,6 @@ def glr_threshold(aperture: Aperture, pfa: float, *, plane: float, widths: tuple
     return _solve(pfa, plane * ends, plane * length, dimension)
 
 
-@lru_cache(maxsize=256)
 def plane_area(aperture: Aperture, ranges_m: tuple[float, float], speeds_mps: tuple[float, float]) -> float:
     """The area of an interval of ranges by one of speeds (either sign), in the metric of the steering vectors."""
     range_length = (ranges_m[1] - ranges_m[0]) * aperture.slopes[RANGE][aperture.used[RANGE]].std()
@@ -47,19 +45,6 @@ def plane_area(aperture: Aperture, ranges_m: tuple[float, float], speeds_mps: tu
     return float(range_length * 2 * speed_length)
 
 
-def whole_field_threshold(aperture: Aperture, pfa: float, dimension: int | None = None) -> float:
-    """The threshold where every dwell may yield any direction, range and velocity."""
-    radio = aperture.radio
-    return glr_threshold(
-        aperture,
-        pfa,
-        plane=plane_area(aperture, (0.0, radio.max_range_m), (0.0, radio.max_speed_mps)),
-        widths=(float(aperture.periods[SINE]),) * radio.beam_count,
-        dimension=dimension or aperture.moving_dimension,
-    )
-
-
-@lru_cache(maxsize=1024)
 def _solve(pfa: float, area: float, volume: float, dimension: int) -> float:
     def term(power: float, glr: float) -> float:
         if dimension - power - 1 <= 0:

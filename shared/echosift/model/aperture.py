@@ -12,13 +12,13 @@ from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
 import numpy as np
-from scipy.special import diric
 
 from echosift.arrays import Complex, Mask, Real
 from echosift.schemas.radio import Radio
 
 SINE, RANGE, VELOCITY = range(3)
 Factors = tuple[Complex, Complex, Complex]
+_OFF_ZERO = 1e-8  # cells: nothing is left of a point at exactly zero velocity, but its limit is well defined
 
 
 @dataclass(frozen=True)
@@ -45,18 +45,17 @@ class Aperture:
         return antennas, subcarriers, symbols
 
     @cached_property
-    def channel_count(self) -> int:
-        """Used (antenna, subcarrier) pairs."""
-        return int(self.used[0].sum() * self.used[1].sum())
+    def used_counts(self) -> tuple[int, ...]:
+        return tuple(int(used.sum()) for used in self.used)
 
     @property
     def moving_dimension(self) -> int:
         """Complex dimensions of a dwell once everything static is projected out."""
-        return self.channel_count * (self.symbol_count - 1)
+        return self.used_counts[SINE] * self.used_counts[RANGE] * (self.symbol_count - 1)
 
     @cached_property
     def has_array(self) -> bool:
-        return bool(self.used[0].sum() > 1)
+        return self.used_counts[SINE] > 1
 
     @cached_property
     def has_scan(self) -> bool:
@@ -116,8 +115,9 @@ class Aperture:
         count = self.radio.tx_elements
         if count is None or self.beam_width is None:
             return np.ones(offset.shape, complex)
-        phase = 2 * np.pi * offset / (count * self.beam_width)
-        return np.asarray(np.sqrt(count) * diric(phase, count) * np.exp(0.5j * (count - 1) * phase))
+        cycles = (offset / (count * self.beam_width) + 0.5) % 1 - 0.5
+        pattern = np.sqrt(count) * np.sinc(count * cycles) / np.sinc(cycles)
+        return np.asarray(pattern * np.exp(1j * np.pi * (count - 1) * cycles))
 
     def steering(self, points: Real) -> Factors:
         """The antenna, subcarrier and symbol factors (..., index) of points (..., 3); zero at unused indices."""
@@ -127,6 +127,13 @@ class Aperture:
             np.exp(1j * (range_m * self.slopes[RANGE])) * self.used[RANGE],
             np.exp(1j * (velocity * self.slopes[VELOCITY])),
         )
+
+    def moving_steering(self, points: Real) -> Factors:
+        """The factors of what clutter removal leaves of each point, each of unit length."""
+        antenna, subcarrier, symbol = self.steering(np.add(points, (0, 0, _OFF_ZERO * self.cells[VELOCITY])))
+        tone = symbol - symbol.mean(axis=-1, keepdims=True)
+        tone /= np.sqrt(np.maximum(np.vecdot(tone, tone).real, 1e-300))[..., None]
+        return antenna / np.sqrt(self.used_counts[SINE]), subcarrier / np.sqrt(self.used_counts[RANGE]), tone
 
     def separation(self, first: Real, second: Real) -> Real:
         """first − second, each coordinate wrapped to its nearest alias."""
@@ -163,7 +170,7 @@ def superpose(amplitudes: Complex, factors: Factors) -> Complex:
     """
     antenna, subcarrier, symbol = (factor.astype(amplitudes.dtype) for factor in factors)
     channels = antenna[..., :, None] * subcarrier[..., None, :]
-    beam_count, point_count, antenna_count, subcarrier_count = channels.shape
-    flat = channels.reshape(beam_count, point_count, antenna_count * subcarrier_count).swapaxes(1, 2)
+    *leading, antenna_count, subcarrier_count = channels.shape
+    flat = channels.reshape(*leading, antenna_count * subcarrier_count).swapaxes(1, 2)
     dwells = flat @ (amplitudes[..., None] * symbol)
-    return np.asarray(dwells.reshape(beam_count, antenna_count, subcarrier_count, -1))
+    return np.asarray(dwells.reshape(len(amplitudes), antenna_count, subcarrier_count, -1))

@@ -4,17 +4,26 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from echosift.schemas.base import Count, Description, Number, Positive
+from echosift.schemas.base import ORDERED, Angle, Count, Description, NonNegative, Number, Positive
 
-MethodName = Literal["paper"]
+MethodName = Literal["coherent", "paper"]
 
 
 class Processing(Description):
     """Processing settings. Every key is optional."""
 
-    method: MethodName = Field("paper", description="The sensing chain.")
+    method: MethodName = Field("coherent", description="The sensing chain.")
     pfa: Annotated[Number, Field(ge=1e-15, lt=1)] = Field(
         0.001, description="Probability that a whole sweep without movers yields any target."
+    )
+    range_interval_m: Annotated[tuple[NonNegative, NonNegative], ORDERED] | None = Field(
+        None, description="Lowest and highest range to search. Absent: all."
+    )
+    speed_interval_mps: Annotated[tuple[NonNegative, NonNegative], ORDERED] | None = Field(
+        None, description="Lowest and highest radial speed to search, approaching or receding. Absent: all."
+    )
+    angle_interval_deg: Annotated[tuple[Angle, Angle], ORDERED] | None = Field(
+        None, description="Lowest and highest angle to search. Absent: all that the beams light."
     )
     max_targets: Annotated[Count, Field(le=256)] = Field(
         32, description="Most points followed up in one sweep. A report that reaches it says so."

@@ -91,6 +91,19 @@ class Radio(Description):
             raise ValueError("antenna_time_offsets_s spans over 100 symbols, a likely unit slip: the unit is seconds")
         return self
 
+    @model_validator(mode="after")
+    def _search_is_possible(self) -> Self:
+        limits = {
+            "range_interval_m": self.max_range_m,
+            "speed_interval_mps": self.max_speed_mps,
+            "angle_interval_deg": 90,
+        }
+        for key, limit in limits.items():
+            interval = getattr(self.processing, key)
+            if interval is not None and interval[0] >= min(interval[1], limit):
+                raise ValueError(f"processing.{key} leaves nothing to search: this radio reaches {limit:.4g}")
+        return self
+
     @property
     def wavelength_m(self) -> float:
         return LIGHT_SPEED_MPS / self.carrier_hz

@@ -1,0 +1,93 @@
+"""A finer angle from how strongly the neighbouring beams light a target.
+
+A transmit array that is wider than the receive array has the sharper view, but only if the echo is steady and the
+pattern is the described one. So the fit is tested, and the receive array's angle stands wherever it fails.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import chdtri
+
+from echosift.arrays import Real
+from echosift.model.aperture import SINE, Aperture
+
+FIT_WIDTHS = 3.5  # beams within this many beam widths take part
+_MOST_BEAMS = 24
+_MISFIT_RISK = 1e-3
+_DISAGREEMENT_STDS = 4.5
+_SPAN_STDS = 6.0
+_MOST_NODES = 401
+_DRIFT_NODES = np.linspace(-4, 4, 33)
+
+
+@dataclass(frozen=True)
+class Sighting:
+    """One mover in each dwell. `drifts` is how far one deviation of its tangential speed moves each dwell's sine."""
+
+    beam_sines: Real
+    sines: Real
+    drifts: Real
+    magnitudes: Real
+    noise: Real  # the variance of each complex amplitude
+    best: int
+    sine_std: float
+
+
+def refine_sine(aperture: Aperture, seen: Sighting) -> tuple[float, float]:
+    """The mover's sine at the time of its best dwell, and the deviation of that."""
+    width, start = aperture.beam_width, (float(seen.sines[seen.best]), seen.sine_std)
+    if not aperture.has_scan:
+        return start
+    if not aperture.has_array:
+        start = _centroid(aperture, seen)
+    if width is None:
+        return start
+    sines = seen.sines - seen.sines[seen.best] + start[0]
+    distances = np.abs(sines - seen.beam_sines)
+    near = np.argsort(distances)[:_MOST_BEAMS]
+    near = near[distances[near] <= FIT_WIDTHS * width + start[1]]
+    if len(near) < 2 or seen.best not in near:
+        return start
+
+    # The posterior over a grid of shifts, which copes with the mirror image that magnitudes allow near a beam's axis.
+    snr = seen.magnitudes[seen.best] ** 2 / seen.noise[seen.best]
+    finest = 0.3 * width / np.sqrt(max(snr, 1))
+    span = min(_SPAN_STDS * start[1], 2 * width)
+    shifts = np.linspace(-span, span, int(np.clip(span / finest * 1.5, 21, _MOST_NODES)) | 1)
+    drifts = _DRIFT_NODES if np.abs(seen.drifts[near]).max() > 0.3 * finest else np.zeros(1)
+    offsets = sines[near] + shifts[:, None, None] + drifts[:, None] * seen.drifts[near]
+    gains = np.abs(aperture.transmit_gain(offsets, seen.beam_sines[near]))
+    # What the grid is too coarse to follow counts as noise.
+    coarse = (shifts[1] - shifts[0]) ** 2 * (len(shifts) == _MOST_NODES) + (0.25 * seen.drifts[near]) ** 2 * (
+        np.abs(seen.drifts[near]) > 4 * finest
+    )
+    magnitudes = seen.magnitudes[near]
+    weights = 1 / (seen.noise[near] + coarse * (magnitudes.max() / width) ** 2 / 3)
+    scale = (gains @ (weights * magnitudes)) / np.maximum(gains**2 @ weights, 1e-300)
+    expected = np.sqrt((scale[..., None] * gains) ** 2 + seen.noise[near] / 2)  # noise lifts a weak magnitude
+    misfit = 2 * (magnitudes - expected) ** 2 @ weights
+    excess = misfit.min() / chdtri(max(len(near) - 2, 1), _MISFIT_RISK)
+    if excess > 1:
+        if aperture.has_array:
+            return start
+        misfit /= excess * len(near)  # there is nothing better to fall back on
+    cost = misfit + (shifts[:, None] / start[1]) ** 2 + drifts**2
+    posterior = np.exp((cost.min() - cost) / 2).sum(axis=1)
+    posterior /= posterior.sum()
+    shift = posterior @ shifts
+    if aperture.has_array and abs(shifts[misfit.min(axis=1).argmin()]) == span and abs(shift) > 0.7 * span:
+        return start
+    if abs(shift) > _DISAGREEMENT_STDS * start[1]:
+        return start
+    spread = posterior @ (shifts - shift) ** 2 + (shifts[1] - shifts[0]) ** 2 / 12 * (posterior.max() > 0.9)
+    return start[0] + float(shift), float(np.sqrt(spread))
+
+
+def _centroid(aperture: Aperture, seen: Sighting) -> tuple[float, float]:
+    """With one antenna: the power-weighted direction of the beams that light the mover well."""
+    powers = seen.magnitudes**2
+    weights = np.where(powers > 0.1 * powers[seen.best], powers, 0)
+    sine = float(weights @ seen.beam_sines / weights.sum()) if weights.any() else float(seen.sines[SINE])
+    gap = np.sort(np.abs(np.unique(aperture.beam_sines) - seen.beam_sines[seen.best]))[1]
+    return sine, float(max(gap, aperture.beam_width or 0) / np.sqrt(12))

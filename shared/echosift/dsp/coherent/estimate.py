@@ -1,0 +1,77 @@
+"""The second stage: each mover's place, and what the test needs to know about it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from echosift.arrays import Array
+from echosift.dsp import coverage
+from echosift.dsp.coherent import residue
+from echosift.dsp.coherent.angles import Sighting, refine_sine
+from echosift.dsp.coherent.maps import receive_loss
+from echosift.dsp.coherent.paths import TANGENTIAL
+from echosift.dsp.coherent.scan import CoherentCandidates
+from echosift.dsp.coherent.search import search
+from echosift.model.aperture import SINE, Aperture
+
+
+@dataclass(frozen=True)
+class CoherentEstimates:
+    """One row a mover, as seen in its best dwell. The energies are all that the GLR needs of the data."""
+
+    aperture: Aperture
+    warnings: tuple[str, ...]
+    limited: bool
+    beams: Array
+    points: Array
+    stds: Array
+    energies: Array  # of its echo
+    explained: Array  # the energy that the other movers cannot explain in its place
+    in_sector: Array  # the share of that which a look inside a beam's sector keeps
+    noise: Array  # the variance left once all movers are cancelled
+    is_residue: Array
+
+
+def estimate(candidates: CoherentCandidates) -> CoherentEstimates:
+    dwells, aperture = candidates.dwells, candidates.dwells.aperture
+    if not len(candidates.peaks.rows):
+        none, no_points = np.zeros(0), np.zeros((0, 3))
+        arrays = none.astype(int), no_points, no_points, none, none, none, none, none.astype(bool)
+        return CoherentEstimates(aperture, dwells.warnings, False, *arrays)
+    found = search(dwells, candidates.peaks)
+    fit, beam_sines = found.fit, aperture.beam_sines[dwells.beams]
+    energies, variances = fit.energies, fit.inflation * found.noise[:, None]
+    glrs = energies / variances
+    rows, movers = glrs.argmax(axis=0), np.arange(len(fit.paths))
+    best = rows, movers
+
+    jacobian = np.broadcast_to(fit.paths.jacobian(dwells), (*glrs.shape, 3, fit.covariance.shape[-1]))
+    covariance = fit.covariance * (found.noise / fit.noise)[rows, None, None]
+    stds = np.sqrt(np.abs(np.vecdot(jacobian[best] @ covariance, jacobian[best])))
+    points = aperture.unambiguous(fit.points[best], beam_sines[rows])
+    sines = fit.points[..., SINE] + (points - fit.points[best])[:, SINE]
+    outside = coverage.outside_sector(aperture, dwells.beams[:, None], sines)
+    in_sector = (glrs * receive_loss(aperture, outside)).max(axis=0) / np.maximum(glrs[best], 1e-300)
+
+    drifts = np.zeros_like(sines)
+    if fit.paths.moves:
+        slopes = jacobian[..., SINE, TANGENTIAL]
+        drifts = (slopes - slopes[best]) * np.sqrt(np.abs(covariance[:, TANGENTIAL, TANGENTIAL]))
+    for mover, row in enumerate(rows):
+        own = sines[:, mover], drifts[:, mover], np.sqrt(energies[:, mover]), variances[:, mover]
+        sine, stds[mover, SINE] = refine_sine(aperture, Sighting(beam_sines, *own, row, stds[mover, SINE]))
+        points[mover, SINE] = min(max(sine, -1), 1)
+
+    return CoherentEstimates(
+        aperture,
+        dwells.warnings,
+        found.limited,
+        beams=dwells.beams[rows],
+        points=points,
+        stds=stds,
+        energies=energies[best],
+        explained=(energies / fit.inflation)[best],
+        in_sector=in_sector,
+        noise=found.noise[rows],
+        is_residue=found.mirrored & residue.is_overshadowed(aperture, fit, rows),
+    )

@@ -1,0 +1,101 @@
+"""Range-Doppler maps: the energy that a lone point would explain, on a grid of two samples a cell."""
+
+from collections.abc import Iterator
+from functools import lru_cache
+
+import numpy as np
+import scipy.fft
+
+from echosift.arrays import Complex, Index, Real
+from echosift.dsp import coverage
+from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
+
+_CELLS_AT_ONCE = 2**18
+_MATRIX_LIMIT = 64  # up to this length a matrix product beats an FFT
+
+
+class Grid:
+    """A *look* is one direction in one dwell. Each beam's sector is covered by looks half a receive cell apart."""
+
+    def __init__(self, aperture: Aperture) -> None:
+        self.aperture = aperture
+        self.sines = [coverage.directions(aperture, sector) for sector in coverage.sectors(aperture)]
+        self.look_counts = np.array([len(sines) for sines in self.sines])
+        self.shape = tuple(2 * scipy.fft.next_fast_len(count) for count in aperture.shape[RANGE:])
+        self.steps = aperture.periods[RANGE:] / self.shape
+        self.ranges = np.arange(self.shape[0]) * self.steps[0]
+        # Half a step off zero, where clutter removal leaves nothing.
+        self.velocities = (np.arange(self.shape[1]) + 0.5 - self.shape[1] / 2) * self.steps[1]
+
+        count = aperture.symbol_count
+        cycles = self.velocities * aperture.cycles[VELOCITY]
+        kept = count * (1 - (np.sinc(count * cycles) / np.sinc(cycles)) ** 2)
+        self._doppler_scale = (kept * aperture.used_counts[SINE] * aperture.used_counts[RANGE]) ** -0.5
+        self._doppler_shift = np.exp(-2j * np.pi * cycles[0] * np.arange(count)).astype(np.complex64)
+        self._doppler_matrix = self._range_matrix = None
+        if count <= _MATRIX_LIMIT:
+            tones = np.exp(-2j * np.pi * np.outer(np.arange(count), cycles))
+            self._doppler_matrix = ((tones - tones.mean(axis=0)) * self._doppler_scale).astype(np.complex64)
+        if aperture.subcarrier_count <= _MATRIX_LIMIT:
+            self._range_matrix = np.exp(-1j * np.outer(self.ranges, aperture.slopes[RANGE])).astype(np.complex64)
+        self._lateness = None
+        if aperture.lateness.any():
+            self._lateness = np.exp(-1j * aperture.lateness[:, None, None] * self.velocities).astype(np.complex64)
+        self._first_sines = np.array([sines[0] for sines in self.sines])
+        self._first_weights = self._weights(self._first_sines)
+
+        widest = (np.ptp(coverage.sectors(aperture), axis=-1) / self.look_counts).max()
+        self.angle_loss = float(receive_loss(aperture, np.array(widest / 2)))  # between two looks, at worst
+
+    def maps(self, moving: Complex, beams: Index) -> Iterator[tuple[Index, Real, Real]]:
+        """Yields (each look's row of `moving`, its sine, maps (look, range, velocity)), a bounded piece at a time."""
+        at_once = max(1, _CELLS_AT_ONCE // (self.shape[0] * self.shape[1]))
+        count, antennas, subcarriers, symbols = moving.shape
+        flat = moving.reshape(count, antennas, subcarriers * symbols)
+        single = (self.look_counts[beams] == 1) & (self._lateness is None)
+        if single.any():  # beamform first: the transforms then run on one channel a dwell
+            rows = np.flatnonzero(single)
+            beamed = (self._first_weights[beams, None] @ flat).reshape(count, subcarriers, symbols)
+            for start in range(0, len(rows), at_once):
+                part = rows[start : start + at_once]
+                yield part, self._first_sines[beams[part]], _power(self._transform(beamed[part]))
+        for row in np.flatnonzero(~single):
+            sines = self.sines[beams[row]]
+            transform_first = self._lateness is not None or len(sines) > antennas
+            channels = self._transform(moving[row]) if transform_first else moving[row]
+            if self._lateness is not None:
+                channels *= self._lateness
+            for start in range(0, len(sines), at_once):
+                looks = sines[start : start + at_once]
+                beamed = (self._weights(looks) @ channels.reshape(antennas, -1)).reshape(-1, *channels.shape[1:])
+                yield np.full(len(looks), row), looks, _power(beamed if transform_first else self._transform(beamed))
+
+    def _weights(self, sines: Real) -> Complex:
+        return np.asarray(np.exp(-1j * np.outer(sines, self.aperture.slopes[SINE])), np.complex64)
+
+    def _transform(self, channels: Complex) -> Complex:
+        """(channel, subcarrier, symbol) to (channel, range, velocity)."""
+        if self._range_matrix is not None:
+            profiles = self._range_matrix @ channels
+        else:
+            profiles = scipy.fft.ifft(channels, self.shape[0], axis=1, norm="forward")
+        if self._doppler_matrix is not None:
+            return np.reshape(profiles.reshape(-1, profiles.shape[-1]) @ self._doppler_matrix, (-1, *self.shape))
+        profiles *= self._doppler_shift
+        cells = scipy.fft.fft(profiles, self.shape[1])
+        cells *= self._doppler_scale.astype(np.float32)
+        return np.asarray(cells)
+
+
+def receive_loss(aperture: Aperture, offsets: Real) -> Real:
+    """The share of an echo's energy that the array keeps when it looks `offsets` away in sine."""
+    slopes = aperture.slopes[SINE][aperture.used[SINE]]
+    return np.asarray(np.abs(np.exp(1j * offsets[..., None] * slopes).mean(axis=-1)) ** 2)
+
+
+def _power(cells: Complex) -> Real:
+    power = np.abs(cells)
+    return np.multiply(power, power, out=power)
+
+
+grid_of = lru_cache(maxsize=64)(Grid)

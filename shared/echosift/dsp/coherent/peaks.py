@@ -1,0 +1,67 @@
+"""Finds the peaks of the range-Doppler maps that could pass the test."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from echosift.arrays import Array, Complex, Index, Real
+from echosift.dsp.coherent.maps import Grid, grid_of
+from echosift.dsp.region import region_of
+from echosift.dsp.sweep import Dwells
+
+_GRID_LOSS = 0.62  # a quarter of a cell off in range and in Doppler keeps two thirds
+_INTERPOLATION_LOSS = 0.9
+_MOST_PEAKS = 2048  # of the strongest in each piece of the maps
+_NEIGHBOURS = np.array([(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1)])
+
+
+@dataclass(frozen=True)
+class Peaks:
+    """Strongest first. `rows` index the dwells that were searched; a point's sine is its look's."""
+
+    rows: Array
+    points: Array
+    energies: Array
+
+    def take(self, which: Array | slice) -> "Peaks":
+        return Peaks(self.rows[which], self.points[which], self.energies[which])
+
+
+def find_peaks(dwells: Dwells, moving: Complex, noise: Real) -> Peaks:
+    """The local maxima of `moving`'s maps that may reach the threshold once refined.
+
+    `noise` is each dwell's mean energy a dimension, the peaks' own included.
+    """
+    aperture = dwells.aperture
+    grid, region, dimension = grid_of(aperture), region_of(aperture), aperture.moving_dimension
+    inside, outside = (
+        grid.angle_loss * dimension * glr / (glr + dimension - 1) * noise
+        for glr in (region.threshold(dimension), region.outside_threshold(dimension))
+    )
+    pieces = [
+        _maxima(grid, rows, sines, power, _GRID_LOSS * inside[rows])
+        for rows, sines, power in grid.maps(moving, dwells.beams)
+    ]
+    rows, points, energies = (np.concatenate(parts) for parts in zip(*pieces, strict=True))
+    points = aperture.unambiguous(points, aperture.beam_sines[dwells.beams[rows]])
+    levels = np.where(region.contains(points, margin_cells=0.5), inside[rows], outside[rows])
+    kept = np.flatnonzero(energies > _INTERPOLATION_LOSS * levels)
+    return Peaks(rows, points, energies).take(kept[np.argsort(-energies[kept], kind="stable")])
+
+
+def _maxima(grid: Grid, rows: Index, sines: Real, power: Real, levels: Real) -> tuple[Index, Real, Real]:
+    """Cells above their look's level and their eight neighbours, interpolated along range and velocity."""
+    cells = np.flatnonzero(power > levels.astype(np.float32)[:, None, None])
+    if len(cells) > 8 * _MOST_PEAKS:
+        cells = cells[np.argpartition(power.ravel()[cells], -8 * _MOST_PEAKS)[-8 * _MOST_PEAKS :]]
+    looks, ranges, velocities = np.unravel_index(cells, power.shape)
+    around = power[
+        looks, (ranges + _NEIGHBOURS[:, :1]) % grid.shape[0], (velocities + _NEIGHBOURS[:, 1:]) % grid.shape[1]
+    ]
+    top = around[0] >= around.max(axis=0)
+    looks, magnitudes = looks[top], np.sqrt(around[:5, top].astype(float))
+    centre, below, above = magnitudes[0], magnitudes[[1, 3]], magnitudes[[2, 4]]
+    offsets = 0.5 * (above - below) / np.maximum(2 * centre - above - below, 1e-9 * centre)
+    energies = (centre * np.prod(1 + 0.25 * (above - below) * offsets / centre, axis=0)) ** 2
+    places = np.array([grid.ranges[ranges[top]], grid.velocities[velocities[top]]]) + offsets * grid.steps[:, None]
+    return rows[looks], np.column_stack([sines[looks], *places]), energies

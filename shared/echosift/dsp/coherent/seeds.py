@@ -1,0 +1,57 @@
+"""Turns peaks into starting points for the fit, by root-MUSIC on data gated to each peak."""
+
+import numpy as np
+
+from echosift.arrays import Complex, Real
+from echosift.dsp import root_music
+from echosift.dsp.coherent.peaks import Peaks
+from echosift.dsp.sweep import Dwells
+from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
+
+_ROUND_RATIO = 0.1  # sidelobes lie 13 dB down, so peaks within 10 dB of the strongest are not sidelobes
+_APART_CELLS = 1.25
+
+
+def distinct_peaks(dwells: Dwells, peaks: Peaks, most: int) -> Peaks:
+    """The strongest peaks that cannot be echoes of each other. What is left over shows again in the residual."""
+    aperture = dwells.aperture
+    peaks = peaks.take(peaks.energies >= _ROUND_RATIO * peaks.energies[:1].sum())
+    times = dwells.times_s[peaks.rows]
+    chosen: list[int] = []
+    left = np.ones(len(times), bool)
+    while left.any() and len(chosen) < most:
+        index = int(left.argmax())
+        chosen.append(index)
+        # One mover can be this far from itself in another dwell, whatever its direction of travel.
+        travel = 2 * aperture.radio.max_speed_mps * np.abs(times - times[index])
+        offsets = np.abs(aperture.separation(peaks.points, peaks.points[index]))
+        reach = _APART_CELLS * aperture.cells
+        left &= (offsets[:, RANGE] > reach[RANGE] + travel) | (offsets[:, VELOCITY] > reach[VELOCITY])
+    return peaks.take(np.array(chosen, int))
+
+
+def seed_points(aperture: Aperture, moving: Complex, peaks: Peaks) -> Real:
+    """Each axis is searched on the data matched to the peak along the other two, which leaves one tone.
+
+    The angle is sought over the whole field, because the echo may have come through a sidelobe of the look.
+    """
+    points, cycles = peaks.points.copy(), aperture.cycles
+    _, subcarrier, tone = (each.conj().astype(np.complex64) for each in aperture.moving_steering(points))
+    groups = [(moving[row].reshape(-1, aperture.symbol_count), peaks.rows == row) for row in np.unique(peaks.rows)]
+    channels = np.empty((len(points), *aperture.shape[:VELOCITY]), np.complex64)
+    for dwell, own in groups:
+        channels[own] = (tone[own] @ dwell.T).reshape(-1, *channels.shape[1:])
+    if aperture.has_array:
+        across = (channels @ subcarrier[..., None])[..., 0] * np.exp(
+            -1j * np.outer(points[:, VELOCITY], aperture.lateness)
+        )
+        points[:, SINE] = root_music.masked_frequency(across, aperture.used[SINE]) / cycles[SINE]
+    antenna = aperture.steering(points)[SINE].conj().astype(np.complex64)
+    along = np.empty((len(points), aperture.symbol_count), np.complex64)
+    for dwell, own in groups:
+        along[own] = (antenna[own, :, None] * subcarrier[own, None, :]).reshape(-1, len(dwell)) @ dwell
+    near = points * cycles
+    delays = root_music.masked_frequency((antenna[:, None] @ channels)[:, 0], aperture.used[RANGE], near[:, RANGE])
+    points[:, RANGE] = delays / cycles[RANGE]
+    points[:, VELOCITY] = root_music.mean_free_frequency(along, near[:, VELOCITY]) / cycles[VELOCITY]
+    return points

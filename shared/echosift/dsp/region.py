@@ -1,0 +1,68 @@
+"""The ranges, speeds and angles that are searched, and the thresholds that go with them."""
+
+from functools import lru_cache
+
+import numpy as np
+
+from echosift.arrays import Mask, Real
+from echosift.dsp import coverage
+from echosift.dsp.threshold import glr_threshold, plane_area
+from echosift.model.aperture import SINE, VELOCITY, Aperture
+
+_UNLIT_SHARE = 0.03  # of the false alarms, spent on echoes that come from outside every sector
+
+
+class Region:
+    """A smaller region has fewer places for a false alarm, and so a lower threshold."""
+
+    def __init__(self, aperture: Aperture) -> None:
+        radio, settings = aperture.radio, aperture.radio.processing
+        self._aperture, self._pfa = aperture, settings.pfa
+        has_angle = aperture.has_array or aperture.has_scan
+        angles = settings.angle_interval_deg if has_angle and settings.angle_interval_deg else (-90, 90)
+        wanted = [
+            np.sin(np.radians(angles)),
+            settings.range_interval_m or (0, np.inf),
+            settings.speed_interval_mps or (0, np.inf),
+        ]
+        self._lowest, self._highest = np.array(wanted, float).T
+        ranges, speeds = np.minimum(np.array(wanted[1:]), [[radio.max_range_m], [radio.max_speed_mps]]).tolist()
+        self._plane = plane_area(aperture, ranges, speeds)
+        self._whole_plane = plane_area(aperture, (0, radio.max_range_m), (0, radio.max_speed_mps))
+        sectors = coverage.sectors(aperture)
+        self._all_widths = tuple(np.ptp(sectors, axis=-1).tolist())
+        widths = np.ptp(sectors.clip(*wanted[0]), axis=-1)
+        # Without an array the angle is the beam's, and with one a sector counts as far as it lies inside.
+        inside = (aperture.beam_sines >= wanted[0][0]) & (aperture.beam_sines <= wanted[0][1])
+        self._widths = tuple(widths[widths > 0 if aperture.has_array else inside].tolist())
+
+    def contains(self, points: Real, margin_cells: float = 0.0) -> Mask:
+        """For unambiguous points (..., 3)."""
+        places = points.copy()
+        places[..., VELOCITY] = np.abs(places[..., VELOCITY])
+        margin = margin_cells * self._aperture.cells
+        return np.asarray(((places >= self._lowest - margin) & (places <= self._highest + margin)).all(axis=-1))
+
+    def threshold(self, dimension: int) -> float:
+        """For a search of each beam's own sector."""
+        return self._threshold((1 - _UNLIT_SHARE) * self._pfa, self._plane, self._widths, dimension)
+
+    def unlit_threshold(self, dimension: int) -> float:
+        """For an echo from any direction, in addition to `threshold`."""
+        return self.whole_field_threshold(dimension, _UNLIT_SHARE)
+
+    def whole_field_threshold(self, dimension: int, share: float = 1.0) -> float:
+        """For a search of every direction in every beam."""
+        width = min(float(self._aperture.periods[SINE]), 2.0)
+        return self._threshold(share * self._pfa, self._plane, (width,) * self._aperture.radio.beam_count, dimension)
+
+    def outside_threshold(self, dimension: int) -> float:
+        """What makes an echo outside the region worth cancelling, lest its sidelobes show inside."""
+        return self._threshold(self._pfa, self._whole_plane, self._all_widths, dimension)
+
+    def _threshold(self, pfa: float, plane: float, widths: tuple[float, ...], dimension: int) -> float:
+        return _cached_threshold(self._aperture, pfa, plane=plane, widths=widths, dimension=max(dimension, 2))
+
+
+_cached_threshold = lru_cache(maxsize=1024)(glr_threshold)
+region_of = lru_cache(maxsize=64)(Region)
