@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from echosift.arrays import Real
-from echosift.model.aperture import SINE, Aperture
+from echosift.model.aperture import Aperture
 
 FIT_WIDTHS = 3.5  # beams within this many beam widths take part
 _MOST_BEAMS = 24
@@ -88,6 +88,8 @@ def _centroid(aperture: Aperture, seen: Sighting) -> tuple[float, float]:
     """With one antenna: the power-weighted direction of the beams that light the mover well."""
     powers = seen.magnitudes**2
     weights = np.where(powers > 0.1 * powers[seen.best], powers, 0)
-    sine = float(weights @ seen.beam_sines / weights.sum()) if weights.any() else float(seen.sines[SINE])
+    weights[seen.best] += 1e-300
+    sine = float(np.average(seen.beam_sines, weights=weights))
+    spread = np.sqrt(np.average((seen.beam_sines - sine) ** 2, weights=weights))
     gap = np.sort(np.abs(np.unique(aperture.beam_sines) - seen.beam_sines[seen.best]))[1]
-    return sine, float(max(gap, aperture.beam_width or 0) / np.sqrt(12))
+    return sine, float(max(spread, max(gap, aperture.beam_width or 0) / np.sqrt(12)))

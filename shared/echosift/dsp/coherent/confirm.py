@@ -19,7 +19,7 @@ def confirm(estimates: CoherentEstimates) -> Findings:
     # Seen from inside a sector, the energy that the look misses counts as noise.
     in_sector = glrs * estimates.in_sector / (1 + glrs * (1 - estimates.in_sector) / (dimension - 1))
     passed = (in_sector > region.threshold(dimension)) | (glrs > region.unlit_threshold(dimension))
-    kept = np.flatnonzero(passed & region.contains(points) & ~estimates.is_residue)
+    kept = np.flatnonzero(passed & region.contains(points))
 
     warnings = list(estimates.warnings)
     if estimates.limited:

@@ -6,12 +6,11 @@ import numpy as np
 
 from echosift.arrays import Array
 from echosift.dsp import coverage
-from echosift.dsp.coherent import residue
 from echosift.dsp.coherent.angles import Sighting, refine_sine
 from echosift.dsp.coherent.maps import receive_loss
 from echosift.dsp.coherent.paths import TANGENTIAL
 from echosift.dsp.coherent.scan import CoherentCandidates
-from echosift.dsp.coherent.search import search
+from echosift.dsp.coherent.search import Search
 from echosift.model.aperture import SINE, Aperture
 
 
@@ -29,16 +28,15 @@ class CoherentEstimates:
     explained: Array  # the energy that the other movers cannot explain in its place
     in_sector: Array  # the share of that which a look inside a beam's sector keeps
     noise: Array  # the variance left once all movers are cancelled
-    is_residue: Array
 
 
 def estimate(candidates: CoherentCandidates) -> CoherentEstimates:
     dwells, aperture = candidates.dwells, candidates.dwells.aperture
     if not len(candidates.peaks.rows):
         none, no_points = np.zeros(0), np.zeros((0, 3))
-        arrays = none.astype(int), no_points, no_points, none, none, none, none, none.astype(bool)
+        arrays = none.astype(int), no_points, no_points, none, none, none, none
         return CoherentEstimates(aperture, dwells.warnings, False, *arrays)
-    found = search(dwells, candidates.peaks)
+    found = Search(dwells, candidates.peaks)
     fit, beam_sines = found.fit, aperture.beam_sines[dwells.beams]
     energies, variances = fit.energies, fit.inflation * found.noise[:, None]
     glrs = energies / variances
@@ -73,5 +71,4 @@ def estimate(candidates: CoherentCandidates) -> CoherentEstimates:
         explained=(energies / fit.inflation)[best],
         in_sector=in_sector,
         noise=found.noise[rows],
-        is_residue=found.mirrored & residue.is_overshadowed(aperture, fit, rows),
     )

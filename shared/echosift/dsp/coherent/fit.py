@@ -72,16 +72,12 @@ def fit_paths(dwells: Dwells, energies: Real, paths: Paths) -> Fit:
     points = paths.points(dwells)
     factors = aperture.moving_steering(points)
     inverse = np.linalg.inv(_gram(*factors) + _RIDGE * np.eye(len(paths)))
-    amplitudes = (inverse @ correlate(dwells.moving, factors)[..., None])[..., 0]
+    matches = _correlate(dwells.moving, *(factor[:, :, None] for factor in factors))
+    amplitudes = (inverse @ matches[..., 0, 0])[..., 0]
     inflation = np.broadcast_to(np.abs(np.diagonal(inverse, axis1=1, axis2=2)), amplitudes.shape)
     return Fit(
         paths, np.broadcast_to(points, (*amplitudes.shape, 3)), factors, amplitudes, inflation, covariance, state.noise
     )
-
-
-def correlate(moving: Complex, factors: Factors) -> Complex:
-    """(dwell, mover): the inner product of each steering vector with its dwell."""
-    return _correlate(moving, *(factor[:, :, None] for factor in factors))[..., 0, 0, 0]
 
 
 def _correlate(moving: Complex, antenna: Complex, subcarrier: Complex, tone: Complex) -> Complex:

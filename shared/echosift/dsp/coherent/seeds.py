@@ -2,32 +2,34 @@
 
 import numpy as np
 
-from echosift.arrays import Complex, Real
+from echosift.arrays import Complex, Index, Real
 from echosift.dsp import root_music
+from echosift.dsp.coherent.misfit import envelope
 from echosift.dsp.coherent.peaks import Peaks
 from echosift.dsp.sweep import Dwells
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
 
 _ROUND_RATIO = 0.1  # sidelobes lie 13 dB down, so peaks within 10 dB of the strongest are not sidelobes
-_APART_CELLS = 1.25
 
 
-def distinct_peaks(dwells: Dwells, peaks: Peaks, most: int) -> Peaks:
-    """The strongest peaks that cannot be echoes of each other. What is left over shows again in the residual."""
+def distinct_peaks(dwells: Dwells, peaks: Peaks, parents: Index, most: int) -> Index:
+    """The strongest peaks that cannot be echoes of each other. What is left over shows again in the residual.
+
+    A fitted mover gets one new neighbour at most, because one that stands for two leaves a peak on either side.
+    """
     aperture = dwells.aperture
-    peaks = peaks.take(peaks.energies >= _ROUND_RATIO * peaks.energies[:1].sum())
-    times = dwells.times_s[peaks.rows]
+    left = np.flatnonzero(peaks.energies >= _ROUND_RATIO * peaks.energies[0])
     chosen: list[int] = []
-    left = np.ones(len(times), bool)
-    while left.any() and len(chosen) < most:
-        index = int(left.argmax())
+    while len(left) and len(chosen) < most:
+        index, left = left[0], left[1:]
         chosen.append(index)
-        # One mover can be this far from itself in another dwell, whatever its direction of travel.
-        travel = 2 * aperture.radio.max_speed_mps * np.abs(times - times[index])
-        offsets = np.abs(aperture.separation(peaks.points, peaks.points[index]))
-        reach = _APART_CELLS * aperture.cells
-        left &= (offsets[:, RANGE] > reach[RANGE] + travel) | (offsets[:, VELOCITY] > reach[VELOCITY])
-    return peaks.take(np.array(chosen, int))
+        offsets = np.abs(aperture.separation(peaks.points[left], peaks.points[index]))
+        # One mover can be this far from itself in another dwell.
+        times = dwells.times_s[peaks.rows[left]] - dwells.times_s[peaks.rows[index]]
+        offsets[:, RANGE] -= 2 * aperture.radio.max_speed_mps * np.abs(times)
+        clear = peaks.energies[left] > peaks.energies[index] * envelope(offsets[:, RANGE:] / aperture.cells[RANGE:])
+        left = left[clear & ((parents[left] != parents[index]) | (parents[left] < 0))]
+    return np.array(chosen)
 
 
 def seed_points(aperture: Aperture, moving: Complex, peaks: Peaks) -> Real:
