@@ -60,3 +60,15 @@ def test_bad_input_gets_one_message_and_status_2(scene):
 
 def test_simulate_replaces_nothing_unasked(scene):
     assert_refused(echosift_command("simulate", scene), "exists", "--force")
+
+
+def test_the_search_intervals_reach_the_chain(scene):
+    for interval in (["--range", 0, 6], ["--speed", 0, 3], ["--angle", -30, 0]):
+        assert [len(report["targets"]) for report in json_lines(detect(scene, "--json", *interval))] == [1, 1, 1]
+
+
+def test_a_sweep_is_drawn_beside_the_reports(scene):
+    done = detect(scene, "--json", "--plot", scene / "sweep.svg", "--plot-sweep", 2)
+    assert len(json_lines(done)) == 3
+    assert "Sweep 2, coherent method: 2 targets" in (scene / "sweep.svg").read_text()
+    assert_refused(detect(scene, "--plot", scene / "sweep.doc"), ".png")

@@ -11,8 +11,8 @@ AXES = ["beam", "antenna", "subcarrier", "symbol"]
 PAIRS = np.stack([CUBE.real, CUBE.imag])
 
 
-def targets(cube, symbols=None, method="paper", **changes):
-    (report,) = echosift.detect(cube, RADIO.changed(**changes), symbols=symbols, method=method)
+def targets(cube, symbols=None, **changes):
+    (report,) = echosift.detect(cube, RADIO.changed(**changes), symbols=symbols)
     assert len(report.targets) == 2
     return values(report.targets)
 

@@ -26,7 +26,7 @@ def filled(up, sensor):
     return sensor
 
 
-@pytest.mark.parametrize("method", ["paper"])
+@pytest.mark.parametrize("method", ["coherent", "paper"])
 def test_the_services_give_the_report_that_detect_gives(up, sensor, method):
     up.client.register(sensor, SIMULATOR.radio, method=method, pfa=0.01)
     up.client.send(sensor, SWEEPS[0].received, symbols=SWEEPS[0].symbols, sweep_id=0, time=NOON)

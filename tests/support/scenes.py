@@ -60,7 +60,7 @@ def trials(scenario, count, gate=0.5, radio=None, spoil=None, **processing):
     errors, stated = np.full((2, count, len(scenario.movers), 3), np.nan)
     reports, strays = [], np.zeros(count, int)
     for index in range(count):
-        sweep = simulator.sweep(index)
+        sweep = simulator.sweep(trial=index)
         (report,) = echosift.detect(spoil(sweep.echo) if spoil else sweep.echo, described)
         rows = match(simulator.aperture, report.targets, sweep.truth, gate)
         for column, row in enumerate(rows):

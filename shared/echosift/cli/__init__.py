@@ -6,11 +6,11 @@ from typing import Annotated
 
 import typer
 
-from echosift.cli import demo, detect, schema, serve, simulate
+from echosift.cli import demo, detect, evaluate, schema, serve, simulate
 from echosift.errors import EchosiftError, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo.demo, detect.detect, simulate.simulate, serve.up, serve.serve, schema.schema):
+for command in (demo.demo, detect.detect, simulate.simulate, evaluate.evaluate, serve.up, serve.serve, schema.schema):
     app.command()(command)
 
 

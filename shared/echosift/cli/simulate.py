@@ -18,7 +18,7 @@ def simulate(
     with_symbols: Annotated[
         bool, typer.Option("--with-symbols", help="Leave the data symbols in, and save them too, as echo.npz.")
     ] = False,
-    force: Annotated[bool, typer.Option("--force", help="Replace files that exist.")] = False,
+    force: options.Force = False,
 ) -> None:
     """Write simulated sweeps, their radio file and the truth."""
     from echosift.cli.display import progress

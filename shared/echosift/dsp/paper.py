@@ -56,7 +56,7 @@ def estimate(candidates: PaperCandidates) -> PaperEstimates:
     response, lags = _filter_of(aperture)
     filtered = high_pass(candidates.dwells)
     velocities = (
-        root_music.filtered_frequency(_principal(filtered, VELOCITY), response, lags) / aperture.cycles[VELOCITY]
+        root_music.filtered_frequency(principal_vectors(filtered, VELOCITY), response, lags) / aperture.cycles[VELOCITY]
     )
     points = locate(aperture, filtered, velocities)
     beam_sines = aperture.beam_sines[candidates.dwells.beams]
@@ -65,8 +65,11 @@ def estimate(candidates: PaperCandidates) -> PaperEstimates:
     return PaperEstimates(candidates, aperture.unambiguous(points, beam_sines))
 
 
-def confirm(estimates: PaperEstimates) -> Findings:
-    """The GLR test, strongest candidate first. A target that shows in several beams passes in one."""
+def confirm(estimates: PaperEstimates, threshold: float | None = None) -> Findings:
+    """The GLR test, strongest candidate first. A target that shows in several beams passes in one.
+
+    The default threshold keeps false alarms below the pfa even if root-MUSIC found each dwell's highest peak.
+    """
     dwells, points = estimates.candidates.dwells, estimates.points
     aperture, warnings = dwells.aperture, list(dwells.warnings)
     region = region_of(aperture)
@@ -79,7 +82,7 @@ def confirm(estimates: PaperEstimates) -> Findings:
         if (offsets[:, (SINE if aperture.has_array else RANGE) :] < _SAME_ECHO_CELLS).all(axis=1).any():
             continue
         glrs[row], dimension = _glr(dwells, row, np.vstack([stronger, point]))
-        if dimension < 3 or glrs[row] <= region.whole_field_threshold(dimension):
+        if dimension < 3 or glrs[row] <= (threshold or region.whole_field_threshold(dimension)):
             continue
         stds[row] /= np.sqrt(glrs[row])
         if coverage.is_lit(aperture, dwells.beams[[row]], points[[row], SINE], stds[[row], SINE])[0]:
@@ -107,13 +110,13 @@ def beam_spectrum(dwells: Dwells) -> Real:
 
 def locate(aperture: Aperture, dwells: Complex, velocities: Real) -> Real:
     """Each dwell's point by root-MUSIC, up to its aliases, given its velocity, which undoes the antennas' lateness."""
-    antenna = _principal(dwells, SINE) * np.exp(-1j * np.outer(velocities, aperture.lateness))
+    antenna = principal_vectors(dwells, SINE) * np.exp(-1j * np.outer(velocities, aperture.lateness))
     spatial = root_music.masked_frequency(antenna, aperture.used[SINE])
-    delay = root_music.masked_frequency(_principal(dwells, RANGE), aperture.used[RANGE])
+    delay = root_music.masked_frequency(principal_vectors(dwells, RANGE), aperture.used[RANGE])
     return np.stack([spatial / aperture.cycles[SINE], delay / aperture.cycles[RANGE], velocities], axis=-1)
 
 
-def _principal(dwells: Complex, axis: int) -> Complex:
+def principal_vectors(dwells: Complex, axis: int) -> Complex:
     """(dwell, index): the principal eigenvector along one axis, with the other two as snapshots."""
     size = dwells.shape[1 + axis]
     vectors = [root_music.principal_vector(np.moveaxis(dwell, axis, 0).reshape(size, -1)) for dwell in dwells]

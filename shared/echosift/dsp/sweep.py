@@ -58,7 +58,6 @@ def split_static(sweep: Sweep) -> Dwells:
     moving = np.ldexp(parts, -exponent).view(samples.dtype)
     static = (moving.reshape(-1, count) @ np.full(count, 1 / count, samples.dtype)).reshape(samples.shape[:3])
     moving -= static[..., None]
-    rounding = (np.finfo(samples.dtype).eps / np.finfo(np.float32).eps) ** 2 * _BELOW_TOTAL
-    least_noise = _BELOW_MOVING * energy(moving) + rounding * count * energy(static) + _TINY
+    least_noise = _BELOW_MOVING * energy(moving) + _BELOW_TOTAL * count * energy(static) + _TINY
     single = moving.astype(np.complex64, copy=False), static.astype(np.complex64, copy=False)
     return Dwells(sweep.aperture, sweep.warnings, np.arange(len(samples)), *single, least_noise)

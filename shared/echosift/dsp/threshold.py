@@ -18,7 +18,7 @@ from scipy.optimize import brentq
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
 from echosift.model.bounds import doppler_spread
 
-_LOWEST_GLR = 1.5  # below this the densities turn negative
+_LOWEST_GLR = 3.0  # below this the densities no longer fall as the level rises
 _HIGHEST_GLR = 1e18
 
 

@@ -17,7 +17,7 @@ def match(
     aperture: Aperture, targets: Sequence[Target], movers: Sequence[MoverTruth], gate_cells: float = GATE_CELLS
 ) -> list[int | None]:
     """For each mover, the index of its own target within the gate in every dimension, or None."""
-    offsets = np.abs(aperture.separation(_points(movers)[:, None], _points(targets)[None])) / aperture.cells
+    offsets = np.abs(aperture.separation(points_seen(movers)[:, None], points_seen(targets)[None])) / aperture.cells
     if not aperture.has_array:
         scan_cell = aperture.beam_width or np.ptp(aperture.beam_sines) / max(len(aperture.beam_sines) - 1, 1)
         offsets[..., SINE] *= aperture.cells[SINE] / (2 * scan_cell) if aperture.has_scan else 0
@@ -29,6 +29,7 @@ def match(
     return rows
 
 
-def _points(rows: Sequence[Target] | Sequence[MoverTruth]) -> Real:
+def points_seen(rows: Sequence[Target] | Sequence[MoverTruth]) -> Real:
+    """(row, 3): sine, range and velocity."""
     table = [(np.sin(np.radians(row.angle_deg or 0)), row.range_m, row.radial_velocity_mps) for row in rows]
     return np.array(table, float).reshape(-1, 3)

@@ -50,10 +50,10 @@ class Simulator:
         self.aperture = Aperture(self.radio, *counts, unused_subcarriers=self.radio.null_subcarriers)
         self.sweep_period_s = self.radio.sweep_period_s(scenario.symbol_count)
 
-    def sweep(self, index: int = 0) -> SimulatedSweep:
-        """The sweep that starts `index` sweep periods after time zero."""
+    def sweep(self, index: int = 0, *, trial: int = 0) -> SimulatedSweep:
+        """The sweep that starts `index` sweep periods after time zero. Each `trial` has noise and data of its own."""
         scenario = self.scenario
-        rng = np.random.default_rng([scenario.seed, _SWEEP_STREAM, index])
+        rng = np.random.default_rng([scenario.seed, _SWEEP_STREAM, index, trial])
         paths = self._paths(index)
         amplitudes = self.amplitudes(coefficients_of(scenario.movers), paths)
         received = superpose(amplitudes.astype(np.complex64), self.aperture.steering(paths))

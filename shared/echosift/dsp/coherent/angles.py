@@ -12,7 +12,7 @@ from scipy.special import chdtri
 from echosift.arrays import Real
 from echosift.model.aperture import Aperture
 
-FIT_WIDTHS = 3.5  # beams within this many beam widths take part
+FIT_WIDTHS = 3.5  # the beams within this many beam widths hold nearly all of the information
 _MOST_BEAMS = 24
 _MISFIT_RISK = 1e-3
 _DISAGREEMENT_STDS = 4.5
@@ -46,7 +46,7 @@ def refine_sine(aperture: Aperture, seen: Sighting) -> tuple[float, float]:
     sines = seen.sines - seen.sines[seen.best] + start[0]
     distances = np.abs(sines - seen.beam_sines)
     near = np.argsort(distances)[:_MOST_BEAMS]
-    near = near[distances[near] <= FIT_WIDTHS * width + start[1]]
+    near = near[distances[near] <= 2 * FIT_WIDTHS * width + start[1]]
     if len(near) < 2 or seen.best not in near:
         return start
 

@@ -1,0 +1,59 @@
+"""`echosift evaluate`"""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from echosift.cli import options
+from echosift.extras import has_extra, missing_extra
+
+if TYPE_CHECKING:
+    from echosift.evaluation.statistics import Row
+
+
+def evaluate(
+    out: Annotated[Path, typer.Option(help="The folder for the plots and tables.")] = Path("evaluation"),
+    scenario: options.ScenarioName = "paper",
+    trials: Annotated[int, typer.Option(min=1, help="Sweeps at each SNR.")] = 100,
+    empty_trials: Annotated[
+        int | None, typer.Option(min=1, help="Sweeps without movers, for false alarms.  [default: 20 times trials]")
+    ] = None,
+    snr_db: Annotated[
+        list[float] | None,
+        typer.Option("--snr-db", "--snr", help="An SNR to try; repeat it.  [default: from below the detection limit]"),
+    ] = None,
+    pfa: Annotated[float, typer.Option(help="For the figures against SNR.")] = 0.01,
+    seed: options.Seed = None,
+    workers: Annotated[int | None, typer.Option(min=1, help="[default: one a core]")] = None,
+    force: options.Force = False,
+) -> None:
+    """Measure both methods by Monte Carlo trials, and write plots and tables."""
+    from echosift.cli.display import note, progress
+    from echosift.evaluation.saving import save_tables
+    from echosift.evaluation.studies import make_plan, run_studies
+    from echosift.files.descriptions import load_scenario
+
+    chosen = load_scenario(scenario).changed(**options.given(seed=seed))
+    plan = make_plan(chosen, trials, empty_trials or 20 * trials, pfa, snr_db)
+    options.refuse_overwrite(out / "results.json", force)
+    out.mkdir(parents=True, exist_ok=True)
+    if not has_extra("plot"):
+        note(f"warning: only the tables will be written; {missing_extra('plot', 'plotting')}")
+    with progress("Trials", plan.size) as advance:
+        tables = run_studies(plan, workers, advance)
+    paths = save_tables(plan, tables, out)
+    if has_extra("plot"):
+        from echosift.plots.evaluation import save_figures
+
+        paths += save_figures(plan, tables, out)
+    _print_columns(tables["detection"], "missed", "sweeps_with_false_alarm", "unmatched_reports", "p90_position_m")
+    note(f"Wrote to {out}: {', '.join(path.name for path in paths)}")
+
+
+def _print_columns(rows: "list[Row]", *names: str) -> None:
+    from echosift.cli.display import Table
+
+    table = Table("  method", "snr_db", *names)
+    for row in rows:
+        table.row(row["method"], row["snr_db"], *("-" if row[name] is None else f"{row[name]:.3g}" for name in names))

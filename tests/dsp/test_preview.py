@@ -1,0 +1,21 @@
+import numpy as np
+import pytest
+
+from echosift import Simulator
+from echosift.dsp.preview import preview
+from echosift.dsp.sweep import split_static
+from echosift.files.layout import StoredSweep, arrange
+from support.scenes import mover, small
+
+
+@pytest.mark.parametrize("radio", [{}, {"beam_angles_deg": None}])
+def test_the_preview_shows_the_mover_where_it_is_and_stays_small(radio):
+    simulator = Simulator(small(radio, movers=[mover(14.5, 10, -3)], subcarrier_count=300, symbol_count=80))
+    picture = preview(split_static(arrange(StoredSweep(simulator.sweep().echo), simulator.radio)))
+    levels = np.array(picture.map_db)
+    row, column = np.unravel_index(levels.argmax(), levels.shape)
+    assert levels.shape == (128, 64)
+    assert (row + 0.5) / 128 * picture.max_range_m == pytest.approx(10, abs=0.12)
+    assert ((column + 0.5) / 32 - 1) * picture.max_speed_mps == pytest.approx(-3, abs=0.2)
+    assert picture.angles_deg[np.argmax(picture.after_db)] == pytest.approx(14.5, abs=1)
+    assert min(np.subtract(picture.before_db, picture.after_db)) > 0
