@@ -7,7 +7,7 @@ import pytest
 
 import echosift
 from echosift.dsp.coherent.maps import grid_of
-from echosift.dsp.sweep import split_static
+from echosift.dsp.conditioning import condition
 from echosift.files.layout import StoredSweep, arrange
 from support.scenes import PAPER, beams, mover, paper, small, trials, values
 
@@ -154,9 +154,10 @@ def test_the_fast_maps_are_the_plain_inner_products(shape, radio, late):
     sizes = dict(zip(("antenna_count", "subcarrier_count", "symbol_count"), shape, strict=True))
     offsets = {"antenna_time_offsets_s": np.linspace(0, 1e-4 * late, shape[0]).tolist(), "null_subcarriers": [2]}
     simulator = echosift.Simulator(small(radio | offsets, **sizes))
-    dwells = split_static(arrange(StoredSweep(simulator.sweep().echo), simulator.radio))
+    dwells = condition(arrange(StoredSweep(simulator.sweep().echo), simulator.radio))
     grid = grid_of(dwells.aperture)
-    for rows, sines, power in grid.maps(dwells.moving, dwells.beams):
+    for numbers, power in grid.maps(dwells.moving, dwells.beams):
+        rows, sines = (each[numbers] for each in grid.looks(dwells.beams))
         for cell in [(0, 0), (5, grid.shape[1] // 2), (-1, -3)]:
             point = np.array([sines[-1], grid.ranges[cell[0]], grid.velocities[cell[1]]])
             vector = np.einsum("m,l,p->mlp", *dwells.aperture.steering(point))

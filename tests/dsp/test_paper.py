@@ -6,7 +6,7 @@ import scipy.signal
 import echosift
 from echosift.dsp import coverage
 from echosift.dsp import paper as chain
-from echosift.dsp.sweep import split_static
+from echosift.dsp.conditioning import condition
 from echosift.files.layout import StoredSweep, arrange
 from support.scenes import beams, mover, paper, rms, rms_margin, small, trials
 
@@ -14,7 +14,7 @@ from support.scenes import beams, mover, paper, rms, rms_margin, small, trials
 def dwells_of(scenario, **processing):
     simulator = echosift.Simulator(scenario)
     radio = simulator.radio.with_processing(method="paper", **processing)
-    return split_static(arrange(StoredSweep(simulator.sweep().echo), radio))
+    return condition(arrange(StoredSweep(simulator.sweep().echo), radio))
 
 
 def test_the_filter_is_the_bilinear_transform_of_the_analogue_butterworth():

@@ -22,6 +22,7 @@ class Findings:
     beams: Index
     points: Real
     stds: Real
+    energies: Real
     snrs: Real
     glrs: Real
 
@@ -46,8 +47,8 @@ def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: dateti
         findings.stds[order],
         findings.snrs[order],
     )
-    offsets_s = aperture.dwell_times_s[beams]
-    labels = group_points(aperture, points, stds, offsets_s)
+    energies, offsets_s = findings.energies[order], aperture.dwell_times_s[beams]
+    labels = group_points(aperture, points, stds, energies, offsets_s)
 
     def located(point: Real, std: Real, snr: float, offset_s: float, label: int) -> dict[str, Any]:
         return _position(aperture, point, std) | {
@@ -65,7 +66,7 @@ def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: dateti
     objects = []
     for label in range(len(set(labels))):
         own = labels == label
-        point, std, offset_s = merge_points(points[own], stds[own], snrs[own], offsets_s[own])
+        point, std, offset_s = merge_points(aperture, points[own], stds[own], energies[own], offsets_s[own])
         objects.append(Object(**located(point, std, snrs[own].sum(), offset_s, label), target_count=int(own.sum())))
     return Report(
         sensor_id=sensor_id,

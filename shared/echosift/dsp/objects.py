@@ -1,33 +1,63 @@
 """Groups the points of one body."""
 
 import numpy as np
-from scipy.cluster.hierarchy import fcluster, linkage
+from scipy.sparse.csgraph import connected_components
 
 from echosift.arrays import Index, Real
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
 
+_MINOR_PART = 0.1  # of a stronger point's energy
+_MOST_STDS = 2.0
 
-def group_points(aperture: Aperture, points: Real, stds: Real, times_s: Real) -> Index:
-    """An object number for each point, by single linkage. Numbers follow the order of the points.
 
-    Two points are linked when they lie within the object size of each other and move the same way.
+def group_points(aperture: Aperture, points: Real, stds: Real, energies: Real, times_s: Real) -> Index:
+    """An object number for each point, by single linkage. The points come strongest first, and so do the numbers.
+
+    Linked points lie within the object size of each other. The main parts of a body have much the same velocity.
+    Minor parts, such as wheels and limbs, have anything from zero to twice the body's; each joins its nearest body
+    only, so that it cannot tie two bodies together.
     """
     if len(points) < 2:
         return np.zeros(len(points), int)
-    first, second = np.triu_indices(len(points), 1)
-    sine, velocity = points[:, SINE], points[:, VELOCITY]
+    size, velocity = aperture.radio.processing.object_size_m, points[:, VELOCITY]
+    sines = points[:, SINE] * (aperture.has_array or aperture.has_scan)
+    # An array cannot tell one end of the field from the other, so the weaker point takes its nearest alias.
+    nearest = (
+        sines + aperture.separation(points[:, None], points)[..., SINE]
+        if aperture.has_array and not aperture.has_scan
+        else sines[:, None]
+    )
+    turns = np.abs(np.arcsin(nearest.clip(-1, 1)) - np.arcsin(sines))
     ranges = points[:, RANGE] - velocity * (times_s.mean() - times_s)
-    places = ranges * np.exp(1j * np.arcsin(sine))
-    distances = np.abs(places[first] - places[second]) / aperture.radio.processing.object_size_m
-    distances[velocity[first] * velocity[second] < 0] = 2
-    clusters = fcluster(linkage(distances, "single"), 1, "distance")
-    numbers: dict[int, int] = {}
-    return np.array([numbers.setdefault(cluster, len(numbers)) for cluster in clusters.tolist()])
+    # Rows are the weaker point of a pair. Across the beam, a distance counts only beyond what noise explains.
+    slack = _MOST_STDS * np.hypot(stds[:, None, SINE], stds[:, SINE])
+    across = np.sqrt(np.abs(np.outer(ranges, ranges))) * np.maximum(turns - slack, 0)
+    distances = np.where(np.tri(len(points), k=-1, dtype=bool), np.hypot(ranges[:, None] - ranges, across), np.inf)
+    near, cell = distances <= size, aperture.cells[VELOCITY]
+
+    alike = (np.outer(velocity, velocity) > 0) & (np.abs(velocity[:, None] - velocity) <= np.abs(velocity) / 2 + cell)
+    links = near & alike
+    aliased = np.abs(aperture.separation(points[:, None], points)[..., VELOCITY])
+    minor = near & (energies[:, None] < _MINOR_PART * energies) & (aliased <= np.abs(velocity) + cell)
+    loose = np.flatnonzero(minor.any(axis=1) & ~links.any(axis=1))
+    links[loose, np.where(minor, distances, np.inf)[loose].argmin(axis=1)] = True
+    if not links.any():
+        return np.arange(len(points))
+    return np.asarray(connected_components(links, directed=False)[1])
 
 
-def merge_points(points: Real, stds: Real, snrs: Real, times_s: Real) -> tuple[Real, Real, float]:
-    """A body's power-weighted centre, its deviations (the points' own and their spread), and its time."""
-    weights = snrs / snrs.sum()
-    centre = weights @ points
+def merge_points(
+    aperture: Aperture, points: Real, stds: Real, energies: Real, times_s: Real
+) -> tuple[Real, Real, float]:
+    """A body's power-weighted centre, its deviations (the points' own and their spread), and its time.
+
+    The velocity is the weighted median, which wheels and limbs do not pull.
+    """
+    weights, offsets = energies / energies.sum(), points - points[0]
+    aliased = [VELOCITY] if aperture.has_scan else [SINE, VELOCITY]
+    offsets[:, aliased] = aperture.separation(points, points[0])[:, aliased]
+    shift, order = weights @ offsets, np.argsort(offsets[:, VELOCITY])
+    shift[VELOCITY] = offsets[order[np.searchsorted(weights[order].cumsum(), 0.5)], VELOCITY]
+    centre = points[0] + shift
     centre[SINE] = centre[SINE].clip(-1, 1)
-    return centre, np.sqrt(weights @ (stds**2 + (points - centre) ** 2)), float(weights @ times_s)
+    return centre, np.sqrt(weights @ (stds**2 + (offsets - shift) ** 2)), float(weights @ times_s)

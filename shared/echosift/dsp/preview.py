@@ -18,7 +18,7 @@ def preview(dwells: Dwells) -> Preview:
     aperture, grid = dwells.aperture, grid_of(dwells.aperture)
     highest: Real = np.zeros(grid.shape)
     noise = np.inf
-    for _, _, power in grid.maps(dwells.moving, dwells.beams):
+    for _, power in grid.maps(dwells.moving, dwells.beams):
         np.maximum(highest, power.max(axis=0), out=highest)
         noise = min(noise, float(np.median(power.ravel()[::7])) / np.log(2))
     noise = max(noise, float(dwells.least_noise.max()))

@@ -23,7 +23,9 @@ class Region:
         wanted = [
             np.sin(np.radians(angles)),
             settings.range_interval_m or (0, np.inf),
-            settings.speed_interval_mps or (0, np.inf),
+            np.maximum(
+                settings.speed_interval_mps or (0, np.inf), settings.clutter_speed_mps * (settings.method == "coherent")
+            ),
         ]
         self._lowest, self._highest = np.array(wanted, float).T
         ranges, speeds = np.minimum(np.array(wanted[1:]), [[radio.max_range_m], [radio.max_speed_mps]]).tolist()

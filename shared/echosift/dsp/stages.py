@@ -8,8 +8,9 @@ from echosift.dsp.coherent.estimate import CoherentEstimates
 from echosift.dsp.coherent.estimate import estimate as estimate_coherent
 from echosift.dsp.coherent.scan import CoherentCandidates
 from echosift.dsp.coherent.scan import scan as scan_coherent
+from echosift.dsp.conditioning import condition
 from echosift.dsp.findings import build_report
-from echosift.dsp.sweep import Sweep, split_static
+from echosift.dsp.sweep import Sweep
 from echosift.schemas.report import Report
 
 Candidates = CoherentCandidates | paper.PaperCandidates
@@ -18,7 +19,7 @@ Estimates = CoherentEstimates | paper.PaperEstimates
 
 def filter_scan(sweep: Sweep) -> Candidates:
     """Remove the clutter, and find where something may move."""
-    dwells = split_static(sweep)
+    dwells = condition(sweep)
     return paper.scan(dwells) if sweep.aperture.radio.processing.method == "paper" else scan_coherent(dwells)
 
 

@@ -37,8 +37,8 @@ def glr_threshold(aperture: Aperture, pfa: float, *, plane: float, widths: tuple
 def plane_area(aperture: Aperture, ranges_m: tuple[float, float], speeds_mps: tuple[float, float]) -> float:
     """The area of an interval of ranges by one of speeds (either sign), in the metric of the steering vectors."""
     range_length = (ranges_m[1] - ranges_m[0]) * aperture.slopes[RANGE][aperture.used[RANGE]].std()
-    # The mean's projection bends the Doppler axis only within a few cells of zero.
-    bend = float(np.clip(8 * aperture.cells[VELOCITY], *speeds_mps))
+    # The clutter's projection bends the Doppler axis only within a few cells of zero.
+    bend = float(np.clip((8 + aperture.sway_basis.shape[1]) * aperture.cells[VELOCITY], *speeds_mps))
     near = speeds_mps[0] + (bend - speeds_mps[0]) * (np.arange(64) + 0.5) / 64
     rates = np.sqrt(doppler_spread(aperture, np.exp(1j * np.outer(near + 1e-9, aperture.slopes[VELOCITY]))))
     speed_length = rates.mean() * (bend - speeds_mps[0]) + aperture.slopes[VELOCITY].std() * (speeds_mps[1] - bend)

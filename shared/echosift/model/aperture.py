@@ -18,6 +18,7 @@ from echosift.schemas.radio import Radio
 
 SINE, RANGE, VELOCITY = range(3)
 Factors = tuple[Complex, Complex, Complex]
+_SWAY_LEFT = 1e-6
 _OFF_ZERO = 1e-8  # cells: nothing is left of a point at exactly zero velocity, but its limit is well defined
 
 
@@ -49,9 +50,38 @@ class Aperture:
         return tuple(int(used.sum()) for used in self.used)
 
     @property
+    def channel_count(self) -> int:
+        return self.used_counts[SINE] * self.used_counts[RANGE]
+
+    @cached_property
+    def sway_basis(self) -> Real:
+        """(symbol, k): orthonormal and mean-free. With the constant, it spans all that moves no faster than clutter.
+
+        These are the leading Slepian sequences, as many as leave less than a millionth of such a signal.
+        """
+        settings, count = self.radio.processing, self.symbol_count
+        if settings.method != "coherent" or settings.clutter_speed_mps == 0:
+            return np.zeros((count, 0))
+        half_band = settings.clutter_speed_mps * self.cycles[VELOCITY]
+        tones = np.outer(np.arange(count), 2 * np.pi * np.linspace(0, half_band, int(4 * half_band * count) + 8))
+        band = np.hstack([np.cos(tones), np.sin(tones)])
+        vectors, values, _ = np.linalg.svd(band - band.mean(axis=0), full_matrices=False)
+        return np.asarray(vectors[:, : min((values**2 > _SWAY_LEFT * tones.size).sum(), count - 3)])
+
+    def without_sway(self, signals: Complex) -> Complex:
+        """Mean-free signals (..., symbol) with the clutter's sway projected out."""
+        basis = self.sway_basis.astype(signals.dtype)
+        return np.asarray(signals - (signals @ basis) @ basis.T)
+
+    def without_clutter(self, signals: Complex) -> Complex:
+        """Signals (..., symbol) with the whole clutter subspace projected out."""
+        mean_free = signals - signals.sum(axis=-1, keepdims=True) / self.symbol_count
+        return self.without_sway(mean_free) if self.sway_basis.size else np.asarray(mean_free)
+
+    @property
     def moving_dimension(self) -> int:
-        """Complex dimensions of a dwell once everything static is projected out."""
-        return self.used_counts[SINE] * self.used_counts[RANGE] * (self.symbol_count - 1)
+        """Complex dimensions of a dwell once the clutter is projected out."""
+        return self.channel_count * (self.symbol_count - 1 - int(self.sway_basis.shape[1]))
 
     @cached_property
     def has_array(self) -> bool:
@@ -65,7 +95,8 @@ class Aperture:
     def cycles(self) -> Real:
         """Cycles from one index to the next, per unit of sine, range and velocity."""
         radio = self.radio
-        return np.array([self._wavelengths(radio.rx_spacing_m), -1 / radio.max_range_m, 0.5 / radio.max_speed_mps])
+        spacing = self._wavelengths(radio.rx_spacing_m) * (1 if radio.antenna_order == "ascending" else -1)
+        return np.array([spacing, -1 / radio.max_range_m, 0.5 / radio.max_speed_mps])
 
     @cached_property
     def periods(self) -> Real:
@@ -131,7 +162,7 @@ class Aperture:
     def moving_steering(self, points: Real) -> Factors:
         """The factors of what clutter removal leaves of each point, each of unit length."""
         antenna, subcarrier, symbol = self.steering(np.add(points, (0, 0, _OFF_ZERO * self.cells[VELOCITY])))
-        tone = symbol - symbol.mean(axis=-1, keepdims=True)
+        tone = self.without_clutter(symbol)
         tone /= np.sqrt(np.maximum(np.vecdot(tone, tone).real, 1e-300))[..., None]
         return antenna / np.sqrt(self.used_counts[SINE]), subcarrier / np.sqrt(self.used_counts[RANGE]), tone
 

@@ -61,8 +61,8 @@ def lone_point_variances(aperture: Aperture, points: Real) -> Real:
 
 
 def doppler_spread(aperture: Aperture, symbol: Complex) -> Real:
-    """Squared rate at which the unit, mean-free symbol factor turns with velocity, its own phase aside."""
-    tone, slope = (each - each.mean(axis=-1, keepdims=True) for each in (symbol, symbol * aperture.slopes[VELOCITY]))
+    """Squared rate at which the unit symbol factor, less its clutter part, turns with velocity, its own phase aside."""
+    tone, slope = (aperture.without_clutter(each) for each in (symbol, symbol * aperture.slopes[VELOCITY]))
     energy = np.maximum(np.vecdot(tone, tone).real, 1e-300)[..., None]
     across = slope - tone * np.vecdot(tone, slope)[..., None] / energy
     return np.asarray(np.vecdot(across, across).real / energy[..., 0])

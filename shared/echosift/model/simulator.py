@@ -15,14 +15,15 @@ from functools import cached_property
 import numpy as np
 
 from echosift.arrays import Complex, Real
-from echosift.model.aperture import RANGE, SINE, Aperture, superpose
+from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture, superpose
 from echosift.model.motion import advance
+from echosift.schemas.base import LIGHT_SPEED_MPS
 from echosift.schemas.radio import Radio
-from echosift.schemas.scenario import Modulation, Mover, MoverTruth, Scatterer, Scenario
+from echosift.schemas.scenario import Impairments, Modulation, Mover, MoverTruth, Scatterer, Scenario
 
 _LEVELS = {"qpsk": 2, "16qam": 4, "64qam": 8, "256qam": 16}
-_STORAGE_KEYS = {"axes", "conjugate", "subcarrier_order", "null_subcarriers"}
-_CLUTTER_STREAM, _SWEEP_STREAM = range(2)
+_STORAGE_KEYS = {"axes", "conjugate", "subcarrier_order", "null_subcarriers", "calibration"}
+_CLUTTER_STREAM, _SWEEP_STREAM, _CHANNEL_STREAM = range(3)
 _SCATTERERS_AT_ONCE = 256
 
 
@@ -55,9 +56,11 @@ class Simulator:
         scenario = self.scenario
         rng = np.random.default_rng([scenario.seed, _SWEEP_STREAM, index, trial])
         paths = self._paths(index)
-        amplitudes = self.amplitudes(coefficients_of(scenario.movers), paths)
+        amplitudes = self.amplitudes(coefficients_of(scenario.movers), paths) * self._fluctuations(rng)
         received = superpose(amplitudes.astype(np.complex64), self.aperture.steering(paths))
-        received += self._static
+        received += self._swaying(rng) if scenario.clutter.sway_mps else self._static
+        if scenario.impairments != Impairments():
+            received *= self._faults(rng)
         symbols = _data_symbols(rng, scenario.modulation, received[:, 0].shape)
         if symbols is not None:
             received *= symbols[:, None]
@@ -108,6 +111,39 @@ class Simulator:
             antenna, subcarrier, _ = self.aperture.steering(points[part])
             static += (self.amplitudes(coefficients[part], points[part])[:, None, :] * antenna.T) @ subcarrier
         return static[..., None].astype(np.complex64)
+
+    def _swaying(self, rng: np.random.Generator) -> Complex:
+        points, coefficients = self.scatterers
+        points, clutter = points.copy(), self.scenario.clutter
+        points[len(points) - clutter.count :, VELOCITY] = rng.normal(0, clutter.sway_mps, clutter.count)
+        dwells = np.zeros((self.radio.beam_count, *self.aperture.shape), np.complex64)
+        for start in range(0, len(points), _SCATTERERS_AT_ONCE // 8):
+            part = slice(start, start + _SCATTERERS_AT_ONCE // 8)
+            amplitudes = self.amplitudes(coefficients[part], points[part]).astype(np.complex64)
+            dwells += superpose(amplitudes, self.aperture.steering(points[None, part]))
+        return dwells
+
+    def _fluctuations(self, rng: np.random.Generator) -> Complex:
+        factors = np.ones((self.radio.beam_count, len(self.scenario.movers)), complex)
+        for column, mover in zip(factors.T, self.scenario.movers, strict=True):
+            if mover.fluctuation != "none":
+                column[:] = _gaussian(rng, (len(column) if mover.fluctuation == "dwell" else 1,), 1)
+        return factors
+
+    def _faults(self, rng: np.random.Generator) -> Complex:
+        """What the impairments multiply a sweep by."""
+        faults, (antennas, subcarriers, symbols) = self.scenario.impairments, self.aperture.shape
+        gain_db, phase = np.random.default_rng([self.scenario.seed, _CHANNEL_STREAM]).standard_normal(
+            (2, antennas, 1, 1)
+        )
+        channels = 10 ** (faults.channel_gain_db * gain_db / 20) * np.exp(
+            1j * np.radians(faults.channel_phase_deg) * phase
+        )
+        turns, lateness = rng.standard_normal((2, self.radio.beam_count, 1, 1, symbols))
+        delays = faults.timing_jitter_s * lateness + 2 * faults.range_offset_m / LIGHT_SPEED_MPS
+        frequencies = np.arange(subcarriers)[:, None] * self.radio.subcarrier_spacing_hz
+        phases = np.radians(faults.phase_jitter_deg) * turns - 2 * np.pi * frequencies * delays
+        return np.asarray(channels.astype(np.complex64) * np.exp(1j * phases).astype(np.complex64))
 
     def _paths(self, index: int) -> Real:
         """The movers' points (beam, mover, 3) during a sweep."""

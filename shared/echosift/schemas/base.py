@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -54,7 +54,9 @@ class Description(BaseModel):
     def _unknown_key(cls, key: str) -> str:
         known = list(cls.model_fields)
         for name, field in cls.model_fields.items():
-            if key in getattr(field.annotation, "model_fields", ()):
+            if any(
+                key in getattr(kind, "model_fields", ()) for kind in (field.annotation, *get_args(field.annotation))
+            ):
                 return f"the key {key!r} belongs under {name!r}"
         nearest = difflib.get_close_matches(key[:80].lower(), known, n=1, cutoff=0)[0]
         return f"unknown key {key[:80]!r} (the nearest known key is {nearest!r})"

@@ -25,6 +25,10 @@ class Processing(Description):
     angle_interval_deg: Annotated[tuple[Angle, Angle], ORDERED] | None = Field(
         None, description="Lowest and highest angle to search. Absent: all that the beams light."
     )
+    clutter_speed_mps: NonNegative = Field(
+        0.0, description="Coherent method: clutter sways up to this radial speed, and is projected out as far as that."
+    )
+    remove_jitter: bool = Field(True, description="Coherent method: remove phase and timing jitter where it shows.")
     max_targets: Annotated[Count, Field(le=256)] = Field(
         32, description="Most points followed up in one sweep. A report that reaches it says so."
     )

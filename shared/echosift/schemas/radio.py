@@ -2,8 +2,9 @@
 
 from typing import Annotated, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import BeforeValidator, Field, field_validator, model_validator
 
+from echosift.errors import InputError
 from echosift.schemas.base import (
     LIGHT_SPEED_MPS,
     Angle,
@@ -14,9 +15,11 @@ from echosift.schemas.base import (
     Positive,
     Whole,
 )
+from echosift.schemas.calibration import Calibration
 from echosift.schemas.processing import Processing
 
 Axis = Literal["sweep", "beam", "antenna", "subcarrier", "symbol", "iq"]
+DEFAULT_AXES: tuple[Axis, ...] = ("sweep", "beam", "antenna", "subcarrier", "symbol")
 MAX_BEAMS = 4096
 _MAX_SPACING_WAVELENGTHS = 50
 
@@ -28,6 +31,12 @@ _PLAUSIBLE = {
     "dwell_interval_s": (0, 60, "seconds", "4 milliseconds is 4e-3"),
     "sweep_interval_s": (0, 86_400, "seconds", "100 milliseconds is 0.1"),
 }
+
+
+def _refuse_path(value: object) -> object:
+    if isinstance(value, str):
+        raise ValueError("only a radio file can name a calibration file; here, give the calibration's own keys")
+    return value
 
 
 class Radio(Description):
@@ -63,6 +72,12 @@ class Radio(Description):
     antenna_time_offsets_s: tuple[Number, ...] | None = Field(
         None, description="How late each antenna is sampled (time-multiplexed MIMO). Absent: zeros."
     )
+    antenna_order: Literal["ascending", "descending"] = Field(
+        "ascending", description="Whether a target at a positive angle is nearer to later antennas, or to earlier ones."
+    )
+    calibration: Annotated[
+        Calibration | None, BeforeValidator(_refuse_path, json_schema_input_type=Calibration | str | None)
+    ] = Field(None, description="A calibration's keys or, in a radio file, the path of its file from that folder.")
     processing: Processing = Field(Processing(), description="How this radio's sweeps are processed.")
 
     @field_validator("axes")
@@ -102,6 +117,9 @@ class Radio(Description):
             interval = getattr(self.processing, key)
             if interval is not None and interval[0] >= min(interval[1], limit):
                 raise ValueError(f"processing.{key} leaves nothing to search: this radio reaches {limit:.4g}")
+        fastest = min(self.max_speed_mps / 2, (self.processing.speed_interval_mps or (0, self.max_speed_mps))[1])
+        if self.processing.clutter_speed_mps >= fastest:
+            raise ValueError(f"processing.clutter_speed_mps leaves too little to search: keep it below {fastest:.4g}")
         return self
 
     @property
@@ -140,3 +158,21 @@ class Radio(Description):
     def with_processing(self, **settings: object) -> Self:
         """A copy with some processing settings replaced."""
         return self.changed(processing=self.processing.changed(**settings)) if settings else self
+
+    def named_axes(self, shape: tuple[int, ...]) -> tuple[Axis, ...]:
+        """The name of each axis of an array of this shape. One sweep may come with or without its `sweep` axis."""
+        axes = self.axes
+        if axes is None:
+            if not 2 <= len(shape) <= len(DEFAULT_AXES):
+                raise InputError(f"the echo has the shape {shape}, but needs 2 to 5 axes: {', '.join(DEFAULT_AXES)}")
+            if len(shape) == 4 and self.beam_angles_deg is None and shape[0] != 1:
+                raise InputError(
+                    f"the first axis of the shape {shape} is ambiguous: "
+                    "give beam_angles_deg if it holds beams, or axes if it holds sweeps"
+                )
+            return DEFAULT_AXES[-len(shape) :]
+        if len(shape) == len(axes) - 1 and "sweep" in axes:
+            return tuple(axis for axis in axes if axis != "sweep")
+        if len(shape) != len(axes):
+            raise InputError(f"axes names {len(axes)} axes ({', '.join(axes)}), but the echo has the shape {shape}")
+        return axes

@@ -30,6 +30,9 @@ class Mover(Scatterer):
 
     radial_velocity_mps: Speed = Field(description="Positive when approaching.")
     tangential_velocity_mps: Speed = Field(0.0, description="Positive towards larger angles.")
+    fluctuation: Literal["none", "sweep", "dwell"] = Field(
+        "none", description="How often the reflection is drawn anew from a circular Gaussian (Swerling 1 and 2)."
+    )
 
 
 class Clutter(Description):
@@ -39,6 +42,21 @@ class Clutter(Description):
     angle_deg: Annotated[tuple[Angle, Angle], ORDERED] = (-60.0, 60.0)
     range_m: Annotated[tuple[Distance, Distance], ORDERED] = (1.0, 7.0)
     variance: Annotated[NonNegative, Field(le=1e18)] = Field(0.5, description="Of each reflection coefficient.")
+    sway_mps: Annotated[NonNegative, Field(le=1e5)] = Field(
+        0.0, description="RMS radial speed of the scatterers, drawn for each anew in every sweep."
+    )
+
+
+class Impairments(Description):
+    """Faults of the radio. The channels' errors are drawn once from the seed; jitter anew for each symbol."""
+
+    phase_jitter_deg: Annotated[NonNegative, Field(le=1e4)] = Field(0.0, description="RMS.")
+    timing_jitter_s: Annotated[NonNegative, Field(le=1)] = Field(0.0, description="RMS.")
+    channel_gain_db: Annotated[NonNegative, Field(le=20)] = Field(0.0, description="RMS gain error of the antennas.")
+    channel_phase_deg: Annotated[NonNegative, Field(le=1e4)] = Field(
+        0.0, description="RMS phase error of the antennas."
+    )
+    range_offset_m: Annotated[Number, Field(ge=-1e7, le=1e7)] = Field(0.0, description="Added to every range.")
 
 
 class Scenario(Description):
@@ -56,6 +74,7 @@ class Scenario(Description):
     movers: tuple[Mover, ...] = Field((), max_length=1000)
     scatterers: tuple[Scatterer, ...] = Field((), max_length=100_000)
     clutter: Clutter = Clutter()
+    impairments: Impairments = Impairments()
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:

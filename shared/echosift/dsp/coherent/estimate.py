@@ -13,6 +13,11 @@ from echosift.dsp.coherent.scan import CoherentCandidates
 from echosift.dsp.coherent.search import Search
 from echosift.model.aperture import SINE, Aperture
 
+_NOT_PLANE_WARNING = (
+    "the strongest echo is not a plane wave across the antennas, so angles may be wrong: "
+    "run `echosift calibrate`, and check antenna_time_offsets_s"
+)
+
 
 @dataclass(frozen=True)
 class CoherentEstimates:
@@ -21,21 +26,24 @@ class CoherentEstimates:
     aperture: Aperture
     warnings: tuple[str, ...]
     limited: bool
+    restless: bool  # some of the clutter is not still
     beams: Array
     points: Array
     stds: Array
     energies: Array  # of its echo
     explained: Array  # the energy that the other movers cannot explain in its place
     in_sector: Array  # the share of that which a look inside a beam's sector keeps
-    noise: Array  # the variance left once all movers are cancelled
+    noise: Array  # the local variance once all movers are cancelled
+    clutter: Array  # the static energy at its angle and range
+    other_clutter: Array  # the highest static energy at any other range
 
 
 def estimate(candidates: CoherentCandidates) -> CoherentEstimates:
     dwells, aperture = candidates.dwells, candidates.dwells.aperture
     if not len(candidates.peaks.rows):
         none, no_points = np.zeros(0), np.zeros((0, 3))
-        arrays = none.astype(int), no_points, no_points, none, none, none, none
-        return CoherentEstimates(aperture, dwells.warnings, False, *arrays)
+        arrays = none.astype(int), no_points, no_points, *(none,) * 6
+        return CoherentEstimates(aperture, dwells.warnings, False, False, *arrays)
     found = Search(dwells, candidates.peaks)
     fit, beam_sines = found.fit, aperture.beam_sines[dwells.beams]
     energies, variances = fit.energies, fit.inflation * found.noise[:, None]
@@ -44,7 +52,8 @@ def estimate(candidates: CoherentCandidates) -> CoherentEstimates:
     best = rows, movers
 
     jacobian = np.broadcast_to(fit.paths.jacobian(dwells), (*glrs.shape, 3, fit.covariance.shape[-1]))
-    covariance = fit.covariance * (found.noise / fit.noise)[rows, None, None]
+    noise = found.floor.at(rows, fit.points[best])
+    covariance = fit.covariance * (noise / fit.noise[rows])[:, None, None]
     stds = np.sqrt(np.abs(np.vecdot(jacobian[best] @ covariance, jacobian[best])))
     points = aperture.unambiguous(fit.points[best], beam_sines[rows])
     sines = fit.points[..., SINE] + (points - fit.points[best])[:, SINE]
@@ -60,15 +69,20 @@ def estimate(candidates: CoherentCandidates) -> CoherentEstimates:
         sine, stds[mover, SINE] = refine_sine(aperture, Sighting(beam_sines, *own, row, stds[mover, SINE]))
         points[mover, SINE] = min(max(sine, -1), 1)
 
+    clutter, other_clutter = found.floor.clutter_at(rows, points)
+    strongest = int(energies[best].argmax())
     return CoherentEstimates(
         aperture,
-        dwells.warnings,
+        dwells.warnings + (() if found.is_plane_wave(rows[strongest], strongest) else (_NOT_PLANE_WARNING,)),
         found.limited,
+        found.floor.is_restless(),
         beams=dwells.beams[rows],
         points=points,
         stds=stds,
         energies=energies[best],
         explained=(energies / fit.inflation)[best],
         in_sector=in_sector,
-        noise=found.noise[rows],
+        noise=noise,
+        clutter=clutter,
+        other_clutter=other_clutter,
     )

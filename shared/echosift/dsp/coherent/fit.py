@@ -32,6 +32,7 @@ class Fit:
     inflation: Real  # (dwell, mover): an amplitude's variance over the noise's; above 1 where movers overlap
     covariance: Real  # (mover, parameter, parameter)
     noise: Real  # (dwell,) the variance that the covariance assumes
+    steps: int
 
     @property
     def energies(self) -> Real:
@@ -52,16 +53,18 @@ class _Linearised:
     noise: Real
 
 
-def fit_paths(dwells: Dwells, energies: Real, paths: Paths) -> Fit:
+def fit_paths(dwells: Dwells, energies: Real, paths: Paths, most_steps: int) -> Fit:
     """Refine `paths` from a start within about half a cell. `energies` are those of the dwells' moving parts."""
     aperture = dwells.aperture
     state = _linearise(dwells, energies, paths)
     step, gain, covariance = _newton_step(dwells, paths, state)
-    for _ in range(_MAX_STEPS):
+    steps = 0
+    while steps < min(most_steps, _MAX_STEPS):
         trial = Paths(paths.parameters + step, paths.times_s)
         if gain < _SETTLED * len(paths):
             paths = trial
             break
+        steps += 1
         tried = _linearise(dwells, energies, trial)
         loss = aperture.moving_dimension * np.log(tried.noise / state.noise).sum()
         if loss > 1 + _ROUNDING * (energies / state.noise).sum():
@@ -76,12 +79,21 @@ def fit_paths(dwells: Dwells, energies: Real, paths: Paths) -> Fit:
     amplitudes = (inverse @ matches[..., 0, 0])[..., 0]
     inflation = np.broadcast_to(np.abs(np.diagonal(inverse, axis1=1, axis2=2)), amplitudes.shape)
     return Fit(
-        paths, np.broadcast_to(points, (*amplitudes.shape, 3)), factors, amplitudes, inflation, covariance, state.noise
+        paths,
+        np.broadcast_to(points, (*amplitudes.shape, 3)),
+        factors,
+        amplitudes,
+        inflation,
+        covariance,
+        state.noise,
+        steps,
     )
 
 
 def _correlate(moving: Complex, antenna: Complex, subcarrier: Complex, tone: Complex) -> Complex:
-    """Factors are (dwell, mover, variant, index); the result is (dwell, mover, tone, antenna, subcarrier variant)."""
+    """Factors are (dwell, mover, variant, index).
+
+    The result is (dwell, mover, tone, antenna, subcarrier)."""
     count, antennas, subcarriers, symbols = moving.shape
     _, movers, variants, _ = tone.shape
     tones = tone.conj().astype(np.complex64).reshape(-1, movers * variants, symbols)
@@ -100,12 +112,11 @@ def _with_slopes(aperture: Aperture, points: Real) -> list[Complex]:
     pairs: list[Complex] = []
     for factor, rates in zip(aperture.moving_steering(points), aperture.slopes, strict=True):
         pairs.append(factor[:, :, None] * np.array([np.ones_like(rates), 1j * rates]))
-    # The mean that was taken from the tone has a slope too. The part along the tone only changes the free amplitude.
+    # What was projected out of the tone has a slope too. The part along the tone only changes the free amplitude.
     tone, slope = pairs[2][:, :, 0], pairs[2][:, :, 1]
     phasors = np.exp(1j * points[..., 2:] * aperture.slopes[2])
     scale = np.vecdot(tone, phasors)[..., None]
-    slope[:] = 1j * aperture.slopes[2] * phasors / np.where(scale == 0, 1, scale)
-    slope -= slope.mean(axis=-1, keepdims=True)
+    slope[:] = aperture.without_clutter(1j * aperture.slopes[2] * phasors / np.where(scale == 0, 1, scale))
     slope -= tone * np.vecdot(tone, slope)[..., None]
     return pairs
 

@@ -29,13 +29,15 @@ class Grid:
 
         count = aperture.symbol_count
         cycles = self.velocities * aperture.cycles[VELOCITY]
-        kept = count * (1 - (np.sinc(count * cycles) / np.sinc(cycles)) ** 2)
-        self._doppler_scale = (kept * aperture.used_counts[SINE] * aperture.used_counts[RANGE]) ** -0.5
         self._doppler_shift = np.exp(-2j * np.pi * cycles[0] * np.arange(count)).astype(np.complex64)
+        clutter = np.vstack([np.full(count, count**-0.5), aperture.sway_basis.T])
+        shifted = clutter * np.exp(-2j * np.pi * cycles[0] * np.arange(count))
+        kept = count - (np.abs(np.fft.fft(shifted, self.shape[1])) ** 2).sum(axis=0)
+        self._doppler_scale = (np.maximum(kept, 1e-7 * count) * aperture.channel_count) ** -0.5
         self._doppler_matrix = self._range_matrix = None
         if count <= _MATRIX_LIMIT:
             tones = np.exp(-2j * np.pi * np.outer(np.arange(count), cycles))
-            self._doppler_matrix = ((tones - tones.mean(axis=0)) * self._doppler_scale).astype(np.complex64)
+            self._doppler_matrix = (aperture.without_clutter(tones.T).T * self._doppler_scale).astype(np.complex64)
         if aperture.subcarrier_count <= _MATRIX_LIMIT:
             self._range_matrix = np.exp(-1j * np.outer(self.ranges, aperture.slopes[RANGE])).astype(np.complex64)
         self._lateness = None
@@ -47,28 +49,50 @@ class Grid:
         widest = (np.ptp(coverage.sectors(aperture), axis=-1) / self.look_counts).max()
         self.angle_loss = float(receive_loss(aperture, np.array(widest / 2)))  # between two looks, at worst
 
-    def maps(self, moving: Complex, beams: Index) -> Iterator[tuple[Index, Real, Real]]:
-        """Yields (each look's row of `moving`, its sine, maps (look, range, velocity)), a bounded piece at a time."""
+    def looks(self, beams: Index) -> tuple[Index, Real]:
+        """Each look's row among some dwells, and its sine."""
+        counts = self.look_counts[beams]
+        if (counts == 1).all():
+            return np.arange(len(beams)), self._first_sines[beams]
+        return np.repeat(np.arange(len(beams)), counts), np.concatenate([self.sines[beam] for beam in beams])
+
+    def maps(self, moving: Complex, beams: Index) -> Iterator[tuple[Index, Real]]:
+        """Yields (the numbers of some `looks`, their maps (look, range, velocity)), in order, in bounded pieces."""
         at_once = max(1, _CELLS_AT_ONCE // (self.shape[0] * self.shape[1]))
-        count, antennas, subcarriers, symbols = moving.shape
-        flat = moving.reshape(count, antennas, subcarriers * symbols)
-        single = (self.look_counts[beams] == 1) & (self._lateness is None)
-        if single.any():  # beamform first: the transforms then run on one channel a dwell
-            rows = np.flatnonzero(single)
-            beamed = (self._first_weights[beams, None] @ flat).reshape(count, subcarriers, symbols)
-            for start in range(0, len(rows), at_once):
-                part = rows[start : start + at_once]
-                yield part, self._first_sines[beams[part]], _power(self._transform(beamed[part]))
-        for row in np.flatnonzero(~single):
+        antennas, counts = moving.shape[1], self.look_counts[beams]
+        firsts, row = np.cumsum(counts) - counts, 0
+        single = (counts == 1) & (self._lateness is None)
+        while row < len(beams):
+            if single[row]:  # beamform first: the transforms then run on one channel a dwell
+                part = slice(row, row + int(np.argmin(np.append(single[row : row + at_once], False))))
+                dwells = moving[part]
+                beamed = self._first_weights[beams[part], None] @ dwells.reshape(len(dwells), antennas, -1)
+                yield firsts[part], _power(self._transform(beamed.reshape(-1, *moving.shape[2:])))
+                row = part.stop
+                continue
             sines = self.sines[beams[row]]
             transform_first = self._lateness is not None or len(sines) > antennas
             channels = self._transform(moving[row]) if transform_first else moving[row]
             if self._lateness is not None:
                 channels *= self._lateness
             for start in range(0, len(sines), at_once):
-                looks = sines[start : start + at_once]
-                beamed = (self._weights(looks) @ channels.reshape(antennas, -1)).reshape(-1, *channels.shape[1:])
-                yield np.full(len(looks), row), looks, _power(beamed if transform_first else self._transform(beamed))
+                weights = self._weights(sines[start : start + at_once])
+                beamed = (weights @ channels.reshape(antennas, -1)).reshape(-1, *channels.shape[1:])
+                numbers = firsts[row] + start + np.arange(len(weights))
+                yield numbers, _power(beamed if transform_first else self._transform(beamed))
+            row += 1
+
+    def static_profiles(self, static: Complex, beams: Index) -> tuple[Index, Real, Real]:
+        """The `looks`, and the static part's energy (look, range) in each, on the scale of the maps."""
+        rows, sines = self.looks(beams)
+        if len(rows) == len(beams):
+            beamed = (self._first_weights[beams, None] @ static)[:, 0]
+        else:
+            beamed = np.vstack(
+                [self._weights(self.sines[beam]) @ part for beam, part in zip(beams, static, strict=True)]
+            )
+        scale = self.aperture.symbol_count / self.aperture.channel_count
+        return rows, sines, scale * _power(np.fft.ifft(beamed, self.shape[0], norm="forward"))
 
     def _weights(self, sines: Real) -> Complex:
         return np.asarray(np.exp(-1j * np.outer(sines, self.aperture.slopes[SINE])), np.complex64)

@@ -16,6 +16,7 @@ _BESIDE_CELLS = 2.5
 _LOBE_CELLS = 1.5
 _MOST_MISFIT = 0.05  # of a strong echo's energy, in one peak
 _EXPLAINED = 0.15  # a true neighbour leaves no peak above this share of its own
+_KEPT = 0.25  # a true neighbour explains at least this share of its peak once all is refitted
 _NOISE_PEAK = 6.0  # noise beside an echo passes this, plus the log of the cells there, about once in 100 times
 _ENTANGLED, _COLLAPSED = 4.0, 12.0  # inflation of an amplitude's variance: about 0.3 and 0.16 of a cell apart
 
@@ -45,7 +46,8 @@ def is_misfit(
     for index in np.flatnonzero(parents >= 0):
         row, parent, peak = new.rows[index], parents[index], new.energies[index]
         inflation = after.inflation[row, [parent, len(before.paths) + index]].max()
-        if inflation > _COLLAPSED:
+        own = after.energies[row, len(before.paths) + index] / inflation
+        if inflation > _COLLAPSED or own < _KEPT * peak:
             verdicts[index] = True
         elif inflation > _ENTANGLED or peak < _MOST_MISFIT * before.energies[row, parent]:
             left = _strongest_beside(aperture, residual[row], before.points[row, parent])

@@ -67,7 +67,7 @@ class Paths:
         # A mover that would pass through the sensor is taken to be far enough away not to.
         nearest = np.abs(start[..., VELOCITY] * elapsed).max(axis=-2, keepdims=parameters.ndim > 2) * 1.01
         start[..., RANGE] = np.maximum(start[..., RANGE], nearest + 0.1 * aperture.cells[RANGE])
-        start[..., SINE] = start[..., SINE].clip(-1, 1)
+        start[..., SINE] = start[..., SINE].clip(-0.999, 0.999)
         points = parameters[..., :3] + (advance(start, parameters[..., TANGENTIAL], elapsed) - start)
         points[..., RANGE] -= parameters[..., ACCELERATION] * elapsed**2 / 2
         points[..., VELOCITY] += parameters[..., ACCELERATION] * elapsed

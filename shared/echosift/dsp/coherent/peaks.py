@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from echosift.arrays import Array, Complex, Index, Real
+from echosift.dsp.coherent.floor import Floor, Looks
 from echosift.dsp.coherent.maps import Grid, grid_of
 from echosift.dsp.region import region_of
 from echosift.dsp.sweep import Dwells
 
 _GRID_LOSS = 0.62  # a quarter of a cell off in range and in Doppler keeps two thirds
 _INTERPOLATION_LOSS = 0.9
-_MOST_PEAKS = 2048  # of the strongest in each piece of the maps
+_MOST_PEAKS = 2048
 _NEIGHBOURS = np.array([(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1)])
 
 
@@ -27,26 +28,26 @@ class Peaks:
         return Peaks(self.rows[which], self.points[which], self.energies[which])
 
 
-def find_peaks(dwells: Dwells, moving: Complex, noise: Real) -> Peaks:
-    """The local maxima of `moving`'s maps that may reach the threshold once refined.
+def find_peaks(dwells: Dwells, moving: Complex, looks: Looks, noise: Real) -> tuple[Peaks, Floor]:
+    """The local maxima of `moving`'s maps that may reach the threshold once refined, and the floor that they stand on.
 
     `noise` is each dwell's mean energy a dimension, the peaks' own included.
     """
-    aperture = dwells.aperture
+    aperture, floor = dwells.aperture, Floor(dwells, looks, noise)
     grid, region, dimension = grid_of(aperture), region_of(aperture), aperture.moving_dimension
     inside, outside = (
-        grid.angle_loss * dimension * glr / (glr + dimension - 1) * noise
+        grid.angle_loss * dimension * glr / (glr + dimension - 1)
         for glr in (region.threshold(dimension), region.outside_threshold(dimension))
     )
     pieces = [
-        _maxima(grid, rows, sines, power, _GRID_LOSS * inside[rows])
-        for rows, sines, power in grid.maps(moving, dwells.beams)
+        _maxima(grid, looks.rows[numbers], looks.sines[numbers], power, _GRID_LOSS * inside * floor.add(numbers, power))
+        for numbers, power in grid.maps(moving, dwells.beams)
     ]
     rows, points, energies = (np.concatenate(parts) for parts in zip(*pieces, strict=True))
     points = aperture.unambiguous(points, aperture.beam_sines[dwells.beams[rows]])
-    levels = np.where(region.contains(points, margin_cells=0.5), inside[rows], outside[rows])
-    kept = np.flatnonzero(energies > _INTERPOLATION_LOSS * levels)
-    return Peaks(rows, points, energies).take(kept[np.argsort(-energies[kept], kind="stable")])
+    peaks = Peaks(rows, points, energies).take(np.argsort(-energies, kind="stable")[:_MOST_PEAKS])
+    levels = _INTERPOLATION_LOSS * np.where(region.contains(peaks.points, margin_cells=0.5), inside, outside)
+    return peaks.take(peaks.energies > levels * floor.at(peaks.rows, peaks.points)), floor
 
 
 def _maxima(grid: Grid, rows: Index, sines: Real, power: Real, levels: Real) -> tuple[Index, Real, Real]:

@@ -6,6 +6,7 @@ import numpy as np
 
 from echosift.arrays import Mask, Real
 from echosift.dsp.coherent.angles import FIT_WIDTHS
+from echosift.dsp.coherent.floor import Looks
 from echosift.dsp.coherent.peaks import Peaks, find_peaks
 from echosift.dsp.sweep import Dwells, energy
 
@@ -20,7 +21,7 @@ class CoherentCandidates:
 
 def scan(dwells: Dwells) -> CoherentCandidates:
     noise = np.maximum(energy(dwells.moving) / dwells.aperture.moving_dimension, dwells.least_noise)
-    peaks = find_peaks(dwells, dwells.moving, noise)
+    peaks, _ = find_peaks(dwells, dwells.moving, Looks.of(dwells), noise)
     wanted = _wanted(dwells, peaks, noise)
     if wanted.all():
         return CoherentCandidates(dwells, peaks)

@@ -1,10 +1,14 @@
 """Fit, cancel, search the residual, repeat."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from echosift.arrays import Index, Mask
+from echosift.arrays import Index, Mask, Real
+from echosift.dsp import jitter
 from echosift.dsp.coherent import misfit
 from echosift.dsp.coherent.fit import Fit, fit_paths
+from echosift.dsp.coherent.floor import Floor, Looks
 from echosift.dsp.coherent.paths import Paths
 from echosift.dsp.coherent.peaks import Peaks, find_peaks
 from echosift.dsp.coherent.seeds import distinct_peaks, seed_points
@@ -13,8 +17,12 @@ from echosift.dsp.sweep import Dwells, energy
 from echosift.model.aperture import RANGE
 
 _SPARE_FITS = 8
+_MOST_STEPS = 100  # in all fits together; after that each takes one
+_STEADYING_FITS = 30  # in all, where there is jitter
 _OVERLAPPING = 1.25  # inflation of an amplitude's variance
 _TRIED_CELLS = 0.5
+_PLANE_SHARE = 0.8  # about 27 degrees of phase error
+_RAISED_FLOOR = 3.0
 _MISFIT_MARGIN = 2.0
 
 
@@ -25,6 +33,7 @@ class Search:
     """
 
     fit: Fit
+    floor: Floor  # of the residual
 
     def __init__(self, dwells: Dwells, peaks: Peaks) -> None:
         self._dwells, self._aperture = dwells, dwells.aperture
@@ -32,26 +41,38 @@ class Search:
         self._threshold = region_of(dwells.aperture).threshold(self._dimension)
         # Each mover takes up two and a half complex dimensions, and most must be left to measure the noise.
         self._limit = min(dwells.aperture.radio.processing.max_targets, max(self._dimension // 8, 1))
-        self._fits_left = self._limit + _SPARE_FITS
+        self._fits_left, self._steps_left = self._limit + _SPARE_FITS, _MOST_STEPS
         self._energies, self._residual = energy(dwells.moving), dwells.moving
-        self._tried = np.zeros((0, 3))
+        self._steadyings_left = _STEADYING_FITS if dwells.jittery else 0
+        self._looks, self._tried = Looks.of(dwells), np.zeros((0, 3))
         self._misfits = np.zeros(0)  # for each mover: the highest peak that cancelling it leaves, over its energy
         self.noise = np.zeros(0)  # for each dwell: the residual's variance
 
         while len(peaks.rows) and len(self._misfits) < self._limit and self._fits_left > 0:
             self._add(peaks)
+            self._steady()
             peaks = self._further_peaks()
         self.limited = len(peaks.rows) > 0
+
+    def is_plane_wave(self, row: int, mover: int) -> bool:
+        """Whether a mover's echo across the antennas is one plane wave, or two that are both accounted for."""
+        points = self.fit.points[row]
+        cells = np.abs(self._aperture.separation(points, points[mover])) / self._aperture.cells
+        if (cells[:, RANGE:].max(axis=1) < 1).sum() == 2 and not self._misfits[mover]:
+            return True
+        antenna, subcarrier, tone = (
+            each.astype(np.complex64) for each in self._aperture.moving_steering(points[mover])
+        )
+        echo = self._dwells.moving[row] @ tone.conj() @ subcarrier.conj()
+        total = float(np.vdot(echo, echo).real) - 3 * len(echo) * self.noise[row]
+        return bool(abs(np.vdot(antenna, echo)) ** 2 > _PLANE_SHARE * total)
 
     def _add(self, peaks: Peaks) -> None:
         dwells, aperture, count = self._dwells, self._aperture, len(self._misfits)
         parents = misfit.parents_of(aperture, self.fit, peaks) if count else np.full(len(peaks.rows), -1)
         chosen = distinct_peaks(dwells, peaks, parents, self._limit - count)
         new = peaks.take(chosen)
-        points = aperture.unambiguous(
-            seed_points(aperture, self._residual, new), aperture.beam_sines[dwells.beams[new.rows]]
-        )
-        paths = Paths.starting_at(dwells, new.rows, points)
+        paths = Paths.starting_at(dwells, new.rows, seed_points(aperture, self._residual, new))
         if count:
             self._add_beside(paths, new, parents[chosen])
         else:
@@ -77,9 +98,21 @@ class Search:
 
     def _refit(self, paths: Paths) -> None:
         self._fits_left -= 1
-        self.fit = fit_paths(self._dwells, self._energies, paths)
+        self.fit = fit_paths(self._dwells, self._energies, paths, max(self._steps_left, 1))
+        self._steps_left -= self.fit.steps
         self._residual = self.fit.residual(self._dwells.moving)
         self.noise = np.maximum(energy(self._residual) / (self._dimension - len(paths)), self._dwells.least_noise)
+
+    def _steady(self) -> None:
+        """Movers leaked into the first stage's estimate of the jitter. Estimate it again without them, and refit."""
+        while self._steadyings_left > 0:
+            moving, static = self._dwells.moving.copy(), self._dwells.static.copy()
+            if (jitter.steady(moving, static, self._residual) < self.noise).all():
+                return
+            moving = self._aperture.without_sway(moving)
+            self._dwells, self._energies = replace(self._dwells, moving=moving, static=static), energy(moving)
+            self._fits_left, self._steadyings_left = self._fits_left + 1, self._steadyings_left - 1
+            self._refit(self.fit.paths)
 
     def _needless(self) -> Mask:
         """Movers that the others can do without. A weak one that disturbs nobody is left for the test to judge."""
@@ -93,12 +126,22 @@ class Search:
         drop[glrs.argmax()] &= not drop.all()
         return np.asarray(drop)
 
+    def _hidden_misfits(self) -> Real:
+        """A misfit that raises the floor around its mover shows no peak there, but its sidelobes reach further."""
+        energies = self.fit.energies
+        best = energies.argmax(axis=0), np.arange(energies.shape[1])
+        floors = self.floor.at(best[0], self.fit.points[best])
+        raised = floors > _RAISED_FLOOR * self.noise[best[0]]
+        return np.asarray(raised * np.minimum(self._threshold * floors / np.maximum(energies[best], 1e-300), 1))
+
     def _further_peaks(self) -> Peaks:
         aperture = self._aperture
-        peaks = find_peaks(self._dwells, self._residual, self.noise)
-        if len(peaks.rows) and self._misfits.any():
+        peaks, self.floor = find_peaks(self._dwells, self._residual, self._looks, self.noise)
+        if len(peaks.rows):
             lobes = misfit.envelope(misfit.cells_from_movers(aperture, self.fit, peaks))
-            shadows = (self._misfits * self.fit.energies[peaks.rows] * lobes).max(axis=1)
+            shadows = (np.maximum(self._misfits, self._hidden_misfits()) * self.fit.energies[peaks.rows] * lobes).max(
+                axis=1
+            )
             # Noise adds to a lobe's amplitude, not to its energy.
             levels = np.sqrt(shadows) + np.sqrt(self._threshold / 2 * self.noise[peaks.rows])
             peaks = peaks.take(peaks.energies > levels**2)

@@ -9,6 +9,7 @@ from echosift.dsp.coherent.peaks import Peaks
 from echosift.dsp.sweep import Dwells
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
 
+_ALIAS_MARGIN = 1.3
 _ROUND_RATIO = 0.1  # sidelobes lie 13 dB down, so peaks within 10 dB of the strongest are not sidelobes
 
 
@@ -44,9 +45,10 @@ def seed_points(aperture: Aperture, moving: Complex, peaks: Peaks) -> Real:
     for dwell, own in groups:
         channels[own] = (tone[own] @ dwell.T).reshape(-1, *channels.shape[1:])
     if aperture.has_array:
-        across = (channels @ subcarrier[..., None])[..., 0] * np.exp(
-            -1j * np.outer(points[:, VELOCITY], aperture.lateness)
-        )
+        across = (channels @ subcarrier[..., None])[..., 0]
+        if aperture.lateness.any():
+            points[:, VELOCITY] = _unaliased(aperture, across, points[:, VELOCITY])
+        across = across * np.exp(-1j * np.outer(points[:, VELOCITY], aperture.lateness))
         points[:, SINE] = root_music.masked_frequency(across, aperture.used[SINE]) / cycles[SINE]
     antenna = aperture.steering(points)[SINE].conj().astype(np.complex64)
     along = np.empty((len(points), aperture.symbol_count), np.complex64)
@@ -54,6 +56,15 @@ def seed_points(aperture: Aperture, moving: Complex, peaks: Peaks) -> Real:
         along[own] = (antenna[own, :, None] * subcarrier[own, None, :]).reshape(-1, len(dwell)) @ dwell
     near = points * cycles
     delays = root_music.masked_frequency((antenna[:, None] @ channels)[:, 0], aperture.used[RANGE], near[:, RANGE])
-    points[:, RANGE] = delays / cycles[RANGE]
-    points[:, VELOCITY] = root_music.mean_free_frequency(along, near[:, VELOCITY]) / cycles[VELOCITY]
+    found = np.column_stack([near[:, SINE], delays, root_music.mean_free_frequency(along, near[:, VELOCITY])]) / cycles
+    points += aperture.separation(found, points)
+    points[:, SINE] = aperture.unambiguous(points, peaks.points[:, SINE])[:, SINE]
     return points
+
+
+def _unaliased(aperture: Aperture, across: Complex, velocities: Real) -> Real:
+    """Antennas that are sampled in turn see an aliased velocity as a broken wavefront: take the alias that mends it."""
+    choices = velocities[:, None] + np.array([0, -1, 1]) * aperture.periods[VELOCITY]
+    fronts = across[:, None] * np.exp(-1j * choices[..., None] * aperture.lateness)
+    peaks = np.abs(np.fft.fft(fronts, 4 * across.shape[1])).max(axis=-1) ** 2 * [_ALIAS_MARGIN, 1, 1]
+    return np.asarray(choices[np.arange(len(choices)), peaks.argmax(axis=1)])

@@ -1,0 +1,97 @@
+"""Measures the range offset and the channel errors on a static reflector at a known place."""
+
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+import numpy as np
+
+from echosift.arrays import Complex, Real
+from echosift.dsp.conditioning import condition
+from echosift.dsp.sweep import Sweep
+from echosift.errors import InputError
+from echosift.model.aperture import RANGE, SINE, Aperture
+from echosift.schemas.calibration import Calibration
+
+_OVERSAMPLING = 16
+_CLEAR_DB = 12.0  # over the median of the range profile
+_GUARD_CELLS = 3
+
+
+@dataclass(frozen=True)
+class Measurement:
+    calibration: Calibration
+    measured_range_m: float
+    prominence_db: float
+    warnings: tuple[str, ...]
+
+
+def calibrate(
+    sweeps: Iterable[Sweep], range_m: float, angle_deg: float | None, max_offset_m: float | None
+) -> Measurement:
+    """The reflector is the strongest static echo within `max_offset_m` of its range, leakage aside.
+
+    Without an angle only the range offset is measured: the leakage itself then serves, at range zero.
+    """
+    sine = np.sin(np.radians(angle_deg or 0))
+    statics, aperture = [], None
+    warnings: dict[str, None] = {}
+    for sweep in sweeps:
+        dwells = condition(sweep)
+        if aperture not in (None, dwells.aperture):
+            raise InputError("the radio, or its working channels, change during the capture")
+        aperture = dwells.aperture
+        statics.append(dwells.static[np.abs(aperture.beam_sines - sine).argmin()])
+        warnings |= dict.fromkeys(warning for warning in dwells.warnings if warning.startswith("antenna"))
+    if aperture is None:
+        raise InputError("there is no sweep to calibrate on")
+    if range_m >= aperture.radio.max_range_m:
+        raise InputError(
+            f"the range {range_m:g} m is beyond the {aperture.radio.max_range_m:.4g} m that this radio reaches"
+        )
+
+    # The taper keeps other clutter's sidelobes out. Sweeps add in power, because their phases need not agree.
+    tapered = np.array(statics, complex) * np.hanning(aperture.subcarrier_count + 2)[1:-1]
+    size = _OVERSAMPLING * aperture.subcarrier_count
+    profile = sum((np.abs(np.fft.ifft(static, size)) ** 2).sum(axis=0) for static in tapered) + np.full(size, 1e-300)
+    measured, prominence_db = _find_reflector(aperture, profile, range_m, max_offset_m)
+    offset = aperture.separation(np.array([0, measured, 0]), np.array([0, range_m, 0]))[RANGE]
+    keys: dict[str, object] = {"range_offset_m": round(float(offset), 6)}
+    if angle_deg is not None and aperture.has_array:
+        keys |= _channel_errors(aperture, tapered, np.array([sine, measured, 0]))
+    return Measurement(Calibration.parse(keys), measured, prominence_db, tuple(warnings))
+
+
+def _find_reflector(
+    aperture: Aperture, profile: Real, range_m: float, max_offset_m: float | None
+) -> tuple[float, float]:
+    period, size = aperture.radio.max_range_m, len(profile)
+    ranges, cell = np.arange(size) * period / size, aperture.cells[RANGE]
+
+    def distances(place: float) -> Real:
+        return np.asarray(np.abs((ranges - place + period / 2) % period - period / 2))
+
+    peaks = profile * ((profile >= np.roll(profile, 1)) & (profile >= np.roll(profile, -1)))
+    allowed = peaks * (distances(range_m) <= (period if max_offset_m is None else max(max_offset_m, cell / 8)))
+    best, clear = int(allowed.argmax()), np.median(profile) * 10 ** (_CLEAR_DB / 10)
+    if range_m > _GUARD_CELLS * cell:
+        # If the next strongest echo lies just the reflector's range beyond the strongest, that one is the leakage.
+        others = peaks * (distances(ranges[best]) > _GUARD_CELLS * cell)
+        second = int(others.argmax())
+        if allowed[second] > clear and distances(ranges[best] + range_m)[second] < cell:
+            best = second
+    if allowed[best] <= clear:
+        raise InputError(f"no static echo stands {_CLEAR_DB:g} dB above the rest: use a stronger or a nearer reflector")
+    below, top, above = np.log(profile[np.arange(best - 1, best + 2) % size])
+    place = (best + 0.5 * (above - below) / (2 * top - above - below)) * period / size
+    return float(place), float(10 * np.log10(profile[best] / np.median(profile)))
+
+
+def _channel_errors(aperture: Aperture, tapered: Complex, point: Real) -> dict[str, object]:
+    antenna, subcarrier, _ = aperture.steering(point)
+    used = aperture.used[SINE]
+    response = np.linalg.svd(tapered @ subcarrier.conj(), full_matrices=False)[2][0] * antenna.conj()
+    gains, phases = np.zeros((2, len(used)))
+    gains[used] = 20 * np.log10(np.maximum(np.abs(response[used]), 1e-300))
+    gains[used] -= gains[used].mean()
+    phases[used] = np.angle(response[used] * response[used][0].conj(), deg=True)
+    return {"channel_gain_db": gains.round(3).tolist(), "channel_phase_deg": phases.round(2).tolist()}

@@ -1,0 +1,52 @@
+"""The health of a sweep's receive channels."""
+
+import numpy as np
+
+from echosift.arrays import Complex, Real
+
+_SILENT = 1e-3  # of the typical antenna's energy
+_NO_CLUTTER = 0.01
+_MIRRORED = 5.0
+
+
+def faulty_antennas(moving: Complex, static: Complex, moving_energies: Real) -> dict[int, str]:
+    """Antennas that are empty, stuck, cut off or copies, each with a warning. Energies are (dwell, antenna)."""
+    symbol_count = moving.shape[-1]
+    varying = moving_energies.sum(axis=0)
+    steady = symbol_count * np.vecdot(static, static).real.sum(axis=0, dtype=float)
+    total = varying + steady
+    if len(total) < 2 or not total.any():
+        return {}
+    middle = np.argsort(total)[(3 * len(total)) // 4]  # a healthy antenna, even if most are dead
+    # Noise alone puts as much into the mean as into any other of the symbols' dimensions.
+    clutter = steady * (symbol_count - 1) / np.maximum(varying, 1e-300)
+    dead = (total < _SILENT * total[middle]) | ((clutter < 2) & (steady < _NO_CLUTTER * steady[middle]))
+    dead |= varying < _SILENT**2 * varying[middle] * (clutter[middle] < 1e9)
+    faults = {int(index): f"antenna {index} has no signal, and is left out" for index in np.flatnonzero(dead)}
+    first_with: dict[bytes, int] = {}
+    for index in np.flatnonzero(~dead).tolist():
+        twin = first_with.setdefault(static[:, index].tobytes(), index)
+        if twin != index and np.array_equal(moving[:, index], moving[:, twin]) and _is_noisy(moving[0, index]):
+            faults[index] = f"antenna {index} is a copy of antenna {twin}, and is left out"
+    return faults
+
+
+def _is_noisy(channel: Complex) -> bool:
+    """Without noise, antennas may be equal because the echo comes from broadside."""
+    values = np.linalg.svd(channel[np.flatnonzero(channel.any(axis=1))[:32], :32], compute_uv=False)
+    return bool(len(values) and values[max(len(values) - 2, 0)] > 1e-5 * values[0])
+
+
+def looks_mirrored(static: Complex, least_noise: float) -> bool:
+    """Whether one dwell's clutter (antenna, subcarrier) lies mostly in the far half of the ranges.
+
+    Echoes fade with range, so that is what the opposite sign convention looks like. The halves are compared by their
+    geometric means, so that one far reflector does not count for much.
+    """
+    count = static.shape[1]
+    if count < 12:
+        return False
+    profile = np.log((np.abs(np.fft.ifft(static * np.hanning(count + 2)[1:-1])) ** 2).sum(axis=0) + least_noise)
+    near, far = profile[2 : count // 2], profile[count // 2 + 1 : count - 1]  # leakage lies on both sides of zero
+    chance = 6 * np.sqrt(2 / (len(near) * len(static)))
+    return bool(np.quantile(far, 0.25) > near.mean() and far.mean() - near.mean() > max(np.log(_MIRRORED), chance))

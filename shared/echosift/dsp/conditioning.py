@@ -1,0 +1,72 @@
+"""From a sweep to dwells that are ready to search: scaled, checked, calibrated, steadied and free of clutter."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from echosift.arrays import Complex
+from echosift.dsp import channels, jitter
+from echosift.dsp.checks import radio_warnings
+from echosift.dsp.sweep import Dwells, Sweep, energy, take_mean
+from echosift.model.aperture import RANGE, Aperture, shared_aperture
+
+# Single precision limits what can be told from rounding: echoes this far below a dwell's moving energy, or below
+# all of its energy, are ignored. That is what keeps noise-free sweeps free of false targets.
+_BELOW_MOVING = 1e-11
+_BELOW_TOTAL = 1e-16
+_TINY = 1e-30
+
+_MIRRORED_WARNING = (
+    "the clutter lies mostly in the far half of the ranges: if ranges and velocities look reversed, "
+    "I and Q are swapped or the sign convention differs, and `conjugate` should be changed"
+)
+
+
+def condition(sweep: Sweep) -> Dwells:
+    """The input is not changed."""
+    aperture, settings = sweep.aperture, sweep.aperture.radio.processing
+    moving, static = _split(sweep.samples)
+    antenna_energies = energy(moving.reshape(-1, *moving.shape[2:])).reshape(moving.shape[:2])
+    moving_energies, static_energies = antenna_energies.sum(axis=1), aperture.symbol_count * energy(static)
+    least_noise = _BELOW_MOVING * moving_energies + _BELOW_TOTAL * static_energies + _TINY
+
+    faults = channels.faulty_antennas(moving, static, antenna_energies)
+    warnings = [*sweep.warnings, *radio_warnings(aperture), *faults.values()]
+    if faults:
+        aperture = shared_aperture(replace(aperture, unused_antennas=tuple(sorted(faults))))
+    if faults or aperture.radio.calibration:
+        corrections = _corrections(aperture)
+        moving *= corrections[..., None]
+        static *= corrections
+    loudest = int(static_energies.argmax())
+    if static_energies[loudest] > 0.1 * moving_energies[loudest] and channels.looks_mirrored(
+        static[loudest], least_noise[loudest]
+    ):
+        warnings.append(_MIRRORED_WARNING)
+
+    jittery = settings.method == "coherent" and settings.remove_jitter and jitter.has_jitter(moving, static)
+    if jittery:
+        jitter.steady_on_clutter(moving, static)
+    if aperture.sway_basis.size:
+        moving = aperture.without_sway(moving)
+    return Dwells(aperture, tuple(warnings), np.arange(len(moving)), moving, static, least_noise, jittery)
+
+
+def _split(samples: Complex) -> tuple[Complex, Complex]:
+    """The moving and the static part. The mean is taken in the precision of the input."""
+    parts = samples.view(samples.real.dtype)
+    exponent = np.frexp(max(parts.max(), -parts.min()))[1]
+    # A power of two scales without rounding, and keeps squares inside single precision's range.
+    moving = np.ldexp(parts, -exponent).view(samples.dtype)
+    static = take_mean(moving)
+    return moving.astype(np.complex64, copy=False), static.astype(np.complex64, copy=False)
+
+
+def _corrections(aperture: Aperture) -> Complex:
+    """(antenna, subcarrier): undoes the calibration's errors, and silences the unused antennas."""
+    antennas, subcarriers = aperture.used[0].astype(complex), np.ones(aperture.subcarrier_count, complex)
+    if calibration := aperture.radio.calibration:
+        antennas *= 10 ** (-np.array(calibration.channel_gain_db or 0) / 20)
+        antennas *= np.exp(-1j * np.radians(calibration.channel_phase_deg or 0))
+        subcarriers *= np.exp(-1j * calibration.range_offset_m * aperture.slopes[RANGE])
+    return np.outer(antennas, subcarriers).astype(np.complex64)

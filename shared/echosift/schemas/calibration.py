@@ -1,0 +1,30 @@
+"""What `echosift calibrate` measures."""
+
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from echosift.schemas.base import Description, Number
+
+
+class Calibration(Description):
+    """The errors of a receiver, which processing takes out. Antennas are listed in stored order."""
+
+    format_version: Literal[1] = Field(1, description="The version of this format.")
+    range_offset_m: Annotated[Number, Field(ge=-1e7, le=1e7)] = Field(0.0, description="Measured less true range.")
+    channel_gain_db: tuple[Annotated[Number, Field(ge=-60, le=60)], ...] = Field(
+        (), description="Each antenna's gain error. Empty: none."
+    )
+    channel_phase_deg: tuple[Annotated[Number, Field(ge=-1e4, le=1e4)], ...] = Field(
+        (), description="Each antenna's phase error, in echosift's sign convention. Empty: none."
+    )
+
+    @model_validator(mode="after")
+    def _lengths_agree(self) -> Self:
+        if len({len(self.channel_gain_db), len(self.channel_phase_deg)} - {0}) > 1:
+            raise ValueError("channel_gain_db and channel_phase_deg differ in length")
+        return self
+
+    @property
+    def antenna_count(self) -> int | None:
+        return len(self.channel_gain_db) or len(self.channel_phase_deg) or None
