@@ -55,7 +55,7 @@ class Client:
     def register(self, sensor_id: str, radio: RadioLike, **processing: object) -> None:
         """Describe a sensor. Keywords are `Processing` settings. Sweeps already accepted keep their description."""
         body = load_radio(radio).with_processing(**processing).model_dump(mode="json", exclude_unset=True)
-        self._request("PUT", _sensor_path(sensor_id), json=body)
+        self.request("PUT", self.sensor_path(sensor_id), json=body)
 
     def send(
         self,
@@ -73,9 +73,9 @@ class Client:
         else:
             np.savez(body, echo=sweep, symbols=symbols, allow_pickle=False)
         name = uuid.uuid4().hex if sweep_id is None else str(sweep_id)
-        self._request(
+        self.request(
             "POST",
-            f"{_sensor_path(sensor_id)}/sweeps",
+            f"{self.sensor_path(sensor_id)}/sweeps",
             params={"sweep_id": name, "time": format_time(time or datetime.now(UTC))},
             content=body.getvalue(),
             headers={"content-type": "application/x-npy" if symbols is None else "application/x-npz"},
@@ -103,12 +103,12 @@ class Client:
     def follow(self, sensor_id: str | None = None, *, from_start: bool = False) -> Iterator[Report]:
         """Each report stored after this call, or from the oldest, without end. It resumes after a lost connection."""
         query = {"sensor_id": sensor_id} if sensor_id else {}
-        newest = self._request("GET", "/v1/reports", params={"order": "desc", "limit": 1}).json()["last_cursor"]
+        newest = self.request("GET", "/v1/reports", params={"order": "desc", "limit": 1}).json()["last_cursor"]
         return self._events(query, "0" if from_start else newest or "0")
 
     def _events(self, query: dict[str, str], last_id: str) -> Iterator[Report]:
         while True:
-            response = self._request(
+            response = self.request(
                 "GET", "/v1/reports/stream", stream=True, params=query, headers={"last-event-id": last_id}
             )
             event: dict[str, str] = {}
@@ -133,13 +133,18 @@ class Client:
             if value is not None
         }
         while True:
-            page = self._request("GET", path, params=query | {"limit": _PAGE}).json()
+            page = self.request("GET", path, params=query | {"limit": _PAGE}).json()
             yield from page["items"]
             if page["next_cursor"] is None:
                 return
             query["cursor"] = page["next_cursor"]
 
-    def _request(self, method: str, path: str, *, stream: bool = False, **parts: Any) -> httpx.Response:
+    @staticmethod
+    def sensor_path(sensor_id: str) -> str:
+        return f"/v1/sensors/{quote(sensor_id, safe='')}"
+
+    def request(self, method: str, path: str, *, stream: bool = False, **parts: Any) -> httpx.Response:
+        """Any route, with the same retries. `parts` are httpx's, such as `params` and `json`."""
         deadline, pause = time.monotonic() + self._patience_s, 0.05
         while True:
             try:
@@ -155,10 +160,6 @@ class Client:
                 raise failure
             time.sleep(pause)
             pause = min(2 * pause, 1.0)
-
-
-def _sensor_path(sensor_id: str) -> str:
-    return f"/v1/sensors/{quote(sensor_id, safe='')}"
 
 
 def _detail(response: httpx.Response) -> str:

@@ -1,6 +1,6 @@
 """The whole chain in one process."""
 
-from datetime import UTC, datetime, timedelta
+from datetime import datetime
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,11 +8,11 @@ from numpy.typing import ArrayLike
 from echosift.dsp.stages import process
 from echosift.errors import InputError
 from echosift.files.descriptions import RadioLike, load_radio
+from echosift.files.flat import MemoryArray
 from echosift.files.layout import arrange
-from echosift.files.sweeps import MemoryArray, Sweeps
+from echosift.files.sweeps import EPOCH, ArraySweeps
 from echosift.schemas.report import Report
 
-EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
 DEFAULT_SENSOR = "local"
 
 
@@ -32,15 +32,13 @@ def detect(
     Raises `InputError` for input that cannot be used.
     """
     sent = None if symbols is None else MemoryArray(np.asarray(symbols))
-    sweeps = Sweeps(MemoryArray(np.asarray(cube)), sent, load_radio(radio).with_processing(**processing))
-    return [detect_sweep(sweeps, index, sensor_id, start_time) for index in range(len(sweeps))]
-
-
-def detect_sweep(sweeps: Sweeps, index: int, sensor_id: str, start_time: datetime) -> Report:
-    """The report of one sweep. An `InputError` names the sweep."""
-    try:
+    sweeps = ArraySweeps(MemoryArray(np.asarray(cube)), sent, load_radio(radio).with_processing(**processing))
+    reports = []
+    for index in range(len(sweeps)):
         sweep = sweeps.read(index)
-        time = start_time + timedelta(seconds=sweep.offset_s)
-        return process(arrange(sweep.stored, sweep.radio), sensor_id, sweep.sweep_id, time)
-    except InputError as error:
-        raise InputError(f"sweep {index}: {error}") from None
+        try:
+            arranged = arrange(sweep.stored, sweep.radio)
+        except InputError as error:
+            raise InputError(f"sweep {index}: {error}") from None
+        reports.append(process(arranged, sensor_id, sweep.sweep_id, start_time + (sweep.time - EPOCH)))
+    return reports

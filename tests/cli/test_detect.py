@@ -1,3 +1,4 @@
+import csv
 import json
 
 import numpy as np
@@ -72,3 +73,19 @@ def test_a_sweep_is_drawn_beside_the_reports(scene):
     assert len(json_lines(done)) == 3
     assert "Sweep 2, coherent method: 2 targets" in (scene / "sweep.svg").read_text()
     assert_refused(detect(scene, "--plot", scene / "sweep.doc"), ".png")
+
+
+def test_csv_has_one_row_a_target_and_keeps_text_as_text(scene):
+    rows = list(csv.DictReader(detect(scene, "--csv", "--sensor", "=1+1").stdout.splitlines()))
+    assert [(row["sensor_id"], row["sweep_id"]) for row in rows] == [("'=1+1", str(n // 2)) for n in range(6)]
+    assert float(rows[0]["range_m"]) == pytest.approx(4, abs=0.05)
+
+
+def test_inspect_shows_the_arrays_the_limits_and_the_warnings(scene):
+    assert "symbols: (3, 9, 12, 16) of complex64" in echosift_command("inspect", scene / "echo.npz").stdout
+    cube = np.load(scene / "echo.npy")
+    cube[:, :, 1] = 0
+    np.save(scene / "dead.npy", cube)
+    text = echosift_command("inspect", scene / "dead.npy", "--radio", scene / "radio.toml").stdout
+    for expected in ("range: 1.249 m, from 0 to 14.99 m", "0.7803 m/s, within ±6.243", "antenna 1 has no signal"):
+        assert expected in text

@@ -20,6 +20,7 @@ from echosift.schemas.radio import Radio
 from echosift.schemas.report import Time
 from echosift.streams.intake import Outcome, submit
 from echosift.streams.messages import SweepHeader, pack_sweep, spec_of
+from echosift.streams.tap import TapPosition, open_tap, read_tap
 from echosift_gateway.queries import SparseQuery
 from echosift_gateway.sensors import Sensors
 
@@ -75,6 +76,20 @@ def sensor_routes(client: redis.Redis, sensors: Sensors, settings: Settings) -> 
     def delete_sensor(sensor_id: SensorPath) -> None:
         """Forget a sensor's description. Its reports stay."""
         sensors.remove(sensor_id)
+
+    @router.put("/{sensor_id}/tap")
+    def start_tapping(sensor_id: SensorPath) -> TapPosition:
+        """For `echosift record`: start copying this sensor's sweeps, and give the position to read from."""
+        return open_tap(client, sensor_id)
+
+    @router.get(
+        "/{sensor_id}/tap", response_class=Response, responses={200: {"content": {"application/octet-stream": {}}}}
+    )
+    def read_tapped(sensor_id: SensorPath, after: Annotated[TapPosition, Query()]) -> Response:
+        """The next copied sweep: a line of JSON header, then the arrays. It is empty if none comes in half a second."""
+        position, message = read_tap(client, sensor_id, after)
+        headers = {"tap-id": position.tap_id, "tap-number": str(position.number)}
+        return Response(message, media_type="application/octet-stream", headers=headers)
 
     def queue(sensor_id: str, sweep_id: str, time: datetime, radio: Radio, body: bytes) -> Outcome:
         stored = read_upload(body, radio, settings.max_body_bytes)

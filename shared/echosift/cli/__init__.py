@@ -6,12 +6,14 @@ from typing import Annotated
 
 import typer
 
-from echosift.cli import demo, detect, evaluate, schema, serve, simulate
+from echosift.cli import bridge, calibrate, demo, detect, evaluate, inspect, record, schema, send, serve, simulate
 from echosift.errors import EchosiftError, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (demo.demo, detect.detect, simulate.simulate, evaluate.evaluate, serve.up, serve.serve, schema.schema):
+_OFFLINE = detect.detect, inspect.inspect, calibrate.calibrate, simulate.simulate, evaluate.evaluate
+for command in (demo.demo, *_OFFLINE, serve.up, serve.serve, send.send, record.record, schema.schema):
     app.command()(command)
+app.add_typer(bridge.bridge, name="bridge")
 
 
 def _print_version(asked: bool) -> None:

@@ -10,13 +10,16 @@ from echosift.errors import InputError
 from echosift.extras import require_extra
 
 if TYPE_CHECKING:
-    from echosift.files.sweeps import LabelledSweep
+    from collections.abc import Callable
+
+    from echosift.dsp.sweep import Sweep
+    from echosift.files.layout import LabelledSweep
     from echosift.schemas.report import Report
 
 
 def detect(
-    file: Annotated[Path, typer.Argument(help="The echoes: .npy or .npz.")],
-    radio: options.RadioFile,
+    file: options.EchoFile,
+    radio: options.RadioFile = None,
     method: options.Method = None,
     pfa: options.Pfa = None,
     object_size: options.ObjectSize = None,
@@ -24,39 +27,57 @@ def detect(
     range_interval: options.RangeInterval = None,
     speed_interval: options.SpeedInterval = None,
     angle_interval: options.AngleInterval = None,
+    clutter_speed: options.ClutterSpeed = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print one report a line, and nothing else.")] = False,
+    as_csv: Annotated[bool, typer.Option("--csv", help="Print one CSV row a target, and nothing else.")] = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw one sweep: .png, .svg or .pdf.")] = None,
     plot_sweep: Annotated[int, typer.Option(min=0, help="Which sweep to draw, counted from 0.")] = 0,
-    sensor: Annotated[str, typer.Option(help="The reports' sensor_id.")] = "local",
-    start_time: Annotated[str, typer.Option(help="When the first sweep began.")] = "1970-01-01T00:00:00Z",
+    sensor: options.Sensor = None,
+    start_time: Annotated[
+        str | None, typer.Option(help="When the first sweep began.  [default: a recording's own times, or else 1970]")
+    ] = None,
+    array: options.ArrayName = None,
+    shape: options.Shape = None,
+    dtype: options.Dtype = None,
 ) -> None:
     """Find the moving targets in a file. Needs no server."""
-    from echosift.cli.display import ReportPrinter, note, progress
-    from echosift.files.descriptions import load_radio
+    from echosift.cli.display import each_sweep
+    from echosift.dsp.stages import process
+    from echosift.files.layout import arrange
     from echosift.files.sweeps import open_sweeps
-    from echosift.offline import detect_sweep
+    from echosift.offline import DEFAULT_SENSOR
 
-    settings = options.processing(method, pfa, object_size, max_targets, range_interval, speed_interval, angle_interval)
-    start, show, damaged = options.parse_time(start_time), ReportPrinter(), False
-    with (
-        open_sweeps(file, load_radio(radio).with_processing(**settings)) as sweeps,
-        progress("Detecting", len(sweeps)) as advance,
-    ):
+    settings = options.processing(
+        method, pfa, object_size, max_targets, range_interval, speed_interval, angle_interval, clutter_speed
+    )
+    start = options.parse_time(start_time) if start_time else None
+    with open_sweeps(options.source(file, radio, array, shape, dtype, settings)) as sweeps:
         if plot:
             _check_plot(plot, plot_sweep, len(sweeps))
-        for index in range(len(sweeps)):
-            try:
-                report = detect_sweep(sweeps, index, sensor, start)
-            except InputError as error:
-                damaged = True
-                note(f"error: {file}: {error}")
-            else:
-                print(report.model_dump_json(), flush=True) if as_json else show(report)
-                if plot and index == plot_sweep:
-                    _draw(sweeps.read(index), report, plot)
-            advance()
-    if damaged:
-        raise typer.Exit(2)
+        show = _printer(as_json, as_csv)
+
+        def handle(index: int, labelled: "LabelledSweep") -> None:
+            sweep = arrange(labelled.stored, labelled.radio)
+            report = process(sweep, sensor or sweeps.sensor_id or DEFAULT_SENSOR, labelled.sweep_id, labelled.time)
+            show(report)
+            if plot and index == plot_sweep:
+                _draw(sweep, report, plot)
+
+        whole = each_sweep("Detecting", file, sweeps, start, handle)
+    raise typer.Exit(0 if whole else 2)
+
+
+def _printer(as_json: bool, as_csv: bool) -> "Callable[[Report], None]":
+    import sys
+
+    from echosift.cli.display import ReportPrinter, with_warnings
+    from echosift.files.target_table import TargetTable
+
+    if as_json and as_csv:
+        raise InputError("give --json or --csv, not both")
+    if as_json:
+        return lambda report: print(report.model_dump_json(), flush=True)
+    return with_warnings(TargetTable(sys.stdout) if as_csv else ReportPrinter())
 
 
 def _check_plot(path: Path, index: int, count: int) -> None:
@@ -68,10 +89,9 @@ def _check_plot(path: Path, index: int, count: int) -> None:
         raise InputError(f"--plot-sweep is {index}, but the sweeps are numbered 0 to {count - 1}")
 
 
-def _draw(sweep: "LabelledSweep", report: "Report", path: Path) -> None:
+def _draw(sweep: "Sweep", report: "Report", path: Path) -> None:
+    from echosift.dsp.conditioning import condition
     from echosift.dsp.preview import preview
-    from echosift.dsp.sweep import split_static
-    from echosift.files.layout import arrange
     from echosift.plots.sweep import save_sweep_plot
 
-    save_sweep_plot(preview(split_static(arrange(sweep.stored, sweep.radio))), report, path)
+    save_sweep_plot(preview(condition(sweep)), report, path)

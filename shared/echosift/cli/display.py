@@ -4,10 +4,16 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
+from echosift.errors import InputError
+from echosift.files.layout import LabelledSweep
+from echosift.files.sweeps import EPOCH, Sweeps
 from echosift.schemas.report import Report, Target
 
 _PLAIN_PROGRESS_INTERVAL_S = 10
@@ -41,21 +47,51 @@ def target_cells(target: Target) -> list[str]:
 
 
 class ReportPrinter:
-    """A table of targets on standard output, and each distinct warning once on standard error."""
+    """A table of targets."""
 
     def __init__(self) -> None:
         self._table = Table("sweep", "angle_deg", "range_m", "velocity_mps", "snr_db", "beam", "object")
-        self._warned: set[str] = set()
 
     def __call__(self, report: Report) -> None:
         for target in report.targets:
             self._table.row(report.sweep_id, *target_cells(target), target.beam_index, target.object_id)
         if not report.targets:
             self._table.row(report.sweep_id, report.error or "no targets")
+
+
+def with_warnings(show: Callable[[Report], None]) -> Callable[[Report], None]:
+    """`show`, and then each distinct warning once on standard error."""
+    warned: set[str] = set()
+
+    def both(report: Report) -> None:
+        show(report)
         for warning in report.warnings:
-            if warning not in self._warned:
-                self._warned.add(warning)
+            if warning not in warned:
+                warned.add(warning)
                 note(f"warning, first in sweep {report.sweep_id}: {warning}")
+
+    return both
+
+
+def each_sweep(
+    doing: str, path: Path, sweeps: Sweeps, start: datetime | None, handle: Callable[[int, LabelledSweep], None]
+) -> bool:
+    """Handle every sweep, with times moved to begin at `start`. A damaged one is named and passed over.
+
+    Returns whether all were whole.
+    """
+    whole, first = True, None if sweeps.sensor_id else EPOCH
+    with progress(doing, len(sweeps)) as advance:
+        for index in range(len(sweeps)):
+            try:
+                sweep = sweeps.read(index)
+                first = first or sweep.time
+                handle(index, replace(sweep, time=start + (sweep.time - first)) if start else sweep)
+            except InputError as error:
+                whole = False
+                note(f"error: {path}: sweep {index}: {error}")
+            advance()
+    return whole
 
 
 def note(text: str) -> None:

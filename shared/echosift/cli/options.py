@@ -1,14 +1,31 @@
 """Options that several commands share."""
 
+import signal
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from datetime import datetime
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from echosift.errors import InputError
 
-RadioFile = Annotated[Path, typer.Option("--radio", help="The radio description, TOML or JSON.")]
+if TYPE_CHECKING:
+    from echosift.client import Client
+    from echosift.files.sweeps import Source
+
+EchoFile = Annotated[Path, typer.Argument(help="The echoes: .npy, .npz, .mat, HDF5, a recording, or headerless.")]
+RadioFile = Annotated[Path | None, typer.Option("--radio", help="The radio description. A recording needs none.")]
+ArrayName = Annotated[str | None, typer.Option("--array", help="Which of the file's arrays is the echo.")]
+Shape = Annotated[str | None, typer.Option(help="A headerless file's shape, such as -1,57,16,16,20.")]
+Dtype = Annotated[str | None, typer.Option(help="A headerless file's type, such as int16.  [default: complex64]")]
+Sensor = Annotated[str | None, typer.Option(help="The sensor id.  [default: a recording's own, or else local]")]
+GatewayUrl = Annotated[
+    str | None, typer.Option(envvar="ECHOSIFT_GATEWAY_URL", help="The gateway.  [default: http://127.0.0.1:8000]")
+]
+ClutterSpeed = Annotated[float | None, typer.Option(metavar="M/S", help="Remove clutter that sways up to this speed.")]
 ScenarioName = Annotated[str, typer.Option("--scenario", help="A scenario file, or the name of a built-in one.")]
 Method = Annotated[str | None, typer.Option(metavar="coherent|paper", help="The sensing chain.  [default: coherent]")]
 Pfa = Annotated[float | None, typer.Option(help="Chance that a sweep without movers has a target.  [default: 0.001]")]
@@ -39,6 +56,7 @@ def processing(
     range_interval_m: Interval,
     speed_interval_mps: Interval,
     angle_interval_deg: Interval,
+    clutter_speed_mps: float | None,
 ) -> dict[str, object]:
     """The processing settings that the user set, which replace those of the radio file."""
     return given(**locals())
@@ -56,3 +74,46 @@ def parse_time(text: str) -> datetime:
 def refuse_overwrite(path: Path, force: bool) -> None:
     if path.exists() and not force:
         raise InputError(f"{path} exists: choose another name, or give --force to replace it")
+
+
+def source(
+    file: Path,
+    radio: Path | None,
+    array: str | None,
+    shape: str | None,
+    dtype: str | None,
+    settings: dict[str, object] | None = None,
+) -> "Source":
+    from echosift.files.descriptions import load_radio
+    from echosift.files.sweeps import Source
+    from echosift.schemas.processing import Processing
+
+    Processing.parse(settings or {})  # so that a bad option is not blamed on the file
+    return Source(file, load_radio(radio) if radio else None, array, shape, dtype, settings or {})
+
+
+def client(url: str | None) -> "Client":
+    """A client that waits out a restart, once the gateway has been seen to be there."""
+    from echosift.client import DEFAULT_URL, Client
+
+    with Client(url or DEFAULT_URL, patience_s=3) as probe:
+        probe.request("GET", "/healthz")
+    return Client(url or DEFAULT_URL)
+
+
+@contextmanager
+def until_interrupted(seconds: float | None = None) -> Iterator[Callable[[], bool]]:
+    """Yields a test for whether to stop: after Ctrl-C, SIGTERM or `seconds`. A second signal stops at once."""
+    deadline = time.monotonic() + (float("inf") if seconds is None else seconds)
+
+    def stop(number: int, _frame: object) -> None:
+        nonlocal deadline
+        deadline = 0
+        signal.signal(number, signal.default_int_handler)
+
+    before = {number: signal.signal(number, stop) for number in (signal.SIGINT, signal.SIGTERM)}
+    try:
+        yield lambda: time.monotonic() >= deadline
+    finally:
+        for number, handler in before.items():
+            signal.signal(number, handler)

@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 import typer
 
-SchemaName = Literal["radio", "report", "scenario", "sweep-header"]
+SchemaName = Literal["calibration", "radio", "report", "scenario", "sweep-header"]
 
 
 def schema(name: Annotated[SchemaName, typer.Argument(help="Which format.")]) -> None:
@@ -14,12 +14,14 @@ def schema(name: Annotated[SchemaName, typer.Argument(help="Which format.")]) ->
 
 
 def json_schema(name: SchemaName) -> dict[str, Any]:
+    from echosift.schemas.calibration import Calibration
     from echosift.schemas.radio import Radio
     from echosift.schemas.report import Report
     from echosift.schemas.scenario import Scenario
     from echosift.streams.messages import SweepHeader
 
     schemas = {
+        "calibration": Calibration.model_json_schema(),
         "radio": Radio.model_json_schema(),
         "report": Report.model_json_schema(mode="serialization"),
         "scenario": Scenario.model_json_schema(),

@@ -32,15 +32,17 @@ def open_numpy(file: IO[bytes]) -> dict[str, StoredArray] | None:
 
 def choose_arrays(arrays: Mapping[str, StoredArray], name: str | None = None) -> tuple[StoredArray, StoredArray | None]:
     """The echo (the array named, or `echo`, or the only one) and `symbols` if there are any."""
-    others = [key for key in arrays if key != "symbols"]
     if name is None:
-        name = others[0] if len(others) == 1 else "echo"
+        others = [key for key in arrays if key.rpartition("/")[2] != "symbols"]
+        named = [key for key in others if key.rpartition("/")[2] == "echo"]
+        grids = [key for key in others if sum(length > 1 for length in arrays[key].shape) > 1]  # not scalars or lists
+        name = next((keys[0] for keys in (named, grids, others) if len(keys) == 1), "echo")
     if name not in arrays:
         listing = ", ".join(f"{key[:60]} {array.shape}" for key, array in list(arrays.items())[:20]) or "no arrays"
-        raise InputError(f"there is no array named {name!r}; it holds {listing}")
+        raise InputError(f"there is no array named {name!r}; it holds {listing}. Choose one with --array")
     if arrays[name].dtype.hasobject:
         raise InputError("the array holds pickled Python objects, which are never loaded: save a numeric array")
-    return arrays[name], arrays.get("symbols")
+    return arrays[name], arrays.get(name[: name.rfind("/") + 1] + "symbols")
 
 
 def read_upload(body: bytes, radio: Radio, max_bytes: int) -> StoredSweep:

@@ -13,6 +13,7 @@ import tomli_w
 
 from echosift.errors import InputError
 from echosift.schemas.base import Description
+from echosift.schemas.calibration import Calibration
 from echosift.schemas.radio import Radio
 from echosift.schemas.scenario import Scenario
 
@@ -24,10 +25,27 @@ _SCENARIOS = resources.files("echosift.model") / "scenarios"
 
 
 def load_radio(source: RadioLike) -> Radio:
-    """A radio description from a TOML or JSON file, or from a mapping of the same keys."""
-    if isinstance(source, Radio | Mapping):
-        return Radio.parse(source)
-    return Radio.parse(read_mapping(Path(source)), str(source))
+    """A radio description, with any calibration that it names, from a TOML or JSON file or a mapping of its keys."""
+    if isinstance(source, Radio):
+        return source
+    if isinstance(source, Mapping):
+        return Radio.parse(_with_calibration(source, Path()))
+    return Radio.parse(_with_calibration(read_mapping(Path(source)), Path(source).parent), str(source))
+
+
+def calibration_path(keys: Mapping[str, Any], folder: Path) -> Path | None:
+    """The calibration file that a radio file in `folder` names."""
+    name = keys.get("calibration")
+    return folder / os.fspath(name).replace("\\", "/") if isinstance(name, str | os.PathLike) else None
+
+
+def _with_calibration(keys: Mapping[str, Any], folder: Path) -> Mapping[str, Any]:
+    path = calibration_path(keys, folder)
+    if path is None:
+        return keys
+    if not os.path.isfile(path):  # noqa: PTH113 (unlike Path.is_file, this takes any text as a name)
+        raise InputError(f"calibration: there is no file {path}; `echosift calibrate` makes it")
+    return {**keys, "calibration": Calibration.parse(read_mapping(path), str(path))}
 
 
 def load_scenario(source: ScenarioLike = "paper") -> Scenario:

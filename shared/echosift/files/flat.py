@@ -22,10 +22,24 @@ class StoredArray(Protocol):
 
     shape: tuple[int, ...]
     dtype: np.dtype[np.generic]
+    is_matlab: bool
 
     def read(self) -> Array: ...
 
     def read_slice(self, axis: int, index: int) -> Array: ...
+
+
+class MemoryArray:
+    """An array that is already loaded."""
+
+    def __init__(self, array: Array, *, is_matlab: bool = False) -> None:
+        self._array, self.shape, self.dtype, self.is_matlab = array, array.shape, array.dtype, is_matlab
+
+    def read(self) -> Array:
+        return self._array
+
+    def read_slice(self, axis: int, index: int) -> Array:
+        return self._array[(slice(None),) * axis + (index,)]
 
 
 class FlatArray:
@@ -34,7 +48,7 @@ class FlatArray:
     def __init__(
         self, file: IO[bytes], size: int, shape: tuple[int, ...], dtype: np.dtype[np.generic], *, fortran: bool = False
     ) -> None:
-        self.shape, self.dtype = shape, dtype
+        self.shape, self.dtype, self.is_matlab = shape, dtype, False
         self._file, self._start, self._size, self._fortran = file, file.tell(), size, fortran
         self._stored_shape = shape[::-1] if fortran else shape
         self._batch: tuple[int, int, Array] | None = None

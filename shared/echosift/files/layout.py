@@ -1,6 +1,7 @@
 """From an array as it is stored to a sweep in the library's layout."""
 
 from dataclasses import dataclass
+from datetime import datetime
 
 import numpy as np
 
@@ -8,9 +9,8 @@ from echosift.arrays import Array, Complex, Mask
 from echosift.dsp.sweep import Sweep
 from echosift.errors import InputError
 from echosift.model.aperture import Aperture, shared_aperture
-from echosift.schemas.radio import Axis, Radio
+from echosift.schemas.radio import DEFAULT_AXES, Axis, Radio
 
-DEFAULT_AXES: tuple[Axis, ...] = ("sweep", "beam", "antenna", "subcarrier", "symbol")
 MAX_ANTENNAS = 4096
 _MIN_CHANNEL_SYMBOLS = 8
 
@@ -23,11 +23,21 @@ class StoredSweep:
     symbols: Array | None = None
 
 
+@dataclass(frozen=True)
+class LabelledSweep:
+    stored: StoredSweep
+    sweep_id: str
+    time: datetime
+    radio: Radio
+
+
 def stored_axes(radio: Radio, shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> tuple[Axis, ...]:
     """The name of each axis of an array, once its shape and type are known to fit the radio."""
     if dtype.kind not in "iufc":
         raise InputError(f"the echo has the type {dtype}, which is not numbers")
-    axes = _name_axes(radio, shape, is_complex=dtype.kind == "c")
+    if dtype.kind != "c" and "iq" not in (radio.axes or ()):
+        raise InputError("the echo is real, not complex. If one axis holds I and Q, name it 'iq' in axes")
+    axes = radio.named_axes(shape)
     sizes = dict(zip(axes, shape, strict=True))
     found = f"the array is {' × '.join(f'{size} {axis}' for axis, size in sizes.items())}"
     if 0 in shape:
@@ -40,6 +50,8 @@ def stored_axes(radio: Radio, shape: tuple[int, ...], dtype: np.dtype[np.generic
     antennas, subcarriers, symbols = (sizes.get(axis, 1) for axis in DEFAULT_AXES[2:])
     if radio.antenna_time_offsets_s is not None and len(radio.antenna_time_offsets_s) != antennas:
         raise InputError(f"antenna_time_offsets_s has {len(radio.antenna_time_offsets_s)} values, but {found}")
+    if radio.calibration and radio.calibration.antenna_count not in (None, antennas):
+        raise InputError(f"the calibration is for {radio.calibration.antenna_count} antennas, but {found}")
     if max(radio.null_subcarriers, default=0) >= subcarriers:
         raise InputError(f"null_subcarriers has the index {max(radio.null_subcarriers)}, but {found}")
     if antennas > MAX_ANTENNAS:
@@ -91,26 +103,6 @@ def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
     _, antennas, subcarriers, count = samples.shape
     aperture = Aperture(radio, antennas, subcarriers, count, (), tuple(np.flatnonzero(nulls).tolist()))
     return Sweep(np.ascontiguousarray(samples), shared_aperture(aperture))
-
-
-def _name_axes(radio: Radio, shape: tuple[int, ...], *, is_complex: bool) -> tuple[Axis, ...]:
-    axes = radio.axes
-    if not is_complex and "iq" not in (axes or ()):
-        raise InputError("the echo is real, not complex. If one axis holds I and Q, name it 'iq' in axes")
-    if axes is None:
-        if not 2 <= len(shape) <= len(DEFAULT_AXES):
-            raise InputError(f"the echo has the shape {shape}, but needs 2 to 5 axes: {', '.join(DEFAULT_AXES)}")
-        if len(shape) == 4 and radio.beam_angles_deg is None and shape[0] > 1:
-            raise InputError(
-                f"the first axis of the shape {shape} is ambiguous: "
-                "give beam_angles_deg if it holds beams, or axes if it holds sweeps"
-            )
-        return DEFAULT_AXES[-len(shape) :]
-    if len(shape) == len(axes) - 1 and "sweep" in axes:
-        return tuple(axis for axis in axes if axis != "sweep")
-    if len(shape) != len(axes):
-        raise InputError(f"axes names {len(axes)} axes ({', '.join(axes)}), but the echo has the shape {shape}")
-    return axes
 
 
 def _as_dwells(array: Array, axes: tuple[Axis, ...]) -> Complex:

@@ -11,8 +11,8 @@ from numpy.lib import format as npy
 
 from echosift.arrays import Array
 from echosift.files.descriptions import write_description
-from echosift.files.layout import DEFAULT_AXES
 from echosift.model.simulator import Simulator
+from echosift.schemas.radio import DEFAULT_AXES
 
 
 def save_simulation(

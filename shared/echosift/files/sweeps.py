@@ -1,77 +1,142 @@
-"""A file of sweeps, read one at a time."""
+"""A file of sweeps, in any format, read one at a time."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
+from collections.abc import Iterator, Mapping
+from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass, field
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
+from typing import IO, Protocol
 
 from echosift.arrays import Array
 from echosift.errors import InputError
 from echosift.files.containers import choose_arrays, open_numpy
-from echosift.files.flat import StoredArray
-from echosift.files.layout import StoredSweep, stored_axes, symbol_axes
+from echosift.files.flat import StoredArray, damage_named
+from echosift.files.layout import LabelledSweep, StoredSweep, stored_axes, symbol_axes
+from echosift.files.raw import open_raw
 from echosift.schemas.radio import Axis, Radio
 
-
-class MemoryArray:
-    """An array that is already loaded, behind the interface of a stored one."""
-
-    def __init__(self, array: Array) -> None:
-        self._array, self.shape, self.dtype = array, array.shape, array.dtype
-
-    def read(self) -> Array:
-        return self._array
-
-    def read_slice(self, axis: int, index: int) -> Array:
-        return self._array[(slice(None),) * axis + (index,)]
+EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
+_HDF5_MAGIC, _HDF5_OFFSETS = b"\x89HDF\r\n\x1a\n", (0, 512, 1024, 2048)
 
 
-@dataclass(frozen=True)
-class LabelledSweep:
-    """A stored sweep with its id, its start in seconds from the first sweep's, and the radio that describes it."""
+class Sweeps(Protocol):
+    sensor_id: str | None  # where the file says
 
-    stored: StoredSweep
-    sweep_id: str
-    offset_s: float
-    radio: Radio
-
-
-class Sweeps:
-    """The sweeps of an echo array whose shape fits the radio."""
-
-    def __init__(self, echo: StoredArray, symbols: StoredArray | None, radio: Radio) -> None:
-        self.radio, self._echo, self._symbols = radio, echo, symbols
-        self._axes = stored_axes(radio, echo.shape, echo.dtype)
-        self._symbol_axes = symbol_axes(self._axes, echo.shape, symbols.shape) if symbols else ()
-        self.sizes = dict(zip(self._axes, echo.shape, strict=True))
-
-    def __len__(self) -> int:
-        return self.sizes.get("sweep", 1)
+    def __len__(self) -> int: ...
 
     def read(self, index: int) -> LabelledSweep:
         """Raises `InputError` if this sweep is damaged; the others can still be read."""
-        symbols = _one_sweep(self._symbols, self._symbol_axes, index) if self._symbols else None
-        stored = StoredSweep(_one_sweep(self._echo, self._axes, index), symbols)
-        return LabelledSweep(stored, str(index), index * self.radio.sweep_period_s(self.sizes["symbol"]), self.radio)
 
 
-def _one_sweep(array: StoredArray, axes: tuple[Axis, ...], index: int) -> Array:
-    return array.read_slice(axes.index("sweep"), index) if "sweep" in axes else array.read()
+@dataclass(frozen=True)
+class Source:
+    """A file, and what it does not say about itself."""
+
+    path: Path
+    radio: Radio | None = None
+    array: str | None = None  # which one is the echo
+    shape: str | None = None  # of a headerless file
+    dtype: str | None = None
+    settings: dict[str, object] = field(default_factory=dict)  # replace the radio's processing settings
+
+
+class ArraySweeps:
+    """The sweeps of an echo array whose shape fits the radio. Their times count from the Unix epoch."""
+
+    sensor_id: str | None = None
+
+    def __init__(self, echo: StoredArray, symbols: StoredArray | None, radio: Radio) -> None:
+        self._radio, self._echo, self._symbols = radio, echo, symbols
+        self._shape = _padded(echo, len(radio.axes or ()))
+        self._axes = stored_axes(radio, self._shape, echo.dtype)
+        self._sizes = dict(zip(self._axes, self._shape, strict=True))
+        if symbols:
+            self._symbols_shape = _padded(symbols, len(set(self._axes) - {"antenna", "iq"}))
+            self._symbol_axes = symbol_axes(self._axes, self._shape, self._symbols_shape)
+
+    def __len__(self) -> int:
+        return self._sizes.get("sweep", 1)
+
+    def read(self, index: int) -> LabelledSweep:
+        symbols = _one_sweep(self._symbols, self._symbols_shape, self._symbol_axes, index) if self._symbols else None
+        stored = StoredSweep(_one_sweep(self._echo, self._shape, self._axes, index), symbols)
+        time = EPOCH + timedelta(seconds=index * self._radio.sweep_period_s(self._sizes["symbol"]))
+        return LabelledSweep(stored, str(index), time, self._radio)
+
+
+def _padded(array: StoredArray, rank: int) -> tuple[int, ...]:
+    """MATLAB drops trailing axes of length 1."""
+    return array.shape + (1,) * (rank - len(array.shape)) * array.is_matlab
+
+
+def _one_sweep(array: StoredArray, shape: tuple[int, ...], axes: tuple[Axis, ...], index: int) -> Array:
+    own = [length for length, axis in zip(shape, axes, strict=True) if axis != "sweep"]
+    sliced = "sweep" in axes[: len(array.shape)]
+    return (array.read_slice(axes.index("sweep"), index) if sliced else array.read()).reshape(own)
 
 
 @contextmanager
-def open_sweeps(path: Path, radio: Radio) -> Iterator[Sweeps]:
-    """The sweeps of an .npy or .npz file."""
-    try:
-        file = path.open("rb")
-    except OSError as error:
-        raise InputError(f"{path}: {error.strerror}") from None
-    with file:
-        try:
-            arrays = open_numpy(file)
-            if arrays is None:
-                raise InputError("neither an .npy nor an .npz file")
-            sweeps = Sweeps(*choose_arrays(arrays), radio)
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+def open_file(source: Source) -> Iterator[tuple[Mapping[str, StoredArray] | Sweeps, Radio | None]]:
+    """A file's arrays, or a recording's sweeps, told apart by content. An `InputError` names the file."""
+    with ExitStack() as resources:
+        with _naming(source.path):
+            try:
+                file = resources.enter_context(source.path.open("rb"))
+            except OSError as error:
+                raise InputError(error.strerror) from None
+            if not file.seekable():
+                raise InputError("a pipe cannot be read: save it to a file")
+            opened = _open(file, source, resources)
+        yield opened
+
+
+@contextmanager
+def open_sweeps(source: Source) -> Iterator[Sweeps]:
+    with open_file(source) as (contents, radio):
+        if not isinstance(contents, Mapping):
+            yield contents
+            return
+        with _naming(source.path):
+            if radio is None:
+                raise InputError("give its radio description with --radio; only a recording has its own")
+            sweeps = ArraySweeps(*choose_arrays(contents, source.array), radio.with_processing(**source.settings))
         yield sweeps
+
+
+def _open(
+    file: IO[bytes], source: Source, resources: ExitStack
+) -> tuple[Mapping[str, StoredArray] | Sweeps, Radio | None]:
+    start = file.read(_HDF5_OFFSETS[-1] + len(_HDF5_MAGIC))
+    is_hdf5 = any(start.startswith(_HDF5_MAGIC, offset) for offset in _HDF5_OFFSETS)
+    if source.shape is not None:
+        if is_hdf5 or start.startswith((b"\x93NUMPY", b"MATLAB", b"PK\3\4")):
+            raise InputError("has a header of its own: leave out --shape")
+        array, radio = open_raw(file, source.shape, source.dtype or "complex64", source.radio)
+        return {"echo": array}, radio
+    # These readers are imported when they are needed, because each takes a tenth of a second or more.
+    if is_hdf5:
+        import h5py
+
+        from echosift.files.hdf5 import hdf5_arrays
+        from echosift.files.recording import Recording, is_recording
+
+        with damage_named():
+            opened = resources.enter_context(h5py.File(source.path, "r"))
+            recorded = is_recording(opened)
+        return Recording(opened, source.radio, source.settings) if recorded else hdf5_arrays(opened), source.radio
+    if start.startswith(b"MATLAB"):
+        from echosift.files.matlab import matlab_arrays
+
+        return matlab_arrays(source.path), source.radio
+    arrays = open_numpy(file)
+    if arrays is None:
+        raise InputError("is not .npy, .npz, MATLAB or HDF5. For a headerless file, give --shape and --dtype")
+    return arrays, source.radio
+
+
+@contextmanager
+def _naming(path: Path) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None

@@ -20,6 +20,7 @@ from echosift.streams import names
 from echosift.streams.entries import Entry, Ticket, entries_of, read_sweep, ticket_for
 from echosift.streams.inbox import Delivery, Inbox
 from echosift.streams.products import Product, code_version, pack_product, unpack_product
+from echosift.streams.tap import copy_to_tap
 
 MAX_ATTEMPTS = 3
 SECONDS_BUCKETS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30)
@@ -115,7 +116,11 @@ class Worker:
             entry = self._origin(ticket) or Entry(ticket.origin, {})
         stored, radio = read_sweep(self._client, entry)
         ticket.method = radio.processing.method
-        return arrange(stored, radio)
+        sweep = arrange(stored, radio)
+        labels = {"sensor_id": ticket.sensor_id, "sweep_id": ticket.sweep_id, "time": ticket.time, "radio": radio}
+        if self._inbox.stage == "filter_scan":
+            copy_to_tap(self._client, ticket.origin, stored, labels)
+        return sweep
 
     def _publish(self, entry: Entry, ticket: Ticket, result: Product | Report) -> bool:
         stream = names.CANDIDATES if isinstance(result, stages.Candidates) else names.ESTIMATES

@@ -1,0 +1,46 @@
+"""`echosift bridge`"""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from echosift.cli import options
+from echosift.extras import require_extra
+
+bridge = typer.Typer(no_args_is_help=True, help="Feed the gateway from a testbed's own stream.", rich_markup_mode=None)
+
+
+@bridge.command()
+def openisac(
+    radio: Annotated[Path, typer.Option(help="The radio description. The bridge sets its axes.")],
+    host: Annotated[str, typer.Option(help="Where OpenISAC's backend runs.")] = "127.0.0.1",
+    data_port: Annotated[int, typer.Option(min=1, max=65535)] = 8888,
+    control_port: Annotated[int, typer.Option(min=1, max=65535)] = 9999,
+    sensor: Annotated[str, typer.Option(help="The sensor id to register.")] = "openisac",
+    url: options.GatewayUrl = None,
+    configure: Annotated[
+        bool, typer.Option("--configure", help="Tell the backend to turn off its clutter filter and its FFT.")
+    ] = False,
+    sweeps: Annotated[int | None, typer.Option(min=1, help="Stop after this many.")] = None,
+) -> None:
+    """Feed the gateway from OpenISAC's ZeroMQ stream, until Ctrl-C."""
+    require_extra("openisac", "the OpenISAC bridge")
+    from contextlib import closing
+
+    from echosift.cli.display import note, progress
+    from echosift.files.descriptions import load_radio
+    from echosift.links.openisac_bridge import Backend, Bridge
+
+    described = load_radio(radio)
+    with (
+        options.client(url) as client,
+        closing(Backend(host, data_port, control_port)) as backend,
+        options.until_interrupted() as stopped,
+        progress("Bridging", sweeps) as advance,
+    ):
+        link = Bridge(backend, client, sensor, described, note, configure=configure)
+        while link.sent != sweeps and not stopped():
+            if link.forward_next():
+                advance()
+    print(f"Sent {link.sent} sweeps; {link.lost} were lost before the bridge, and {link.refused} could not be used.")

@@ -1,0 +1,64 @@
+"""`echosift calibrate`"""
+
+import os
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from echosift.cli import options
+from echosift.errors import InputError
+
+_MOST_SWEEPS = 64
+
+
+def calibrate(
+    file: options.EchoFile,
+    radio: Annotated[Path, typer.Option(help="The radio description. Its present calibration is ignored.")],
+    range_m: Annotated[
+        float | None, typer.Option("--range", min=0, help="The reflector's true range in metres.")
+    ] = None,
+    angle: Annotated[float | None, typer.Option(min=-90, max=90, help="The reflector's true angle in degrees.")] = None,
+    leakage: Annotated[
+        bool,
+        typer.Option("--leakage", help="Use the transmitter's leakage in place of a reflector: range offset only."),
+    ] = False,
+    max_offset: Annotated[
+        float | None, typer.Option(min=0, help="Look for the reflector only this many metres about its range.")
+    ] = None,
+    out: Annotated[
+        Path | None, typer.Option(help="[default: the file that the radio file names, or calibration.toml beside it]")
+    ] = None,
+    force: options.Force = False,
+    array: options.ArrayName = None,
+    shape: options.Shape = None,
+    dtype: options.Dtype = None,
+) -> None:
+    """Measure channel errors and the range offset on a static reflector at a known place."""
+    from echosift.cli.display import note
+    from echosift.dsp.calibrate import calibrate as measure
+    from echosift.files.descriptions import calibration_path, read_mapping, write_description
+    from echosift.files.layout import arrange
+    from echosift.files.sweeps import Source, open_sweeps
+    from echosift.schemas.radio import Radio
+
+    if (range_m is None, angle is None) != (leakage, leakage) or not all(abs(x or 0) < 1e9 for x in (range_m, angle)):
+        raise InputError("give the reflector's --range and --angle, or else --leakage")
+    keys = read_mapping(radio)
+    named = calibration_path(keys, radio.parent)
+    out = out or named or radio.with_name("calibration.toml")
+    options.refuse_overwrite(out, force)
+    uncalibrated = Radio.parse(keys | {"calibration": None}, str(radio))
+    with open_sweeps(Source(file, uncalibrated, array, shape, dtype)) as sweeps:
+        stored = (sweeps.read(index) for index in range(min(len(sweeps), _MOST_SWEEPS)))
+        result = measure((arrange(each.stored, each.radio) for each in stored), range_m or 0, angle, max_offset)
+    write_description(result.calibration, out)
+
+    for warning in result.warnings:
+        note(f"warning: {warning}")
+    print(f"The echo lies at {result.measured_range_m:.3f} m, {result.prominence_db:.0f} dB above the other ranges.")
+    print(f"The range offset is {result.calibration.range_offset_m:+.3f} m. Wrote {out}")
+    if named is None or named.resolve() != out.resolve():
+        name = Path(os.path.relpath(out, radio.parent)).as_posix()
+        line = f'"calibration": "{name}"' if radio.suffix.lower() == ".json" else f'calibration = "{name}"'
+        print(f"To use it, put this at the top of {radio}:\n{line}")

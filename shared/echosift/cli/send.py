@@ -1,0 +1,59 @@
+"""`echosift send`"""
+
+from typing import Annotated
+
+import typer
+
+from echosift.cli import options
+
+
+def send(
+    file: options.EchoFile,
+    radio: options.RadioFile = None,
+    sensor: options.Sensor = None,
+    url: options.GatewayUrl = None,
+    realtime: Annotated[
+        bool,
+        typer.Option("--realtime/--fast", help="Keep the sweeps' own pace, or go as fast as the gateway takes them."),
+    ] = True,
+    start_time: Annotated[
+        str | None, typer.Option(help="When the first sweep began.  [default: a recording's own times, or else now]")
+    ] = None,
+    id_prefix: Annotated[
+        str | None,
+        typer.Option(help="Put before each sweep's id. The same prefix again adds no sweep.  [default: a new one]"),
+    ] = None,
+    method: options.Method = None,
+    pfa: options.Pfa = None,
+    object_size: options.ObjectSize = None,
+    max_targets: options.MaxTargets = None,
+    range_interval: options.RangeInterval = None,
+    speed_interval: options.SpeedInterval = None,
+    angle_interval: options.AngleInterval = None,
+    clutter_speed: options.ClutterSpeed = None,
+    array: options.ArrayName = None,
+    shape: options.Shape = None,
+    dtype: options.Dtype = None,
+) -> None:
+    """Replay a file into the gateway."""
+    import uuid
+    from datetime import UTC, datetime
+
+    from echosift.cli.display import each_sweep
+    from echosift.files.sweeps import open_sweeps
+    from echosift.links.replay import Replay
+    from echosift.offline import DEFAULT_SENSOR
+
+    settings = options.processing(
+        method, pfa, object_size, max_targets, range_interval, speed_interval, angle_interval, clutter_speed
+    )
+    prefix = f"{uuid.uuid4().hex[:8]}-" if id_prefix is None else id_prefix
+    with (
+        open_sweeps(options.source(file, radio, array, shape, dtype, settings)) as sweeps,
+        options.client(url) as client,
+    ):
+        start = options.parse_time(start_time) if start_time else None if sweeps.sensor_id else datetime.now(UTC)
+        replay = Replay(client, sensor or sweeps.sensor_id or DEFAULT_SENSOR, prefix, paced=realtime)
+        whole = each_sweep("Sending", file, sweeps, start, lambda _index, sweep: replay.send(sweep))
+    print(f"Sent {replay.sent} sweeps as the sensor {replay.sensor_id}, with ids that start with {prefix!r}.")
+    raise typer.Exit(0 if whole else 2)

@@ -1,0 +1,93 @@
+"""Recordings: a sensor's sweeps, their ids, times and radio descriptions in one HDF5 file.
+
+    /                attributes: format = "echosift-recording", format_version = 1, sensor_id
+    /sweeps/<n>      one group a sweep, n = 00000000, 00000001, ...; attributes: sweep_id, time (RFC 3339), radio (n')
+    /sweeps/<n>/echo      the array as it was sent
+    /sweeps/<n>/symbols   the data symbols, if they were sent
+    /radios/<n'>     a radio description as JSON, stored when it first appears
+
+The root's `missed` attribute counts the sweeps that the recorder knows that it lost.
+"""
+
+import json
+from dataclasses import replace
+from datetime import datetime
+from pathlib import Path
+
+import h5py
+
+from echosift.errors import InputError
+from echosift.files.flat import damage_named
+from echosift.files.layout import LabelledSweep, StoredSweep
+from echosift.schemas.radio import Radio
+from echosift.schemas.report import format_time
+
+FORMAT, FORMAT_VERSION = "echosift-recording", 1
+
+
+def is_recording(file: h5py.File) -> bool:
+    return bool(str(file.attrs.get("format")) == FORMAT)
+
+
+class RecordingWriter:
+    """Flushes after every sweep, so that a recorder that is killed leaves the earlier ones readable."""
+
+    def __init__(self, path: Path, sensor_id: str) -> None:
+        self._file = h5py.File(path, "w")
+        self._file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, sensor_id=sensor_id, missed=0)
+        self._sweeps, self._radio_group = self._file.create_group("sweeps"), self._file.create_group("radios")
+        self._radios: dict[Radio, str] = {}
+        self.count = self.missed = 0
+        self._file.flush()
+
+    def add(self, stored: StoredSweep, sweep_id: str, time: datetime, radio: Radio) -> None:
+        if radio not in self._radios:
+            self._radios[radio] = str(len(self._radios))
+            self._radio_group[self._radios[radio]] = radio.model_dump_json(exclude_unset=True)
+        group = self._sweeps.create_group(f"{self.count:08d}")
+        group["echo"] = stored.echo
+        if stored.symbols is not None:
+            group["symbols"] = stored.symbols
+        group.attrs.update(sweep_id=sweep_id, time=format_time(time), radio=self._radios[radio])
+        self.count += 1
+        self._file.flush()
+
+    def note_missed(self, count: int) -> None:
+        self.missed += count
+        self._file.attrs.modify("missed", self.missed)
+
+    def close(self) -> None:
+        self._file.close()
+
+
+class Recording:
+    """The sweeps of a recording. A `radio` replaces the stored descriptions."""
+
+    def __init__(self, file: h5py.File, radio: Radio | None, settings: dict[str, object]) -> None:
+        with damage_named():
+            version = int(file.attrs["format_version"])
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"the recording has format version {version}, from a later release of echosift: upgrade"
+                )
+            self.sensor_id: str | None = str(file.attrs["sensor_id"])
+            self.missed = int(file.attrs["missed"])
+            self._sweeps, self._count = file["sweeps"], len(file["sweeps"])
+            self._radios = {
+                name: (radio or Radio.parse(json.loads(text[()]), "its radio")).with_processing(**settings)
+                for name, text in file["radios"].items()
+            }
+
+    def __len__(self) -> int:
+        return self._count
+
+    def read(self, index: int) -> LabelledSweep:
+        with damage_named():
+            group = self._sweeps[f"{index:08d}"]
+            stored = StoredSweep(group["echo"][()])
+            if "symbols" in group:
+                stored = replace(stored, symbols=group["symbols"][()])
+            labels = group.attrs
+            return LabelledSweep(
+                stored, str(labels["sweep_id"]), datetime.fromisoformat(labels["time"]), self._radios[labels["radio"]]
+            )

@@ -1,0 +1,1 @@
+"""Links between the gateway and files or testbeds."""

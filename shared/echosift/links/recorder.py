@@ -1,0 +1,34 @@
+"""Reads a sensor's tap through the gateway, into a recording."""
+
+from collections.abc import Callable
+
+from echosift.client import Client
+from echosift.files.recording import RecordingWriter
+from echosift.streams.tap import TapPosition, unpack_tapped
+
+
+class Recorder:
+    """It starts with the first sweep that the pipeline takes up after the recorder was made."""
+
+    def __init__(self, client: Client, sensor_id: str, warn: Callable[[str], None]) -> None:
+        self._client, self._path, self._warn = client, f"{client.sensor_path(sensor_id)}/tap", warn
+        self._position = TapPosition.model_validate(client.request("PUT", self._path).json())
+        self._interrupted = False
+
+    def record_next(self, writer: RecordingWriter) -> bool:
+        """False if no sweep came within half a second."""
+        response = self._client.request("GET", self._path, params=self._position.model_dump())
+        position = TapPosition(tap_id=response.headers["tap-id"], number=int(response.headers["tap-number"]))
+        if position.tap_id != self._position.tap_id:
+            self._warn("warning: the recorder was out of touch for too long, and may have missed sweeps")
+            self._interrupted = True
+        elif (missed := position.number - self._position.number - bool(response.content)) > 0:
+            self._warn(f"warning: missed {missed} sweeps, because the recorder fell behind")
+            writer.note_missed(missed)
+        self._position = position
+        if response.content:
+            writer.add(*unpack_tapped(response.content))
+        return bool(response.content)
+
+    def missed_text(self, writer: RecordingWriter) -> str:
+        return f"{writer.missed or 'none'}" + (" that it could count" if self._interrupted else "")

@@ -1,0 +1,34 @@
+"""Sends stored sweeps to the gateway."""
+
+import time
+from datetime import datetime
+
+from echosift.client import Client, GatewayError
+from echosift.errors import InputError
+from echosift.files.layout import LabelledSweep
+from echosift.schemas.radio import Radio
+
+
+class Replay:
+    def __init__(self, client: Client, sensor_id: str, id_prefix: str, *, paced: bool) -> None:
+        self._client, self._id_prefix, self._paced = client, id_prefix, paced
+        self.sensor_id, self.sent = sensor_id, 0
+        self._radio: Radio | None = None
+        self._first: tuple[datetime, float] | None = None
+
+    def send(self, sweep: LabelledSweep) -> None:
+        """Raises `InputError` if the gateway finds this sweep malformed; the next can still be sent."""
+        if sweep.radio != self._radio:
+            self._client.register(self.sensor_id, sweep.radio)
+            self._radio = sweep.radio
+        self._first = self._first or (sweep.time, time.monotonic())
+        if self._paced:
+            time.sleep(max(self._first[1] + (sweep.time - self._first[0]).total_seconds() - time.monotonic(), 0))
+        sweep_id, stored = self._id_prefix + sweep.sweep_id, sweep.stored
+        try:
+            self._client.send(self.sensor_id, stored.echo, symbols=stored.symbols, sweep_id=sweep_id, time=sweep.time)
+        except GatewayError as error:
+            if error.status == 422:
+                raise InputError(str(error)) from None
+            raise
+        self.sent += 1
