@@ -15,7 +15,9 @@ x-service: &service
   cap_drop: [ALL]
   security_opt: ["no-new-privileges:true"]
   environment: &environment
-    ECHOSIFT_REDIS_URL: redis://redis:6379
+    ECHOSIFT_SECRETS_DIR: /redis/secrets
+    ECHOSIFT_TOKEN: ${ECHOSIFT_TOKEN:-}
+  volumes: ["redis:/redis:ro"]
   depends_on:
     redis: {condition: service_healthy}
   healthcheck:
@@ -38,13 +40,31 @@ services:
     image: ${REDIS_IMAGE:-redis:7.2}
     user: redis
     restart: unless-stopped
+    # The first start makes the Redis password and the API token. The services read both from this volume.
     # appendfsync no: see "What a crash can cost" in docs/operations.md.
-    command: >-
-      redis-server --dir /data --protected-mode no --save "" --appendonly yes --appendfsync no
-      --auto-aof-rewrite-min-size 256mb --maxmemory 2gb --maxmemory-policy noeviction
+    command:
+      - sh
+      - -ec
+      - |
+        secret() { od -An -N24 -tx1 /dev/urandom | tr -d ' \n'; }
+        mkdir -p /data/secrets && cd /data/secrets
+        for name in password echosift_token; do [ -s $$name ] || secret > $$name; done
+        [ -s echosift_redis_url ] || echo "redis://:$$(cat password)@redis:6379" > echosift_redis_url
+        rm -f /data/temp-rewriteaof-*
+        exec redis-server - <<END
+        dir /data
+        requirepass $$(cat password)
+        save ""
+        appendonly yes
+        appendfsync no
+        auto-aof-rewrite-min-size 256mb
+        maxmemory 2gb
+        maxmemory-policy noeviction
+        loglevel warning
+        END
     volumes: ["redis:/data"]
     healthcheck:
-      test: [CMD-SHELL, "redis-cli ping | grep -q PONG"]
+      test: [CMD-SHELL, "REDISCLI_AUTH=$$(cat /data/secrets/password) redis-cli ping | grep -q PONG"]
       interval: 2s
       timeout: 3s
       retries: 30
@@ -54,7 +74,12 @@ services:
     <<: *service
     command: [serve, gateway]
     ports: ["127.0.0.1:${ECHOSIFT_GATEWAY_PORT:-8000}:8000"]
-    volumes: ["reports:/data"]
+    volumes: ["reports:/data", "redis:/redis:ro"]
+    stop_grace_period: 15s
+    environment:
+      <<: *environment
+      ECHOSIFT_WEBHOOK_URL: ${ECHOSIFT_WEBHOOK_URL:-}
+      ECHOSIFT_WEBHOOK_TOKEN: ${ECHOSIFT_WEBHOOK_TOKEN:-}
 
   filter_scan:
     <<: *service

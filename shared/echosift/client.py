@@ -1,6 +1,7 @@
 """A small typed client for the gateway."""
 
 import io
+import os
 import time
 import uuid
 from collections.abc import Iterator
@@ -30,9 +31,12 @@ class GatewayError(EchosiftError):
 
 
 class Client:
-    """Requests are tried again for `patience_s` seconds while the gateway is away or its backlog is full."""
+    """Requests are tried again for `patience_s` seconds while the gateway is away or its backlog is full.
 
-    def __init__(self, url: str = DEFAULT_URL, *, patience_s: float = 60.0) -> None:
+    Without a `token`, that in the environment variable ECHOSIFT_TOKEN is sent, if any.
+    """
+
+    def __init__(self, url: str = DEFAULT_URL, *, token: str | None = None, patience_s: float = 60.0) -> None:
         try:
             address = httpx.URL(url)
         except httpx.InvalidURL:
@@ -41,6 +45,8 @@ class Client:
             raise InputError(f"the gateway's URL should look like {DEFAULT_URL}")
         local = address.host in ("127.0.0.1", "::1", "localhost")  # a lab's proxy cannot reach these
         self._http = httpx.Client(base_url=address, timeout=30, trust_env=not local)
+        if token := (token or os.environ.get("ECHOSIFT_TOKEN", "")).strip():
+            self._http.headers["authorization"] = f"Bearer {token}"
         self._patience_s = patience_s
 
     def __enter__(self) -> Self:

@@ -1,11 +1,11 @@
 import json
-import os
 import uuid
 
 import httpx
 import pytest
 
 import echosift
+from support.command import clean_environment
 from support.images import prepare_build, run, succeeds
 from support.waiting import free_port, wait_until
 
@@ -16,7 +16,7 @@ class Compose:
         self.folder, self.url, self.image = folder, f"http://127.0.0.1:{port}", f"{self.name}:test"
         self.tool = ["docker", "compose"] if succeeds("docker", "compose", "version") else ["docker-compose"]
         own = {"ECHOSIFT_IMAGE": self.image, "ECHOSIFT_GATEWAY_PORT": str(port), "COMPOSE_HTTP_TIMEOUT": "300"}
-        self.environment = os.environ | prepare_build(folder) | own
+        self.environment = clean_environment() | prepare_build(folder) | own
         if not succeeds("docker", "buildx", "version"):
             self.environment["DOCKER_BUILDKIT"] = "0"
 
@@ -34,7 +34,8 @@ class Compose:
         wait_until(lambda: httpx.get(f"{self.url}/readyz", trust_env=False).is_success, "a ready gateway")
 
     def client(self):
-        return echosift.Client(self.url, patience_s=120)
+        token = self("exec", "-T", "gateway", "cat", "/redis/secrets/echosift_token")
+        return echosift.Client(self.url, token=token, patience_s=120)
 
 
 @pytest.fixture(scope="module")

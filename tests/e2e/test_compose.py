@@ -1,3 +1,7 @@
+import itertools
+import time
+
+import httpx
 import pytest
 
 import echosift
@@ -28,7 +32,8 @@ def test_services_share_one_image_run_without_root_and_publish_only_the_gateway(
 
 
 def test_both_estimators_do_work(compose):
-    read = "import httpx; print(httpx.get('http://127.0.0.1:8000/metrics').text)"
+    read = "import echosift; client = echosift.Client(token=open('/redis/secrets/echosift_token').read())"
+    read += "; print(client.request('GET', '/metrics').text)"
     replicas = compose.containers("estimator")
 
     def handled(container):
@@ -49,3 +54,35 @@ def test_reports_outlive_the_containers(compose):
         compose("up", "--detach", "--scale", "estimator=2")
         compose.wait_until_healthy()
         assert list(client.reports("kept")) == before
+
+
+def test_strangers_get_into_neither_the_gateway_nor_redis(compose):
+    assert httpx.get(f"{compose.url}/v1/reports", trust_env=False).status_code == 401
+    assert "NOAUTH" in compose("exec", "-T", "redis", "sh", "-c", "redis-cli ping 2>&1 || true")
+
+
+def test_no_sweep_is_lost_to_a_killed_container_a_redis_restart_or_a_cut_network(compose):
+    simulator = echosift.Simulator(echosift.load_scenario("paper"))
+    echo, numbers = simulator.sweep().echo, itertools.count()
+    worker, network = compose.containers("estimator")[0]["Id"], f"{compose.name}_default"
+    detector, redis = (compose.containers(name)[0]["Id"] for name in ("detector", "redis"))
+    with compose.client() as client:
+        client.register("faults", simulator.radio)
+        accepted = []
+
+        def under_load(*command):
+            accepted.extend(client.send("faults", echo, sweep_id=next(numbers)) for _ in range(10))
+            run("docker", *command)
+
+        under_load("kill", detector)
+        under_load("start", detector)
+        under_load("kill", redis)
+        run("docker", "start", redis)
+        under_load("network", "disconnect", network, worker)
+        time.sleep(7)  # long enough for its entry to be taken over
+        under_load("network", "connect", network, worker)
+        under_load("restart", redis)
+        wait_until(lambda: client.request("GET", "/v1/status").json()["stages"][1]["workers"] == 2, "both estimators")
+        reports = reports_of(client, "faults", len(accepted))
+    assert sorted(report.sweep_id for report in reports) == sorted(accepted)
+    assert all(len(report.targets) == 2 for report in reports)

@@ -43,3 +43,17 @@ def test_a_migration_is_all_or_nothing_and_a_later_version_is_refused(tmp_path, 
         connection.execute("PRAGMA user_version = 99")
     with pytest.raises(InputError, match="later release"):
         database.open_database(path)
+
+
+def test_retention_keeps_the_file_bounded_and_the_newest_reports(tmp_path):
+    with closing(Store(tmp_path / "db")) as store:
+        for batch in range(30):
+            store.add_reports([(f"{batch}-{number}", REPORT) for number in range(100)])
+            while store.prune(2**20, None):
+                pass
+        assert store.select("reports", ReportQuery(order="desc", limit=1))[0][0][0] == 3000
+        assert store.prune(2**30, 3600) == 0
+        while store.prune(2**30, 1e-9):
+            pass
+        assert store.select("detections", DetectionQuery()) == ([], False)
+    assert (tmp_path / "db").stat().st_size < 2 * 2**20

@@ -1,58 +1,70 @@
 """Puts the gateway together."""
 
 import asyncio
+import sqlite3
 from collections.abc import AsyncIterator
-from contextlib import asynccontextmanager, closing
-from typing import cast
+from contextlib import AsyncExitStack, asynccontextmanager, closing
 
 import redis
 from fastapi import FastAPI, Request, Response
 from prometheus_client import CollectorRegistry
 
 from echosift.files.containers import TooLargeError
+from echosift.runtime.access import RETRY
 from echosift.runtime.app import in_background, problem, service_app
 from echosift.runtime.settings import Settings
 from echosift.streams import names
 from echosift_gateway.collector import Collector
+from echosift_gateway.operation import Operation
 from echosift_gateway.report_routes import Doorbell, report_routes
-from echosift_gateway.sensor_routes import RETRY, sensor_routes
+from echosift_gateway.sensor_routes import sensor_routes
 from echosift_gateway.sensors import Sensors
 from echosift_gateway.store import Store
+from echosift_gateway.webhook import Webhook
 
 
 def create_app(settings: Settings) -> FastAPI:
     registry, client = CollectorRegistry(), names.connect(settings.redis_address)
     store, doorbell = Store(settings.data_dir / "reports.sqlite3"), Doorbell()
     sensors = Sensors(client, store, settings.max_sensors)
-    collector = Collector(client, store, sensors, settings, registry, doorbell.ring)
-
-    def checks() -> dict[str, bool]:
-        try:
-            alive = cast(list[bytes | None], client.mget(map(names.alive_key, names.STAGE_INPUTS)))
-        except redis.RedisError:
-            return {"redis": False}
-        stages = {str(stage): worker is not None for stage, worker in zip(names.STAGE_INPUTS, alive, strict=True)}
-        return {"redis": True, "store": collector.storing, **stages}
+    collector = Collector(client, store, sensors, settings, registry)
+    operation = Operation(client, collector, settings)
+    registry.register(operation)
+    webhook = settings.webhook_url and Webhook(settings.webhook_url.get_secret_value(), store, settings, registry)
+    collector.listeners = [doorbell.ring, webhook.wake.set] if webhook else [doorbell.ring]
 
     @asynccontextmanager
     async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
         doorbell.loop = asyncio.get_running_loop()
-        with closing(store), client:
-            async with in_background(collector.run, collector.stop):
-                yield
+        async with AsyncExitStack() as running:
+            running.enter_context(closing(store))
+            running.enter_context(client)
+            if webhook:
+                await running.enter_async_context(in_background(webhook.run, webhook.stop))
+            await running.enter_async_context(in_background(collector.run, collector.stop))
+            yield
 
-    app = service_app("gateway", settings, registry=registry, checks=checks, lifespan=lifespan)
-    app.include_router(sensor_routes(client, sensors, settings))
+    app = service_app("gateway", settings, registry=registry, checks=operation.checks, lifespan=lifespan)
+    app.include_router(sensor_routes(client, sensors, settings, operation.require_room))
     app.include_router(report_routes(store, doorbell))
+    app.include_router(operation.routes())
+    _explain_failures(app)
+    return app
 
+
+def _explain_failures(app: FastAPI) -> None:
     @app.exception_handler(TooLargeError)
-    async def refuse_size(_request: Request, error: TooLargeError) -> Response:
+    async def too_large(_request: Request, error: TooLargeError) -> Response:
         return problem(413, str(error))
 
+    @app.exception_handler(sqlite3.OperationalError)
+    async def cannot_store(_request: Request, error: sqlite3.OperationalError) -> Response:
+        return problem(507, f"the gateway's database cannot be used: {error}", RETRY)
+
     @app.exception_handler(redis.RedisError)
-    async def refuse_for_now(_request: Request, error: redis.RedisError) -> Response:
+    async def cannot_queue(_request: Request, error: redis.RedisError) -> Response:
         if isinstance(error, redis.OutOfMemoryError):
             return problem(429, "Redis is out of memory", RETRY)
+        if "MISCONF" in str(error):
+            return problem(507, "Redis cannot write to its disk, which may be full", RETRY)
         return problem(503, "Redis is away", RETRY)
-
-    return app

@@ -5,16 +5,18 @@ import sqlite3
 import threading
 import time
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, cast
 
 import redis
-from prometheus_client import CollectorRegistry, Counter
+from prometheus_client import CollectorRegistry, Counter, Histogram
 from pydantic import ValidationError
 
 from echosift.runtime.settings import Settings
 from echosift.schemas.report import Report
 from echosift.streams import names
-from echosift.streams.entries import Entry, entries_of
+from echosift.streams.entries import Entry, added_at, entries_of
+from echosift.streams.status import SECONDS_BUCKETS, Pace
 from echosift_gateway.sensors import Sensors
 from echosift_gateway.store import Store
 
@@ -35,16 +37,22 @@ class Collector:
         sensors: Sensors,
         settings: Settings,
         registry: CollectorRegistry,
-        on_stored: Callable[[], None],
     ) -> None:
         self._client, self._store, self._sensors, self._settings = client, store, sensors, settings
-        self._on_stored = on_stored
+        self.listeners: list[Callable[[], None]] = []  # called after each batch is stored
         self._stop_at: float | None = None
         self._stopping = threading.Event()
         self._stored_up_to: str | None = None
         self._next_upkeep = 0.0
-        self.storing = False
+        self.storing = self.store_failing = False
+        self.pace = Pace()
         self._stored = Counter("echosift_reports_stored", "Reports stored.", registry=registry)
+        self._latency = Histogram(
+            "echosift_latency_seconds",
+            "From acceptance to the stored report.",
+            buckets=SECONDS_BUCKETS,
+            registry=registry,
+        )
 
     def run(self) -> None:
         while self._stop_at is None or time.monotonic() < self._stop_at:
@@ -58,7 +66,7 @@ class Collector:
             except (redis.RedisError, sqlite3.OperationalError) as error:
                 if self.storing:
                     _log.warning("cannot store reports, trying again: %s", error)
-                self.storing = False
+                self.storing, self.store_failing = False, isinstance(error, sqlite3.Error)
                 if self._stopping.wait(0.25):
                     return
 
@@ -72,7 +80,9 @@ class Collector:
         while self._collect("0", None):  # what was read before a crash or an outage
             pass
         self._sensors.mirror()
-        self.storing = True
+        self.storing, self.store_failing = True, False
+        for risk in names.durability_risks(self._client):
+            _log.warning("accepted sweeps can be lost: %s", risk)
         _log.info("storing reports")
 
     def _collect(self, start: str, block_ms: int | None) -> bool:
@@ -81,15 +91,27 @@ class Collector:
         if entries:
             reports = [(entry.id, report) for entry in entries if (report := _parse(entry))]
             self._stored.inc(self._store.add_reports(reports))
-            self._on_stored()
+            for listener in self.listeners:
+                listener()
+            self._measure(entries)
             self._client.xack(names.REPORTS, GROUP, *(entry.id for entry in entries))
             self._stored_up_to = entries[-1].id
         return bool(entries)
+
+    def _measure(self, entries: list[Entry]) -> None:
+        for entry in entries:
+            with suppress(KeyError, ValueError):
+                seconds = max(time.time() - added_at(entry.fields[b"origin"].decode()).timestamp(), 0)
+                self._latency.observe(seconds)
+                self.pace.add(seconds)
 
     def _keep_up(self) -> None:
         if time.monotonic() >= self._next_upkeep:
             self._next_upkeep = time.monotonic() + _UPKEEP_S
             self._trim_stream()
+            limits = self._settings.database_bytes, self._settings.keep_reports_s
+            while self._store.prune(*limits) and time.monotonic() < self._next_upkeep - _UPKEEP_S / 2:
+                pass
 
     def _trim_stream(self) -> None:
         """Keep the newest reports for other groups. One that is not stored yet is never dropped."""

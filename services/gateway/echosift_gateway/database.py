@@ -10,6 +10,7 @@ from echosift.errors import InputError
 MIGRATIONS = (
     """
     CREATE TABLE sensors (sensor_id TEXT PRIMARY KEY, radio TEXT NOT NULL);
+    CREATE TABLE positions (reader TEXT PRIMARY KEY, report_id INTEGER NOT NULL);
     CREATE TABLE reports (
         id INTEGER PRIMARY KEY AUTOINCREMENT,
         entry_id TEXT NOT NULL UNIQUE,

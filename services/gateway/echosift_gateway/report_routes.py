@@ -16,6 +16,8 @@ from echosift.schemas.report import Detection, Report
 from echosift_gateway.queries import Cursor, DetectionQuery, ReportQuery
 from echosift_gateway.store import Store
 
+# JSON may hold these as they are, but some clients split lines at them.
+_LINE_BREAKS = {code: f"\\u{code:04x}" for code in (0x85, 0x2028, 0x2029)}
 _WAKE_S = 0.5
 _KEEP_ALIVE_WAKES = 10
 
@@ -59,7 +61,7 @@ def report_routes(store: Store, doorbell: Doorbell) -> APIRouter:
             )
             if rows:
                 cursor = str(rows[-1][0])
-                yield "".join(f"id: {row_id}\ndata: {body}\n\n" for row_id, body in rows)
+                yield "".join(f"id: {row_id}\ndata: {body.translate(_LINE_BREAKS)}\n\n" for row_id, body in rows)
             quiet = 0 if rows else quiet + 1
             if quiet % _KEEP_ALIVE_WAKES == _KEEP_ALIVE_WAKES - 1:
                 yield ": waiting\n\n"

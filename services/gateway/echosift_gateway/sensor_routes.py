@@ -2,8 +2,9 @@
 
 import logging
 import uuid
+from collections.abc import Callable
 from datetime import UTC, datetime
-from typing import Annotated, Any, Literal
+from typing import Annotated, Literal
 
 import redis
 from fastapi import APIRouter, HTTPException, Path, Query, Request, Response
@@ -12,7 +13,8 @@ from pydantic import BaseModel
 
 from echosift.files.containers import read_upload
 from echosift.files.layout import arrange
-from echosift.runtime.app import Problem
+from echosift.runtime.access import RETRY
+from echosift.runtime.app import refusals
 from echosift.runtime.settings import Settings
 from echosift.schemas.base import SensorId, SweepId
 from echosift.schemas.page import Page
@@ -25,10 +27,12 @@ from echosift_gateway.queries import SparseQuery
 from echosift_gateway.sensors import Sensors
 
 SensorPath = Annotated[SensorId, Path()]
-RETRY = {"Retry-After": "1"}
 _BINARY = {"schema": {"type": "string", "format": "binary"}}
 _SWEEP_BODY = {
-    "requestBody": {"required": True, "content": {"application/x-npy": _BINARY, "application/x-npz": _BINARY}}
+    "requestBody": {
+        "required": True,
+        "content": {f"application/{kind}": _BINARY for kind in ("x-npy", "x-npz", "octet-stream")},
+    }
 }
 _log = logging.getLogger(__name__)
 
@@ -49,20 +53,20 @@ class Receipt(BaseModel):
     status: Literal["accepted", "repeated"]
 
 
-def refusals(**reasons: str) -> dict[int | str, dict[str, Any]]:
-    return {int(name.removeprefix("s")): {"model": Problem, "description": text} for name, text in reasons.items()}
-
-
-def sensor_routes(client: redis.Redis, sensors: Sensors, settings: Settings) -> APIRouter:
-    router = APIRouter(prefix="/v1/sensors", tags=["sensors"], responses=refusals(s503="Redis is away"))
-    unknown = refusals(s404="No such sensor")
+def sensor_routes(
+    client: redis.Redis, sensors: Sensors, settings: Settings, require_room: Callable[[], None]
+) -> APIRouter:
+    router = APIRouter(
+        prefix="/v1/sensors", tags=["sensors"], responses=refusals({503: "Redis is away", 507: "A disk is full"})
+    )
+    unknown = refusals({404: "No such sensor"})
 
     @router.get("")
     async def list_sensors() -> Page[Sensor]:
         items = [Sensor(sensor_id=name, radio=radio) for name, radio in sorted(sensors.all().items())]
         return Page(items=items, next_cursor=None)
 
-    @router.put("/{sensor_id}", responses=refusals(s409="Too many sensors"))
+    @router.put("/{sensor_id}", responses=refusals({400: "Not JSON", 409: "Too many sensors"}))
     def register_sensor(sensor_id: SensorPath, radio: Radio) -> Radio:
         """Register a radio description, with optional `processing` settings. Accepted sweeps keep the old one."""
         sensors.register(sensor_id, radio)
@@ -92,6 +96,7 @@ def sensor_routes(client: redis.Redis, sensors: Sensors, settings: Settings) -> 
         return Response(message, media_type="application/octet-stream", headers=headers)
 
     def queue(sensor_id: str, sweep_id: str, time: datetime, radio: Radio, body: bytes) -> Outcome:
+        require_room()
         stored = read_upload(body, radio, settings.max_body_bytes)
         arrange(stored, radio)  # refuses now what the first stage would refuse
         header = SweepHeader(
@@ -111,7 +116,7 @@ def sensor_routes(client: redis.Redis, sensors: Sensors, settings: Settings) -> 
         openapi_extra=_SWEEP_BODY,
         responses={200: {"model": Receipt, "description": "The same id and bytes again"}}
         | unknown
-        | refusals(s409="The same id with other bytes", s429="The backlog is full"),
+        | refusals({409: "The same id with other bytes", 429: "The backlog is full"}),
     )
     async def post_sweep(
         sensor_id: SensorPath, query: Annotated[SweepQuery, Query()], request: Request, response: Response

@@ -1,6 +1,7 @@
 """Sensors, reports and detections in SQLite."""
 
 import json
+import math
 import threading
 import time
 from collections.abc import Sequence
@@ -13,6 +14,7 @@ from echosift.schemas.report import Detection, Report, format_time
 from echosift_gateway.database import connect, open_database
 from echosift_gateway.queries import ReportQuery
 
+_PRUNED_AT_ONCE = 100
 _MEASURES = ("angle_deg", "range_m", "radial_velocity_mps", "snr_db")
 _CONDITIONS = {
     "sensor_id": "sensor_id = ?",
@@ -54,12 +56,13 @@ class Store:
         with self._write_lock, self._writer as database:
             for entry_id, report in reports:
                 labels = report.sensor_id, report.sweep_id
+                # Looked up first, because an insert that is ignored would still use up an id.
+                if database.execute("SELECT 1 FROM reports WHERE entry_id = ?", (entry_id,)).fetchone():
+                    continue
                 inserted = database.execute(
-                    "INSERT OR IGNORE INTO reports VALUES (NULL, ?, ?, ?, ?, ?, ?)",
+                    "INSERT INTO reports VALUES (NULL, ?, ?, ?, ?, ?, ?)",
                     (entry_id, *labels, format_time(report.time), time.time(), report.model_dump_json()),
                 )
-                if not inserted.rowcount:
-                    continue
                 added += 1
                 for target in report.targets:
                     body = Detection(**dict(target), sensor_id=labels[0], sweep_id=labels[1]).model_dump_json()
@@ -69,6 +72,33 @@ class Store:
                         (inserted.lastrowid, *labels, format_time(target.time), *measures, body),
                     )
         return added
+
+    def position(self, reader: str) -> int:
+        """The last report that a reader has had. A new reader starts after the newest."""
+        with self._write_lock, self._writer as database:
+            newest = "SELECT coalesce(max(seq), 0) FROM sqlite_sequence WHERE name = 'reports'"
+            database.execute(f"INSERT OR IGNORE INTO positions VALUES (?, ({newest}))", (reader,))
+            return int(database.execute("SELECT report_id FROM positions WHERE reader = ?", (reader,)).fetchone()[0])
+
+    def set_position(self, reader: str, report_id: int) -> None:
+        with self._write_lock, self._writer as database:
+            database.execute("UPDATE positions SET report_id = ? WHERE reader = ?", (report_id, reader))
+
+    def prune(self, max_bytes: int, max_age_s: float | None) -> int:
+        """Delete some of the oldest reports, if they are too old or too many. The file reuses the space."""
+        with self._write_lock, self._writer as database:
+            pages, free, size = (
+                database.execute(f"PRAGMA {name}").fetchone()[0]
+                for name in ("page_count", "freelist_count", "page_size")
+            )
+            too_large = (pages - free) * size > max_bytes
+            if not too_large and max_age_s is None:
+                return 0
+            before_s = math.inf if too_large else time.time() - (max_age_s or 0)
+            oldest = f"SELECT id FROM reports ORDER BY id LIMIT {_PRUNED_AT_ONCE}"
+            return database.execute(
+                f"DELETE FROM reports WHERE id IN ({oldest}) AND stored_s < ?", (before_s,)
+            ).rowcount
 
     def select(self, table: Literal["reports", "detections"], query: ReportQuery) -> tuple[list[tuple[int, str]], bool]:
         """A page of (id, JSON) rows, and whether more follow."""

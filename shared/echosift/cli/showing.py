@@ -23,11 +23,15 @@ def run_demo(scenario: Scenario, sweeps: int | None, port: int) -> None:
     note("Starting Valkey, the gateway, the three stages and the simulator...")
     with (
         tempfile.TemporaryDirectory(prefix="echosift-") as folder,
-        Stack(load_settings(port=port, data_dir=folder, log_level="warning"), extra_services=("simulator",)) as stack,
+        Stack(
+            settings := load_settings(port=port, data_dir=folder, log_level="warning"), extra_services=("simulator",)
+        ) as stack,
         httpx.Client(trust_env=False, timeout=30) as http,
     ):
         if not stack.wait_until_ready():
             return
+        if settings.bearer:
+            http.headers["authorization"] = f"Bearer {settings.bearer}"
         note(
             f"The gateway is at {stack.urls['gateway']} (API docs at /docs), the simulator at {stack.urls['simulator']}"
         )

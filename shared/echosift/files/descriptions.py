@@ -3,6 +3,7 @@
 import codecs
 import json
 import os
+import re
 import tomllib
 from collections.abc import Mapping
 from importlib import resources
@@ -85,15 +86,28 @@ def parse_text(content: bytes, source: str) -> dict[str, Any]:
     if len(content) > MAX_TEXT_BYTES:
         raise InputError(f"{source}: too large to be a description")
     text = _decode(content, source).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = text.replace("\xa0", " ")  # pasted from a page
     is_json = text.lstrip().startswith("{") or source.lower().endswith(".json")
     try:
         keys = json.loads(text, object_pairs_hook=_without_repeats) if is_json else tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        hint = " (it has typographic quotes: use straight ones)" if set(text) & set("“”‘’") else ""
-        raise InputError(f"{source}: not valid {'JSON' if is_json else 'TOML'}: {error}{hint}") from None
+        raise InputError(f"{source}: not valid {'JSON' if is_json else 'TOML'}: {error}{_hint(text, error)}") from None
     if not isinstance(keys, dict):
         raise InputError(f"{source}: should hold keys and values, not a {type(keys).__name__}")
     return keys
+
+
+def _hint(text: str, error: Exception) -> str:
+    if not text.strip():
+        return " (it is empty)"
+    if set(text) & set("“”‘’"):
+        return " (it has typographic quotes: use straight ones)"
+    if re.search(r",\s*[]}]", text) and isinstance(error, json.JSONDecodeError):
+        return " (JSON allows no comma before a closing bracket)"
+    place = re.search(r"line (\d+)", str(error))
+    return (
+        f": {text.splitlines()[int(place[1]) - 1][:80]!r}" if place and int(place[1]) <= len(text.splitlines()) else ""
+    )
 
 
 def _decode(content: bytes, source: str) -> str:

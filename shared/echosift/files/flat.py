@@ -14,6 +14,7 @@ from numpy.lib import format as npy
 from echosift.arrays import Array
 from echosift.errors import InputError
 
+_MOST_MEMBERS = 1000
 _BLOCK_BYTES = 64 * 2**20
 
 
@@ -134,6 +135,8 @@ def open_npz(file: IO[bytes]) -> dict[str, StoredArray]:
     with damage_named():
         archive = zipfile.ZipFile(file)
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+        if len(members) > _MOST_MEMBERS:
+            raise InputError(f"the archive holds more than {_MOST_MEMBERS} arrays")
         if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
             raise InputError("the archive uses a compression that NumPy does not write")
         return {each.filename.removesuffix(".npy"): open_npy(archive.open(each), each.file_size) for each in members}

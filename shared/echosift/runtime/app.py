@@ -4,17 +4,21 @@ import asyncio
 import logging
 import os
 import threading
-from collections.abc import AsyncIterator, Awaitable, Callable
+from collections.abc import AsyncIterator, Callable
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from importlib.metadata import version
+from typing import Any
 
-from fastapi import FastAPI, Request, Response
+from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
 from fastapi.responses import JSONResponse
+from fastapi.security import HTTPBearer
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
 from pydantic import BaseModel
+from starlette.requests import ClientDisconnect
 
 from echosift.errors import InputError
+from echosift.runtime.access import Guard
 from echosift.runtime.settings import Settings
 from echosift.schemas.base import explain
 
@@ -36,6 +40,11 @@ def problem(status: int, detail: str, headers: dict[str, str] | None = None) -> 
     return JSONResponse({"detail": detail.encode(errors="replace").decode()}, status, headers)
 
 
+def refusals(reasons: dict[int, str]) -> dict[int | str, dict[str, Any]]:
+    """For a route's `responses`."""
+    return {status: {"model": Problem, "description": reason} for status, reason in reasons.items()}
+
+
 def service_app(
     name: str,
     settings: Settings,
@@ -46,7 +55,16 @@ def service_app(
 ) -> FastAPI:
     """An app that is ready when all of `checks` hold. `app.state.stopping` is set once a signal asks it to stop."""
     ProcessCollector(registry=registry)
-    app = FastAPI(title=f"echosift {name}", version=version("echosift"), lifespan=lifespan, redoc_url=None)
+    app = FastAPI(
+        title=f"echosift {name}",
+        version=version("echosift"),
+        lifespan=lifespan,
+        redoc_url=None,
+        responses=refusals({401: "No token", 403: "A foreign host or origin", 413: "Too large", 422: "Malformed"}),
+        # Only so that the API docs offer a field for the token: the guard checks it.
+        dependencies=[Depends(HTTPBearer(auto_error=False))] if settings.token else [],
+    )
+    app.add_middleware(Guard, settings=settings, registry=registry)
     app.state.stopping = threading.Event()
 
     @app.exception_handler(InputError)
@@ -56,6 +74,10 @@ def service_app(
     @app.exception_handler(RequestValidationError)
     async def refuse_request(_request: Request, error: RequestValidationError) -> Response:
         return problem(422, explain({**each, "loc": each["loc"][1:]} for each in error.errors()))
+
+    @app.exception_handler(ClientDisconnect)
+    async def give_up(_request: Request, _error: ClientDisconnect) -> Response:
+        return problem(400, "the body was cut off")
 
     @app.get("/healthz", tags=["operation"])
     async def health() -> dict[str, str]:
@@ -78,7 +100,7 @@ def service_app(
 
 
 @asynccontextmanager
-async def in_background(run: Callable[[], None], stop: Callable[[], Awaitable[None] | None]) -> AsyncIterator[None]:
+async def in_background(run: Callable[[], None], stop: Callable[[], None]) -> AsyncIterator[None]:
     """Run a loop in a thread while the app serves. If it crashes so does the process, for its supervisor to restart."""
 
     def guarded() -> None:
@@ -93,6 +115,5 @@ async def in_background(run: Callable[[], None], stop: Callable[[], Awaitable[No
     try:
         yield
     finally:
-        if stopping := stop():
-            await stopping
+        stop()
         await asyncio.to_thread(thread.join)

@@ -43,6 +43,8 @@ class EmbeddedServer:
         earlier = urlsplit(url_path.read_text().strip() if url_path.exists() else "")
         if earlier.password:
             _stop_orphan(earlier.geturl())
+        for leftover in folder.glob("**/temp-rewriteaof-*"):  # of a rewrite that was killed
+            leftover.unlink(missing_ok=True)
         password, port = earlier.password or secrets.token_hex(24), _free_port(earlier.port or 0)
         self.url = f"redis://:{password}@127.0.0.1:{port}"
         write_private(url_path, self.url + "\n")

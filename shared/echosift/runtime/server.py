@@ -8,6 +8,7 @@ from types import FrameType
 import uvicorn
 
 from echosift.errors import InputError
+from echosift.runtime.access import require_token_unless_loopback
 from echosift.runtime.logs import configure_logs
 from echosift.runtime.settings import DEFAULT_PORTS, Settings
 
@@ -24,6 +25,7 @@ def listen(host: str, port: int) -> socket.socket:
 
 def run_service(name: str, settings: Settings) -> None:
     """Serve until SIGTERM or Ctrl-C. The service is found by name, so the library does not depend on it."""
+    require_token_unless_loopback(settings)
     configure_logs(name, settings.log_level)
     app = import_module(f"echosift_{name}").create_app(settings)
     if settings.listen_fd is None:

@@ -1,9 +1,11 @@
 """The services' settings. Each is also an environment variable: `port` is ECHOSIFT_PORT."""
 
+import os
+import re
 from pathlib import Path
 from typing import Any, Literal
 
-from pydantic import Field, SecretStr, ValidationError
+from pydantic import Field, SecretStr, ValidationError, field_validator
 from pydantic_settings import BaseSettings, SettingsConfigDict
 
 from echosift.errors import InputError
@@ -23,11 +25,17 @@ class Settings(BaseSettings):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     data_dir: Path = Path("echosift-data")
     redis_url: SecretStr | None = None
+    token: SecretStr | None = None
 
     max_body_bytes: int = Field(256 * MIB, ge=1024, le=500 * MIB)  # Redis takes no string over 512 MiB
     max_sensors: int = Field(256, ge=1)
     backlog_bytes: int = Field(512 * MIB, ge=1)
     remember_ids_s: int = Field(3600, ge=1)
+    database_bytes: int = Field(4096 * MIB, ge=MIB)
+    keep_reports_s: float | None = Field(None, gt=0)
+    min_free_bytes: int = Field(512 * MIB, ge=0)
+    webhook_url: SecretStr | None = None
+    webhook_token: SecretStr | None = None
     stream_reports: int = Field(20_000, ge=1)
 
     gateway_url: str = "http://127.0.0.1:8000"
@@ -36,6 +44,17 @@ class Settings(BaseSettings):
     @property
     def redis_address(self) -> str:
         return self.redis_url.get_secret_value() if self.redis_url else "redis://127.0.0.1:6379"
+
+    @property
+    def bearer(self) -> str | None:
+        return self.token.get_secret_value() if self.token else None
+
+    @field_validator("token", "webhook_token")
+    @classmethod
+    def _fits_a_header(cls, token: SecretStr | None) -> SecretStr | None:
+        if token is not None and not re.fullmatch(r"[!-~]+", token.get_secret_value()):
+            raise ValueError("should be ASCII without spaces")
+        return token
 
     def as_environment(self) -> dict[str, str]:
         """The settings that were set, for a child process."""
@@ -49,7 +68,7 @@ class Settings(BaseSettings):
 
 def load_settings(**overrides: Any) -> Settings:
     try:
-        return Settings(**overrides)
+        return Settings(_secrets_dir=os.environ.get(f"{ENV_PREFIX}SECRETS_DIR") or None, **overrides)
     except ValidationError as error:
         problems = [
             {**each, "loc": [f"{ENV_PREFIX}{each['loc'][0]}".upper()], "input": None} for each in error.errors()

@@ -14,6 +14,7 @@ from typing import IO, Self
 import httpx
 
 from echosift.errors import EchosiftError, InputError
+from echosift.runtime.access import require_token_unless_loopback
 from echosift.runtime.child import Child
 from echosift.runtime.embedded import EmbeddedServer, write_private
 from echosift.runtime.logs import configure_logs
@@ -41,6 +42,7 @@ class Stack:
     def __enter__(self) -> Self:
         if sys.platform == "win32":
             raise EchosiftError("`up` needs Linux or macOS: use Docker Compose, or `echosift serve` for each service")
+        require_token_unless_loopback(self._settings)
         configure_logs("up", self._settings.log_level)
         with ExitStack() as self._resources:
             for number in (signal.SIGTERM, signal.SIGINT, signal.SIGHUP):

@@ -2,7 +2,7 @@
 
 import difflib
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Self, get_args
+from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
 
@@ -33,6 +33,8 @@ NonNegative = Annotated[float, Field(ge=0), NOT_BOOLEAN]
 Angle = Annotated[float, Field(ge=-90, le=90), NOT_BOOLEAN]
 Count = Annotated[int, Field(ge=1), NOT_BOOLEAN]
 Whole = Annotated[int, Field(ge=0), NOT_BOOLEAN]
+
+VersionOne = Annotated[Literal[1], BeforeValidator(lambda value: 1 if value == "1" else value)]
 
 SensorId = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$", max_length=64)]
 SweepId = Annotated[str, Field(pattern=r"^[^\x00-\x1f\x7f]+$", min_length=1, max_length=128)]

@@ -1,16 +1,16 @@
 """What `echosift calibrate` measures."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from echosift.schemas.base import Description, Number
+from echosift.schemas.base import Description, Number, VersionOne
 
 
 class Calibration(Description):
     """The errors of a receiver, which processing takes out. Antennas are listed in stored order."""
 
-    format_version: Literal[1] = Field(1, description="The version of this format.")
+    format_version: VersionOne = Field(1, description="The version of this format.")
     range_offset_m: Annotated[Number, Field(ge=-1e7, le=1e7)] = Field(0.0, description="Measured less true range.")
     channel_gain_db: tuple[Annotated[Number, Field(ge=-60, le=60)], ...] = Field(
         (), description="Each antenna's gain error. Empty: none."

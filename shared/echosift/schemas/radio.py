@@ -13,6 +13,7 @@ from echosift.schemas.base import (
     NonNegative,
     Number,
     Positive,
+    VersionOne,
     Whole,
 )
 from echosift.schemas.calibration import Calibration
@@ -42,7 +43,7 @@ def _refuse_path(value: object) -> object:
 class Radio(Description):
     """A monostatic OFDM or FMCW radio with uniform linear arrays. Units are SI; angles are degrees."""
 
-    format_version: Literal[1] = Field(1, description="The version of this format.")
+    format_version: VersionOne = Field(1, description="The version of this format.")
     carrier_hz: Positive = Field(description="Centre of the band.")
     subcarrier_spacing_hz: Positive = Field(description="Frequency step between neighbouring samples.")
     symbol_interval_s: Positive = Field(description="Time between the symbols of a dwell.")

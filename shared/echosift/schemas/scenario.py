@@ -4,7 +4,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
-from echosift.schemas.base import ORDERED, Angle, Count, Description, NonNegative, Number, Whole
+from echosift.schemas.base import ORDERED, Angle, Count, Description, NonNegative, Number, VersionOne, Whole
 from echosift.schemas.radio import Radio
 from echosift.schemas.report import Record, Time
 
@@ -62,7 +62,7 @@ class Impairments(Description):
 class Scenario(Description):
     """A radio and what it looks at."""
 
-    format_version: Literal[1] = Field(1, description="The version of this format.")
+    format_version: VersionOne = Field(1, description="The version of this format.")
     radio: Radio
     antenna_count: Count
     subcarrier_count: Count

@@ -1,6 +1,7 @@
 """Reads stream entries: whose they are, and the sweep or product that they carry."""
 
 import json
+import re
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
@@ -37,7 +38,7 @@ class Entry:
     def blob(self) -> str:
         """The key that holds this entry's arrays, or an empty string if they are in the entry itself."""
         key = self.fields.get(b"blob", b"").decode(errors="replace")
-        return key if key.startswith(names.BLOB_PREFIX) else ""
+        return key if re.fullmatch(names.BLOB_PREFIX + "[0-9a-f]{32}", key) else ""
 
     def data(self, client: redis.Redis) -> bytes:
         data = cast(bytes | None, client.get(self.blob)) if self.blob else self.fields.get(b"data")

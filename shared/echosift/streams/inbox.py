@@ -13,6 +13,7 @@ import redis
 from echosift.schemas.report import Report
 from echosift.streams import names
 from echosift.streams.entries import Entry, Ticket, entries_of
+from echosift.streams.status import Heartbeat, beat
 
 ABANDONED_MS = 5000  # a live worker renews its entry every second
 _DEAD_LETTERS_KEPT = 32
@@ -51,7 +52,7 @@ if not pending then return 0 end
 redis.call('XLEN', dead)
 local unreported = redis.call('XDEL', sweeps, origin)
 if unreported == 1 then
-    redis.call('XADD', output, '*', 'sensor_id', sensor, 'report', report)
+    redis.call('XADD', output, '*', 'sensor_id', sensor, 'origin', origin, 'report', report)
     if #ARGV > 6 then redis.call('XADD', dead, 'MAXLEN', {_DEAD_LETTERS_KEPT}, '*', unpack(ARGV, 7)) end
     redis.call('UNLINK', origin_blob)
     if charge > 0 and redis.call('HINCRBY', backlog, sensor, -charge) <= 0 then redis.call('HDEL', backlog, sensor) end
@@ -93,11 +94,11 @@ class Inbox:
         reply = self.client.xreadgroup(self.stage, self._consumer, {self._stream: ">"}, count=1, block=names.BLOCK_MS)
         return Delivery(entries_of(cast(Any, reply)[0][1])[0], attempt=1) if reply else None
 
-    def renew(self, entry_id: str | None) -> None:
+    def renew(self, entry_id: str | None, heartbeat: Heartbeat) -> None:
         """Say that this stage is alive, and that the entry in hand is not abandoned."""
         if entry_id is not None:
             self.client.xclaim(self._stream, self.stage, self._consumer, 0, [entry_id], justid=True)
-        self.client.set(names.alive_key(self.stage), self._consumer, px=ABANDONED_MS)
+        beat(self.client, self._consumer, heartbeat)
 
     def forward(self, entry: Entry, stream: str, fields: Mapping[str, str], data: memoryview) -> bool:
         """Publish the next stage's input and acknowledge `entry`. False if another worker already has."""

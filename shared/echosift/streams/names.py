@@ -21,12 +21,14 @@ BLOB_PREFIX = "echosift:blob:"
 # Each stage reads one stream, in a group of its own name.
 STAGE_INPUTS: dict[StageName, str] = {"filter_scan": SWEEPS, "estimator": CANDIDATES, "detector": ESTIMATES}
 
+# A script, so that it also works when Redis is out of memory: only the group's readers can free any.
+_CREATE_GROUP = """#!lua flags=allow-oom
+local reply = redis.pcall('XGROUP', 'CREATE', KEYS[1], ARGV[1], '0', 'MKSTREAM')
+if reply.err and not string.find(reply.err, 'BUSYGROUP') then return reply end
+"""
+
 BLOCK_MS = 500  # well below the socket timeout
 UNCLAIMED_BLOB_S = 60  # a blob whose writer died before publishing it expires
-
-
-def alive_key(stage: StageName) -> str:
-    return f"echosift:alive:{stage}"
 
 
 def seen_key(sensor_id: str, sweep_id: str) -> str:
@@ -56,10 +58,22 @@ def check_server(url: str) -> None:
         raise InputError(f"the server is Redis {version}, and echosift needs 7.0 or later")
 
 
+def durability_risks(client: redis.Redis) -> list[str]:
+    """The server's settings that break the promise of one report a sweep, as far as it will tell."""
+    try:
+        settings = cast(dict[str, str], client.config_get("appendonly", "appendfsync", "maxmemory-policy"))
+    except redis.ResponseError:
+        return []
+    risks = {
+        "Redis has no append-only file": settings.get("appendonly") == "no",
+        "Redis has appendfsync everysec, which can put writes off; use no or always": settings.get("appendfsync")
+        == "everysec",
+        "Redis may evict keys; use maxmemory-policy noeviction": settings.get("maxmemory-policy", "noeviction")
+        != "noeviction",
+    }
+    return [risk for risk, holds in risks.items() if holds]
+
+
 def ensure_group(client: redis.Redis, stream: str, group: str) -> None:
     """Create a group that starts at the stream's oldest entry, unless it exists."""
-    try:
-        client.xgroup_create(stream, group, id="0", mkstream=True)
-    except redis.ResponseError as error:
-        if "BUSYGROUP" not in str(error):
-            raise
+    client.eval(_CREATE_GROUP, 1, stream, group)

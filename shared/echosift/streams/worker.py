@@ -20,10 +20,10 @@ from echosift.streams import names
 from echosift.streams.entries import Entry, Ticket, entries_of, read_sweep, ticket_for
 from echosift.streams.inbox import Delivery, Inbox
 from echosift.streams.products import Product, code_version, pack_product, unpack_product
+from echosift.streams.status import SECONDS_BUCKETS, Heartbeat, Pace
 from echosift.streams.tap import copy_to_tap
 
 MAX_ATTEMPTS = 3
-SECONDS_BUCKETS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30)
 _RETRY_S = 0.25
 _log = logging.getLogger(__name__)
 
@@ -42,7 +42,7 @@ class Worker:
         self._inbox, self._client = inbox, inbox.client
         self._stopping = threading.Event()
         self._in_hand: str | None = None
-        self.connected = False
+        self.connected, self._pace = False, Pace()
 
         def counter(name: str, text: str) -> Counter:
             return Counter(f"echosift_{name}", text, ["stage"], registry=registry).labels(inbox.stage)
@@ -106,7 +106,9 @@ class Worker:
             published = self._inbox.finish(entry, ticket, report, self._origin(ticket))
             self._dead_letters.inc(published)
         self._finished.inc(published)
-        self._seconds.observe(time.perf_counter() - started)
+        seconds = time.perf_counter() - started
+        self._seconds.observe(seconds)
+        self._pace.add(seconds)
         _log.debug("done", extra=about)
 
     def _load(self, entry: Entry, ticket: Ticket) -> Sweep | Product:
@@ -155,6 +157,7 @@ class Worker:
     def _renew(self) -> None:
         while True:
             with suppress(redis.RedisError):
-                self._inbox.renew(self._in_hand)
+                rate_hz, seconds = self._pace.read()
+                self._inbox.renew(self._in_hand, Heartbeat(stage=self._inbox.stage, rate_hz=rate_hz, seconds=seconds))
             if self._stopping.wait(1 if self.connected else _RETRY_S):
                 return

@@ -1,0 +1,96 @@
+"""How the pipeline is doing: readiness, status, dead letters and the gauges."""
+
+import shutil
+from collections.abc import Iterator
+from contextlib import suppress
+from typing import cast
+
+import redis
+from fastapi import APIRouter, HTTPException
+from prometheus_client.core import GaugeMetricFamily
+from prometheus_client.registry import Collector as MetricCollector
+from pydantic import BaseModel, Field
+
+from echosift.runtime.access import RETRY
+from echosift.runtime.app import refusals
+from echosift.runtime.settings import Settings
+from echosift.schemas.page import Page
+from echosift.schemas.report import Time
+from echosift.streams import names
+from echosift.streams.entries import added_at, entries_of
+from echosift.streams.status import StageStatus, stage_statuses
+from echosift_gateway.collector import Collector
+
+
+class Status(BaseModel):
+    stages: list[StageStatus]
+    backlog_bytes: int
+    rate_hz: float = Field(description="Reports stored a second, over the last few seconds.")
+    latency_s: float | None = Field(description="The mean time from acceptance to the stored report, lately.")
+
+
+class DeadLetter(BaseModel):
+    entry_id: str = Field(description="Its entry on the dead-letter stream, whose `data` has the sweep's first 4 MiB.")
+    time: Time
+    sensor_id: str
+    sweep_id: str
+    stage: str
+    error: str
+    header: str
+
+
+class Operation(MetricCollector):
+    def __init__(self, client: redis.Redis, collector: Collector, settings: Settings) -> None:
+        self._client, self._collector, self._settings = client, collector, settings
+
+    def checks(self) -> dict[str, bool]:
+        try:
+            stages = {status.stage: status.workers > 0 for status in stage_statuses(self._client)}
+        except redis.RedisError:
+            return {"redis": False}
+        return {"redis": True, "store": self._collector.storing, "disk": self._has_room(), **stages}
+
+    def require_room(self) -> None:
+        """A sweep is accepted only while its report can be stored."""
+        if not self._has_room() or self._collector.store_failing:
+            raise HTTPException(507, "the gateway's disk is full, or its database cannot be written", RETRY)
+
+    def status(self) -> Status:
+        rate_hz, latency_s = self._collector.pace.read()
+        backlog = sum(map(int, cast(list[bytes], self._client.hvals(names.BACKLOG))))
+        return Status(stages=stage_statuses(self._client), backlog_bytes=backlog, rate_hz=rate_hz, latency_s=latency_s)
+
+    def collect(self) -> Iterator[GaugeMetricFamily]:
+        with suppress(redis.RedisError):
+            status = self.status()
+            yield GaugeMetricFamily("echosift_backlog_bytes", "Accepted and not yet reported.", status.backlog_bytes)
+            sweeps = GaugeMetricFamily("echosift_backlog_sweeps", "Waiting for a stage, or in it.", labels=["stage"])
+            workers = GaugeMetricFamily("echosift_workers", "Live workers.", labels=["stage"])
+            for stage in status.stages:
+                sweeps.add_metric([stage.stage], stage.backlog)
+                workers.add_metric([stage.stage], stage.workers)
+            yield from (sweeps, workers)
+
+    def routes(self) -> APIRouter:
+        router = APIRouter(prefix="/v1", tags=["operation"], responses=refusals({503: "Redis is away"}))
+
+        @router.get("/status")
+        def status() -> Status:
+            """Each stage's workers, rate, backlog and latency."""
+            return self.status()
+
+        @router.get("/dead-letters")
+        def dead_letters() -> Page[DeadLetter]:
+            """The latest sweeps that could not be processed, oldest first."""
+            items = []
+            for entry in entries_of(self._client.xrange(names.DEAD_LETTERS)):
+                texts = {
+                    key.decode(): text.decode(errors="replace") for key, text in entry.fields.items() if key != b"data"
+                }
+                items.append(DeadLetter(entry_id=entry.id, time=added_at(entry.id), **texts))
+            return Page(items=items, next_cursor=None)
+
+        return router
+
+    def _has_room(self) -> bool:
+        return shutil.disk_usage(self._settings.data_dir).free >= self._settings.min_free_bytes

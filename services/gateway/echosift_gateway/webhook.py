@@ -1,0 +1,75 @@
+"""Posts each stored report to the operator's URL: in order, at least once, and at the receiver's own pace."""
+
+import logging
+import sqlite3
+import threading
+
+import httpx
+from prometheus_client import CollectorRegistry, Counter
+
+from echosift.errors import InputError
+from echosift.runtime.access import is_loopback
+from echosift.runtime.settings import Settings
+from echosift_gateway.queries import ReportQuery
+from echosift_gateway.store import Store
+
+_POSITION = "webhook"
+_FIRST_PAUSE_S, _LONGEST_PAUSE_S = 0.25, 30.0
+_log = logging.getLogger(__name__)
+
+
+class Webhook:
+    """Its position is in the store, so a restart resumes. The first start begins with the next new report."""
+
+    def __init__(self, url: str, store: Store, settings: Settings, registry: CollectorRegistry) -> None:
+        try:
+            self._url = httpx.URL(url)
+        except httpx.InvalidURL:
+            self._url = httpx.URL()
+        if self._url.scheme not in ("http", "https") or not self._url.host:
+            raise InputError("ECHOSIFT_WEBHOOK_URL should start with http:// or https://")
+        self._store, self._headers = store, {"content-type": "application/json"}
+        if settings.webhook_token:
+            self._headers["authorization"] = f"Bearer {settings.webhook_token.get_secret_value()}"
+        self._position = store.position(_POSITION)
+        self._stopping, self.wake = threading.Event(), threading.Event()
+        self._posts = Counter("echosift_webhook_reports", "Reports by outcome.", ["outcome"], registry=registry)
+
+    def run(self) -> None:
+        pause_s = _FIRST_PAUSE_S
+        with httpx.Client(timeout=httpx.Timeout(10, connect=3), trust_env=not is_loopback(self._url.host)) as http:
+            while not self._stopping.is_set():
+                self.wake.clear()
+                try:
+                    if not self._deliver(http):
+                        self.wake.wait(1)
+                    pause_s = _FIRST_PAUSE_S
+                except (httpx.HTTPError, sqlite3.OperationalError) as error:
+                    self._posts.labels("failed").inc()
+                    # The error's own text may hold the URL, and the URL a secret.
+                    cause = (
+                        error.response.status_code if isinstance(error, httpx.HTTPStatusError) else type(error).__name__
+                    )
+                    _log.warning("the webhook failed (%s); the next try is in %g s", cause, pause_s)
+                    self._stopping.wait(pause_s)
+                    pause_s = min(2 * pause_s, _LONGEST_PAUSE_S)
+
+    def stop(self) -> None:
+        self._stopping.set()
+        self.wake.set()
+
+    def _deliver(self, http: httpx.Client) -> bool:
+        rows, _ = self._store.select("reports", ReportQuery(cursor=str(self._position), limit=50))
+        for number, body in rows:
+            if self._stopping.is_set():
+                break
+            headers = self._headers | {"echosift-report-id": str(number)}
+            with http.stream("POST", self._url, content=body, headers=headers) as response:
+                response.raise_for_status()
+            if expired := number - self._position - 1:
+                self._posts.labels("expired").inc(expired)
+                _log.error("%d reports passed their retention before the webhook took them", expired)
+            self._posts.labels("delivered").inc()
+            self._store.set_position(_POSITION, number)
+            self._position = number
+        return bool(rows)

@@ -1,0 +1,80 @@
+"""What the workers say about themselves, and what waits for them."""
+
+from collections import deque
+from time import monotonic
+from typing import Any, cast
+
+import redis
+from pydantic import BaseModel, Field
+
+from echosift.streams import names
+
+SECONDS_BUCKETS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30)
+_WORKERS = "echosift:workers"  # hash: consumer → Redis's time in seconds, a space, and a `Heartbeat`
+_SILENT_S = 4
+
+_BEAT = """#!lua flags=allow-oom
+redis.call('HSET', KEYS[1], ARGV[1], redis.call('TIME')[1] .. ' ' .. ARGV[2])
+"""
+
+
+class Heartbeat(BaseModel):
+    stage: str
+    rate_hz: float = 0.0
+    seconds: float | None = None  # a sweep, lately
+
+
+class StageStatus(BaseModel):
+    stage: str
+    workers: int
+    rate_hz: float = Field(description="Sweeps a second, over the last few seconds.")
+    backlog: int = Field(description="Sweeps that wait for this stage or are in it.")
+    latency_s: float | None = Field(description="The mean time that a sweep spent in it, lately.")
+
+
+def beat(client: redis.Redis, consumer: str, heartbeat: Heartbeat) -> None:
+    client.eval(_BEAT, 1, _WORKERS, consumer, heartbeat.model_dump_json())
+
+
+def stage_statuses(client: redis.Redis) -> list[StageStatus]:
+    """Also forgets the workers that have fallen silent."""
+    pipeline = client.pipeline(transaction=False)
+    pipeline.time()
+    pipeline.hgetall(_WORKERS)
+    for stream in names.STAGE_INPUTS.values():
+        pipeline.xlen(stream)
+    (now, _), workers, unreported, *later = cast(Any, pipeline.execute())
+    beats = []
+    for consumer, text in workers.items():
+        time, _, heartbeat = text.partition(b" ")
+        if now - int(time) <= _SILENT_S:
+            beats.append(Heartbeat.model_validate_json(heartbeat))
+        else:
+            client.hdel(_WORKERS, consumer)
+    statuses = []
+    # A sweep stays on the first stream until it is reported. A group's own `lag` is null once entries are deleted.
+    for stage, backlog in zip(names.STAGE_INPUTS, [max(unreported - sum(later), 0), *later], strict=True):
+        own = [each for each in beats if each.stage == stage]
+        times = [each.seconds for each in own if each.seconds is not None]
+        rate_hz, latency_s = sum(each.rate_hz for each in own), sum(times) / len(times) if times else None
+        statuses.append(
+            StageStatus(stage=stage, workers=len(own), rate_hz=rate_hz, backlog=backlog, latency_s=latency_s)
+        )
+    return statuses
+
+
+class Pace:
+    """The rate and the mean duration of the events of the last few seconds. One thread may add while another reads."""
+
+    def __init__(self, window_s: float = 5.0) -> None:
+        self._window_s = window_s
+        self._events: deque[tuple[float, float]] = deque(maxlen=4096)
+
+    def add(self, seconds: float) -> None:
+        self._events.append((monotonic(), seconds))
+
+    def read(self) -> tuple[float, float | None]:
+        events, now = self._events.copy(), monotonic()
+        recent = [seconds for time, seconds in events if now - time < self._window_s]
+        span_s = now - events[0][0] if len(recent) == events.maxlen else self._window_s
+        return len(recent) / span_s, sum(recent) / len(recent) if recent else None
