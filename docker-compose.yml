@@ -78,6 +78,7 @@ services:
     stop_grace_period: 15s
     environment:
       <<: *environment
+      ECHOSIFT_SIMULATOR_URL: http://simulator:8000
       ECHOSIFT_WEBHOOK_URL: ${ECHOSIFT_WEBHOOK_URL:-}
       ECHOSIFT_WEBHOOK_TOKEN: ${ECHOSIFT_WEBHOOK_TOKEN:-}
 
@@ -92,6 +93,10 @@ services:
   detector:
     <<: *service
     command: [serve, detector]
+
+  tracker:
+    <<: *service
+    command: [serve, tracker]
 
   simulator:
     <<: *service

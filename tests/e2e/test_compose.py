@@ -19,6 +19,13 @@ def test_the_papers_targets_come_back_over_rest(compose):
         assert found == [pytest.approx(true, abs=0.4) for true in ((-48.295, 4.281, 3.911), (15.883, 2.670, 1.473))]
 
 
+def test_the_tracker_follows_the_simulators_live_scene(compose):
+    with compose.client() as client:
+        client.request("POST", "/v1/simulator/start", json={"scenario": "live", "sensor_id": "circling"})
+        query = {"sensor_id": "circling"}
+        wait_until(lambda: len(client.request("GET", "/v1/tracks", params=query).json()["items"]) >= 2, "two tracks")
+
+
 def test_services_share_one_image_run_without_root_and_publish_only_the_gateway(compose):
     published, images = {}, set()
     for container in compose.containers():

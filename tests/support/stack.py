@@ -22,7 +22,15 @@ class Up:
     def __init__(self, folder, *arguments, **settings):
         self.folder, self.port = folder, free_port()
         self.url = f"http://127.0.0.1:{self.port}"
-        self._command = [*COMMAND, "up", "--port", str(self.port), "--data-dir", str(folder), *arguments]
+        self._command = [
+            *COMMAND,
+            "up",
+            "--port",
+            str(self.port),
+            "--data-dir",
+            str(folder),
+            *(arguments or ["--no-tracker"]),
+        ]
         self._settings = settings
         self.http = httpx.Client(base_url=self.url, trust_env=False, timeout=60)
         self.client = echosift.Client(self.url)

@@ -16,10 +16,13 @@ from echosift.runtime.settings import Settings
 from echosift.streams import names
 from echosift_gateway.collector import Collector
 from echosift_gateway.operation import Operation
+from echosift_gateway.page import add_page
 from echosift_gateway.report_routes import Doorbell, report_routes
 from echosift_gateway.sensor_routes import sensor_routes
 from echosift_gateway.sensors import Sensors
+from echosift_gateway.simulator_routes import SimulatorLink
 from echosift_gateway.store import Store
+from echosift_gateway.track_routes import track_routes
 from echosift_gateway.webhook import Webhook
 
 
@@ -48,6 +51,10 @@ def create_app(settings: Settings) -> FastAPI:
     app.include_router(sensor_routes(client, sensors, settings, operation.require_room))
     app.include_router(report_routes(store, doorbell))
     app.include_router(operation.routes())
+    simulator = SimulatorLink(settings)
+    app.include_router(track_routes(client))
+    app.include_router(simulator.routes())
+    add_page(app, client, store, operation, simulator)
     _explain_failures(app)
     return app
 

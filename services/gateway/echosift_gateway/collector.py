@@ -6,22 +6,19 @@ import threading
 import time
 from collections.abc import Callable
 from contextlib import suppress
-from typing import Any, cast
 
 import redis
 from prometheus_client import CollectorRegistry, Counter, Histogram
-from pydantic import ValidationError
 
 from echosift.runtime.settings import Settings
-from echosift.schemas.report import Report
 from echosift.streams import names
 from echosift.streams.entries import Entry, added_at, entries_of
+from echosift.streams.report_feed import ReportFeed, report_of
 from echosift.streams.status import SECONDS_BUCKETS, Pace
 from echosift_gateway.sensors import Sensors
 from echosift_gateway.store import Store
 
 GROUP = "gateway"
-_BATCH = 200
 _DRAIN_S = 4
 _UPKEEP_S = 1
 _log = logging.getLogger(__name__)
@@ -40,6 +37,7 @@ class Collector:
     ) -> None:
         self._client, self._store, self._sensors, self._settings = client, store, sensors, settings
         self.listeners: list[Callable[[], None]] = []  # called after each batch is stored
+        self._feed = ReportFeed(client, GROUP)
         self._stop_at: float | None = None
         self._stopping = threading.Event()
         self._stored_up_to: str | None = None
@@ -60,7 +58,7 @@ class Collector:
                 if not self.storing:
                     self._join()
                 draining = self._stop_at is not None and self._client.xlen(names.SWEEPS) == 0
-                if not self._collect(">", None if draining else names.BLOCK_MS) and draining:
+                if not self._collect(None if draining else names.BLOCK_MS) and draining:
                     return
                 self._keep_up()
             except (redis.RedisError, sqlite3.OperationalError) as error:
@@ -76,25 +74,23 @@ class Collector:
         self._stopping.set()
 
     def _join(self) -> None:
-        names.ensure_group(self._client, names.REPORTS, GROUP)
-        while self._collect("0", None):  # what was read before a crash or an outage
-            pass
+        self._feed.join()
         self._sensors.mirror()
+        self._collect(None)  # what was read before a crash or an outage
         self.storing, self.store_failing = True, False
         for risk in names.durability_risks(self._client):
             _log.warning("accepted sweeps can be lost: %s", risk)
         _log.info("storing reports")
 
-    def _collect(self, start: str, block_ms: int | None) -> bool:
-        reply = cast(Any, self._client.xreadgroup(GROUP, GROUP, {names.REPORTS: start}, count=_BATCH, block=block_ms))
-        entries = entries_of(reply[0][1]) if reply else []
+    def _collect(self, block_ms: int | None) -> bool:
+        entries = self._feed.read(block_ms)
         if entries:
-            reports = [(entry.id, report) for entry in entries if (report := _parse(entry))]
+            reports = [(entry.id, report) for entry in entries if (report := report_of(entry))]
             self._stored.inc(self._store.add_reports(reports))
             for listener in self.listeners:
                 listener()
             self._measure(entries)
-            self._client.xack(names.REPORTS, GROUP, *(entry.id for entry in entries))
+            self._feed.acknowledge(entries)
             self._stored_up_to = entries[-1].id
         return bool(entries)
 
@@ -120,11 +116,3 @@ class Collector:
             oldest = entries_of(self._client.xrange(names.REPORTS, "-", self._stored_up_to, min(surplus, 5000) + 1))
             if oldest:
                 self._client.xtrim(names.REPORTS, minid=oldest[-1].id, approximate=False)
-
-
-def _parse(entry: Entry) -> Report | None:
-    try:
-        return Report.model_validate_json(entry.fields.get(b"report", b""))
-    except ValidationError:
-        _log.error("entry %s of the reports stream is not a report", entry.id)
-        return None

@@ -14,7 +14,7 @@ from echosift.client import Client, GatewayError
 from echosift.errors import InputError
 from echosift.files.descriptions import built_in_scenarios, load_scenario
 from echosift.model.simulator import Simulator
-from echosift.schemas.scenario import SweepTruth
+from echosift.schemas.scenario import Scenario, SweepTruth
 from echosift.schemas.simulation import Run, SimulatorStatus
 
 _TRUTHS_KEPT = 2000
@@ -26,6 +26,8 @@ _log = logging.getLogger(__name__)
 class _Playing:
     run: Run
     simulator: Simulator
+    label: str
+    first: int = 0  # the index of its first sweep in the scene
     name: str = field(default_factory=lambda: uuid.uuid4().hex[:8])  # keeps this run's sweep ids its own
     started: datetime = field(default_factory=lambda: datetime.now(UTC))
     due: float = field(default_factory=time.monotonic)
@@ -38,6 +40,21 @@ class _Playing:
     def rate_hz(self) -> float:
         return self.run.rate_hz or 1 / self.simulator.sweep_period_s
 
+    def start_of(self, index: int) -> datetime:
+        return self.started + timedelta(seconds=(index - self.first) * self.simulator.sweep_period_s)
+
+
+def _label(scenario: Scenario) -> str:
+    """The built-in scenario that this is, but for its SNR and processing."""
+    for name in built_in_scenarios():
+        known = load_scenario(name)
+        if (
+            known.changed(snr_db=scenario.snr_db, radio=known.radio.changed(processing=scenario.radio.processing))
+            == scenario
+        ):
+            return name
+    return "custom"
+
 
 class Player:
     def __init__(self, gateway: Client, registry: CollectorRegistry) -> None:
@@ -49,14 +66,22 @@ class Player:
 
     def start(self, run: Run) -> None:
         """Replace whatever is playing."""
-        if isinstance(run.scenario, str) and run.scenario not in built_in_scenarios():
+        before = self._playing if run.resume else None
+        if not before and isinstance(run.scenario, str) and run.scenario not in built_in_scenarios():
             raise InputError(f"no built-in scenario is called {run.scenario[:80]!r}: {', '.join(built_in_scenarios())}")
-        scenario = load_scenario(run.scenario)
+        scenario = before.simulator.scenario if before else load_scenario(run.scenario)
+        label = before.label if before else _label(scenario)
         if run.snr_db is not None:
             scenario = scenario.changed(snr_db=run.snr_db)
         if run.method is not None:
             scenario = scenario.changed(radio=scenario.radio.with_processing(method=run.method))
-        self._playing = _Playing(run, Simulator(scenario))
+        playing = _Playing(run, Simulator(scenario), label)
+        if before:
+            playing.first = before.first + before.sent + before.running  # one may be on its way
+            if before.running:
+                playing.started = before.start_of(playing.first)
+                playing.due = before.due + 1 / before.rate_hz
+        self._playing = playing
         self._changed.set()
 
     def pause(self) -> None:
@@ -73,7 +98,7 @@ class Player:
             return SimulatorStatus(running=False, scenarios=built_in_scenarios())
         return SimulatorStatus(
             running=playing.running,
-            scenario=playing.run.scenario if isinstance(playing.run.scenario, str) else "custom",
+            scenario=playing.label,
             sensor_id=playing.run.sensor_id,
             snr_db=playing.simulator.scenario.snr_db,
             method=playing.simulator.radio.processing.method,
@@ -113,8 +138,7 @@ class Player:
         if not playing.registered:
             self._gateway.register(sensor_id, simulator.radio)
             playing.registered = True
-        sweep = simulator.sweep(playing.sent)
-        start = playing.started + timedelta(seconds=playing.sent * simulator.sweep_period_s)
+        sweep, start = simulator.sweep(playing.first + playing.sent), playing.start_of(playing.first + playing.sent)
         if not self.truths or self.truths[-1].sweep_id != sweep_id:
             self.truths.append(SweepTruth(sensor_id=sensor_id, sweep_id=sweep_id, time=start, movers=sweep.truth))
         self._gateway.send(sensor_id, sweep.echo, sweep_id=sweep_id, time=start)

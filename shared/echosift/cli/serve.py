@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from echosift.cli import options
+from echosift.extras import has_extra
 
 Host = Annotated[str | None, typer.Option(help="The address to listen on.  [default: 127.0.0.1]")]
 DataDir = Annotated[Path | None, typer.Option(help="Where reports and queues are kept.  [default: echosift-data]")]
@@ -16,22 +17,29 @@ def up(
     host: Host = None,
     data_dir: DataDir = None,
     redis_url: options.RedisUrl = None,
+    tracker: Annotated[bool, typer.Option(help="Also run the tracker, if the `track` extra is installed.")] = True,
 ) -> None:
     """Run the gateway, the three stages and an embedded Valkey server."""
     from echosift.runtime.settings import load_settings
     from echosift.runtime.stack import Stack
 
-    with Stack(load_settings(**options.given(port=port, host=host, data_dir=data_dir, redis_url=redis_url))) as stack:
+    settings = load_settings(**options.given(port=port, host=host, data_dir=data_dir, redis_url=redis_url))
+    with Stack(settings, ["tracker"] if tracker and has_extra("track") else []) as stack:
         if stack.wait_until_ready():
-            print(f"echosift is ready at {stack.urls['gateway']} (API docs at /docs). Ctrl-C stops it.", flush=True)
+            print(
+                f"echosift is ready at {stack.urls['gateway']} (the live page; API docs at /docs). Ctrl-C stops it.",
+                flush=True,
+            )
             print(f"Every service's address, and the Redis URL, are in {stack.addresses_path}", flush=True)
         while stack.tend():
             pass
 
 
 def serve(
-    service: Annotated[Literal["gateway", "filter_scan", "estimator", "detector", "simulator"], typer.Argument()],
-    port: Annotated[int | None, typer.Option(help="[default: 8000 to 8004, in the order of the services]")] = None,
+    service: Annotated[
+        Literal["gateway", "filter_scan", "estimator", "detector", "simulator", "tracker"], typer.Argument()
+    ],
+    port: Annotated[int | None, typer.Option(help="[default: 8000 to 8005, in the order of the services]")] = None,
     host: Host = None,
     data_dir: DataDir = None,
     redis_url: options.RedisUrl = None,

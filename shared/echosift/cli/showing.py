@@ -7,6 +7,7 @@ import httpx
 
 from echosift.cli.display import Table, note, number, target_cells
 from echosift.errors import EchosiftError
+from echosift.extras import has_extra, missing_extra
 from echosift.model.scoring import match
 from echosift.model.simulator import Simulator
 from echosift.runtime.settings import load_settings
@@ -21,23 +22,26 @@ _HEADINGS = "sweep", "angle_deg", "range_m", "velocity_mps", "snr_db", "true ang
 def run_demo(scenario: Scenario, sweeps: int | None, port: int) -> None:
     """Show `sweeps` sweeps, or with None run until interrupted. Nothing is left behind."""
     note("Starting Valkey, the gateway, the three stages and the simulator...")
+    services = ["simulator", "tracker"] if sweeps is None and has_extra("track") else ["simulator"]
+    if sweeps is None and not has_extra("track"):
+        note(missing_extra("track", "showing tracks"))
     with (
         tempfile.TemporaryDirectory(prefix="echosift-") as folder,
-        Stack(
-            settings := load_settings(port=port, data_dir=folder, log_level="warning"), extra_services=("simulator",)
-        ) as stack,
+        Stack(settings := load_settings(port=port, data_dir=folder, log_level="warning"), services) as stack,
         httpx.Client(trust_env=False, timeout=30) as http,
     ):
         if not stack.wait_until_ready():
             return
         if settings.bearer:
             http.headers["authorization"] = f"Bearer {settings.bearer}"
-        note(
-            f"The gateway is at {stack.urls['gateway']} (API docs at /docs), the simulator at {stack.urls['simulator']}"
-        )
         run = {"scenario": scenario.model_dump(mode="json"), "sweeps": sweeps}
         http.post(f"{stack.urls['simulator']}/v1/start", json=run).raise_for_status()
-        _follow(stack, http, _Comparison(scenario), sweeps)
+        if sweeps:
+            _follow(stack, http, _Comparison(scenario), sweeps)
+            return
+        print(f"Open {stack.urls['gateway']} to watch. Ctrl-C stops it.", flush=True)
+        while stack.tend():
+            pass
 
 
 class _Comparison:
@@ -60,11 +64,11 @@ class _Comparison:
         self.found, self.strays = self.found + len(report.targets) - len(strays), self.strays + len(strays)
 
 
-def _follow(stack: Stack, http: httpx.Client, comparison: _Comparison, sweeps: int | None) -> None:
+def _follow(stack: Stack, http: httpx.Client, comparison: _Comparison, sweeps: int) -> None:
     after: dict[str, str] = {}
     last_report = time.monotonic()
     while comparison.sweeps != sweeps and stack.tend():
-        if sweeps and time.monotonic() - last_report > _PATIENCE_S:
+        if time.monotonic() - last_report > _PATIENCE_S:
             raise EchosiftError(f"no report came for {_PATIENCE_S} s")
         try:
             page = http.get(f"{stack.urls['gateway']}/v1/reports", params=after).raise_for_status().json()

@@ -1,4 +1,4 @@
-"""Straight paths at constant speed, seen from the sensor."""
+"""Paths at constant speed, seen from the sensor."""
 
 import numpy as np
 
@@ -16,3 +16,13 @@ def advance(points: Real, tangential_mps: Real, elapsed_s: Real) -> Real:
     cosine = np.sqrt(np.maximum(1 - sine**2, 0))
     moved = np.stack([sine * along + cosine * across, distance**2, velocity * along - tangential_mps * across], axis=-1)
     return np.where(distance[..., None] > _NEAREST_M, moved / distance[..., None], points * [1, 0, 1])
+
+
+def circle(points: Real, tangential_mps: Real, turn_rates: Real, elapsed_s: Real) -> Real:
+    """As `advance`, for headings that turn by some radians a second."""
+    outward = np.exp(1j * np.arcsin(points[..., SINE]))
+    velocity = (1j * tangential_mps - points[..., VELOCITY]) * outward
+    turned = np.exp(1j * turn_rates * elapsed_s)
+    place = points[..., RANGE] * outward + velocity * (turned - 1) / (1j * turn_rates)
+    distance = np.maximum(np.abs(place), _NEAREST_M)
+    return np.stack([place.imag / distance, distance, -(velocity * turned * place.conj()).real / distance], axis=-1)

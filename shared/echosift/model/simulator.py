@@ -16,7 +16,7 @@ import numpy as np
 
 from echosift.arrays import Complex, Real
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture, superpose
-from echosift.model.motion import advance
+from echosift.model.motion import advance, circle
 from echosift.schemas.base import LIGHT_SPEED_MPS
 from echosift.schemas.radio import Radio
 from echosift.schemas.scenario import Impairments, Modulation, Mover, MoverTruth, Scatterer, Scenario
@@ -149,7 +149,13 @@ class Simulator:
         """The movers' points (beam, mover, 3) during a sweep."""
         movers = self.scenario.movers
         times = self.aperture.dwell_times_s + (0 if self.scenario.frozen else index * self.sweep_period_s)
-        return advance(points_of(movers), np.array([mover.tangential_velocity_mps for mover in movers]), times[:, None])
+        points, tangential = points_of(movers), np.array([mover.tangential_velocity_mps for mover in movers])
+        paths, turns = (
+            advance(points, tangential, times[:, None]),
+            np.radians([mover.turn_rate_dps for mover in movers]),
+        )
+        paths[:, turns != 0] = circle(points[turns != 0], tangential[turns != 0], turns[turns != 0], times[:, None])
+        return paths
 
     def amplitudes(self, coefficients: Complex, points: Real) -> Complex:
         """(beam, point): reflection, transmit gain and the carrier's round trip, as seen by a dwell's first sample."""

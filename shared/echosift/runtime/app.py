@@ -82,7 +82,7 @@ def service_app(
     @app.get("/healthz", tags=["operation"])
     async def health() -> dict[str, str]:
         """The process is up."""
-        return {"status": "ok", "service": name}
+        return {"status": "ok", "service": name, "access": "token" if settings.token else "open"}
 
     @app.get("/readyz", tags=["operation"], responses={503: {"model": Readiness}})
     def readiness(response: Response) -> Readiness:

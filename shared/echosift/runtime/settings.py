@@ -13,7 +13,14 @@ from echosift.schemas.base import explain
 
 ENV_PREFIX = "ECHOSIFT_"
 MIB = 2**20
-DEFAULT_PORTS = {"gateway": 8000, "filter_scan": 8001, "estimator": 8002, "detector": 8003, "simulator": 8004}
+DEFAULT_PORTS = {
+    "gateway": 8000,
+    "filter_scan": 8001,
+    "estimator": 8002,
+    "detector": 8003,
+    "simulator": 8004,
+    "tracker": 8005,
+}
 
 
 class Settings(BaseSettings):
@@ -39,6 +46,7 @@ class Settings(BaseSettings):
     stream_reports: int = Field(20_000, ge=1)
 
     gateway_url: str = "http://127.0.0.1:8000"
+    simulator_url: str | None = None
     scenario: str | None = None  # the simulator starts it by itself
 
     @property

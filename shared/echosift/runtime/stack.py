@@ -68,7 +68,7 @@ class Stack:
 
     def wait_until_ready(self) -> bool:
         """False if a signal came first."""
-        deadline, waiting = time.monotonic() + _START_S, dict.fromkeys(self.urls, "no answer")
+        deadline, waiting = time.monotonic() + _START_S, {name: "no answer" for name in self.urls if name != "tracker"}
         with httpx.Client(trust_env=False, timeout=0.5) as http:
             while waiting and self.tend():
                 for child in self._children:
@@ -108,6 +108,8 @@ class Stack:
             names.check_server(redis_url)
         write_private(self.addresses_path, json.dumps({**self.urls, "redis": redis_url}, indent=1) + "\n")
         common = settings.model_dump(exclude_unset=True) | {"redis_url": redis_url, "gateway_url": self.urls["gateway"]}
+        if "simulator" in self.urls:
+            common["simulator_url"] = self.urls["simulator"]
         for name, listener in listeners.items():
             own = load_settings(**common | {"listen_fd": listener.fileno()})
             command = [sys.executable, "-P", "-m", "echosift", "serve", name]

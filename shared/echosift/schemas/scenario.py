@@ -26,10 +26,13 @@ class Scatterer(Description):
 
 
 class Mover(Scatterer):
-    """A point on a straight path, described at time zero."""
+    """A point on a straight path or a circle, described at time zero."""
 
     radial_velocity_mps: Speed = Field(description="Positive when approaching.")
     tangential_velocity_mps: Speed = Field(0.0, description="Positive towards larger angles.")
+    turn_rate_dps: Annotated[Number, Field(ge=-1e4, le=1e4)] = Field(
+        0.0, description="Degrees a second by which its heading turns, from x towards y. Not 0 makes a circle."
+    )
     fluctuation: Literal["none", "sweep", "dwell"] = Field(
         "none", description="How often the reflection is drawn anew from a circular Gaussian (Swerling 1 and 2)."
     )

@@ -21,6 +21,7 @@ class Run(Description):
     sweeps: Count | None = Field(None, description="Stop after this many. Absent: run until stopped.")
     snr_db: Decibels | None = Field(None, description="Replaces the scenario's.")
     method: MethodName | None = Field(None, description="Replaces the scenario's.")
+    resume: bool = Field(False, description="Carry on the present scene from where it is, whatever `scenario` says.")
 
 
 class SimulatorStatus(Record):

@@ -53,7 +53,13 @@ def stage_statuses(client: redis.Redis) -> list[StageStatus]:
             client.hdel(_WORKERS, consumer)
     statuses = []
     # A sweep stays on the first stream until it is reported. A group's own `lag` is null once entries are deleted.
-    for stage, backlog in zip(names.STAGE_INPUTS, [max(unreported - sum(later), 0), *later], strict=True):
+    backlogs: dict[str, int] = dict(zip(names.STAGE_INPUTS, [max(unreported - sum(later), 0), *later], strict=True))
+    for stage in {each.stage for each in beats} - set(backlogs):  # a reader of the reports, such as the tracker
+        groups = cast(Any, client.xinfo_groups(names.REPORTS))
+        backlogs[stage] = sum(
+            (group["lag"] or 0) + group["pending"] for group in groups if group["name"] == stage.encode()
+        )
+    for stage, backlog in backlogs.items():
         own = [each for each in beats if each.stage == stage]
         times = [each.seconds for each in own if each.seconds is not None]
         rate_hz, latency_s = sum(each.rate_hz for each in own), sum(times) / len(times) if times else None

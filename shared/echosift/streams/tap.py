@@ -56,6 +56,11 @@ def _keys(sensor_id: str) -> tuple[str, str]:
     return f"echosift:tap-state:{sensor_id}", f"echosift:tap:{sensor_id}"
 
 
+def open_key(sensor_id: str) -> str:
+    """It exists while the tap is open."""
+    return _keys(sensor_id)[0]
+
+
 def open_tap(client: redis.Redis, sensor_id: str) -> TapPosition:
     """Open the tap, or keep it open, for half a minute."""
     tap_id, number = cast(Any, client.eval(_OPEN, 2, *_keys(sensor_id), uuid.uuid4().hex, _OPEN_S))
@@ -75,10 +80,8 @@ def read_tap(client: redis.Redis, sensor_id: str, after: TapPosition) -> tuple[T
 
 
 def copy_to_tap(client: redis.Redis, origin: str, stored: StoredSweep, labels: dict[str, Any]) -> None:
-    """If the sensor's tap is open. `labels` are the header's sensor_id, sweep_id, time and radio."""
+    """`labels` are the header's sensor_id, sweep_id, time and radio."""
     keys = _keys(labels["sensor_id"])
-    if not client.exists(keys[0]):
-        return
     header = SweepHeader(
         **labels, echo=spec_of(stored.echo), symbols=None if stored.symbols is None else spec_of(stored.symbols)
     )

@@ -1,0 +1,74 @@
+"""The live page, and the one internal route that feeds it."""
+
+from contextlib import suppress
+from pathlib import Path
+from typing import Annotated
+
+import redis
+from fastapi import FastAPI, HTTPException, Query
+from fastapi.responses import FileResponse
+from fastapi.staticfiles import StaticFiles
+from pydantic import BaseModel
+
+from echosift.schemas.preview import Preview
+from echosift.schemas.report import Report
+from echosift.schemas.scenario import MoverTruth
+from echosift.schemas.simulation import SimulatorStatus
+from echosift.schemas.track import Track
+from echosift.streams.previews import request_preview
+from echosift.streams.tracks import current_tracks
+from echosift_gateway.operation import Operation, Status
+from echosift_gateway.queries import ReportQuery
+from echosift_gateway.simulator_routes import SimulatorLink
+from echosift_gateway.store import Store
+from echosift_gateway.track_routes import NO_TRACKER
+
+_STATIC = Path(__file__).with_name("static")
+_POLICY = "default-src 'self'; frame-ancestors 'none'; base-uri 'none'; form-action 'none'"
+
+
+class View(BaseModel):
+    """All that the page shows. Whatever cannot be had just now is null."""
+
+    sensors: list[str]
+    sensor_id: str | None
+    report: Report | None = None
+    max_range_m: float | None = None
+    beam_angles_deg: tuple[float, ...] | None = None
+    preview: Preview | None = None
+    tracks: list[Track] | None = None
+    tracker_notice: str = NO_TRACKER
+    truth: list[MoverTruth] = []
+    status: Status | None = None
+    simulator: SimulatorStatus | None = None
+
+
+def add_page(app: FastAPI, client: redis.Redis, store: Store, operation: Operation, simulator: SimulatorLink) -> None:
+    app.mount("/static", StaticFiles(directory=_STATIC))
+
+    @app.get("/", include_in_schema=False)
+    def page() -> FileResponse:
+        return FileResponse(
+            _STATIC / "index.html", headers={"Content-Security-Policy": _POLICY, "Cache-Control": "no-cache"}
+        )
+
+    def latest(sensor_id: str | None) -> Report | None:
+        rows, _ = store.select("reports", ReportQuery(sensor_id=sensor_id, order="desc", limit=1))
+        return Report.model_validate_json(rows[0][1]) if rows else None
+
+    @app.get("/view", include_in_schema=False)
+    def view(sensor_id: Annotated[str | None, Query(max_length=64)] = None) -> View:
+        newest = latest(None)
+        sensor_id = sensor_id or (newest.sensor_id if newest else min(store.sensors, default=None))
+        names = {*store.sensors, *([newest.sensor_id] if newest else []), *([sensor_id] if sensor_id else [])}
+        shown = View(sensors=sorted(names), sensor_id=sensor_id, report=latest(sensor_id))
+        if radio := store.sensors.get(sensor_id or ""):
+            shown.max_range_m, shown.beam_angles_deg = radio.max_range_m, radio.beam_angles_deg
+        with suppress(redis.RedisError):
+            shown.status, shown.tracks = operation.status(), current_tracks(client, sensor_id)
+            shown.preview = request_preview(client, sensor_id) if sensor_id else None
+        with suppress(HTTPException):
+            shown.simulator = simulator.status()
+            if shown.report and shown.simulator.sensor_id == sensor_id:
+                shown.truth = [mover for each in simulator.truth(shown.report.sweep_id).items for mover in each.movers]
+        return shown

@@ -1,0 +1,144 @@
+// Polls the gateway for one view of everything, and wires the controls. It keeps no state that a restart could break.
+
+import { drawMap, drawSpectrum } from "./charts.js";
+import { byId, html } from "./draw.js";
+import { drawPlan } from "./plan.js";
+import { downloadCsv, showStages, showTargets } from "./tables.js";
+
+const POLL_MS = 200;
+const PATIENCE_MS = 3000;
+const STATES = {
+  live: ["Live", ""],
+  paused: ["Paused", ""],
+  idle: ["Idle", "This sensor has sent nothing lately. Its last sweep is shown."],
+  waiting: ["No data yet", "No sweep has arrived yet. Replay a file with “echosift send”, or try “echosift demo --live”."],
+  lost: ["Connection lost", "The gateway does not answer. Trying again…"],
+  token: ["Token needed", ""],
+};
+
+let view = { sensors: [], sensor_id: null, truth: [], tracks: [] };
+let sensorId = "";
+let paused = false;
+let reportAt = 0;
+let editedAt = -Infinity;
+
+async function call(path, body) {
+  const token = sessionStorage.getItem("token");
+  const response = await fetch(path, {
+    method: body ? "POST" : "GET",
+    headers: { ...(token && { authorization: `Bearer ${token}` }), ...(body && { "content-type": "application/json" }) },
+    body: body && JSON.stringify(body),
+    signal: AbortSignal.timeout(PATIENCE_MS),
+  });
+  if (!response.ok) throw Object.assign(new Error(`${path}: ${response.status}`), { status: response.status });
+  return response.json();
+}
+
+function setState(name) {
+  const [label, message] = STATES[name];
+  if (byId("state").textContent !== label) byId("state").textContent = label;
+  byId("state").dataset.state = name;
+  Object.assign(byId("message"), { textContent: message, hidden: !message });
+  byId("sign-in").hidden = name !== "token";
+  byId("panels").classList.toggle("stale", name === "lost" || name === "token");
+}
+
+function setOptions(select, names, chosen) {
+  if (names.join("\n") !== [...select.options].map((option) => option.text).join("\n")) {
+    select.replaceChildren(...names.map((name) => html("option", name)));
+  }
+  if (select.value !== (chosen ?? "")) select.value = chosen ?? "";
+}
+
+function showSimulator(simulator) {
+  byId("simulator").hidden = !simulator;
+  if (!simulator || performance.now() - editedAt < 1500) return;
+  const scenario = simulator.scenario ?? simulator.scenarios[0];
+  setOptions(byId("scenario"), [...new Set([...simulator.scenarios, scenario])], scenario);
+  byId("method").value = simulator.method ?? "coherent";
+  byId("snr").value = simulator.snr_db ?? 20;
+  byId("snr-text").value = simulator.snr_db === null ? "–" : `${simulator.snr_db} dB`;
+  byId("playing").textContent = simulator.running ? "Stop" : "Start";
+}
+
+function render() {
+  const { report } = view;
+  setOptions(byId("sensor"), view.sensors, view.sensor_id);
+  byId("download").disabled = !report;
+  byId("truth-key").hidden = !view.truth.length;
+  byId("sweep").textContent = report ? `${report.method} · sweep ${report.sweep_id} · ${report.time.slice(11, 22)} UTC` : "";
+  showSimulator(view.simulator);
+  showTargets(report);
+  showStages(view);
+  drawPlan(byId("plan"), view);
+  drawSpectrum(byId("spectrum"), view.preview);
+  drawMap(byId("map"), view.preview);
+}
+
+async function refresh() {
+  // Asking first spares the console a refusal that is known in advance.
+  const wasLive = !["token", "lost"].includes(byId("state").dataset.state) && reportAt;
+  if (!wasLive && !sessionStorage.getItem("token") && (await call("healthz")).access === "token") return setState("token");
+  const asked = sensorId;
+  const fresh = await call(`view?sensor_id=${encodeURIComponent(asked)}`);
+  if (paused || asked !== sensorId) return;
+  if (fresh.report?.time !== view.report?.time || fresh.report?.sweep_id !== view.report?.sweep_id) reportAt = performance.now();
+  view = fresh;
+  sensorId = view.report ? view.sensor_id : sensorId;
+  setState(!view.report ? "waiting" : performance.now() - reportAt > 5000 ? "idle" : "live");
+  render();
+}
+
+function onFailure(error) {
+  if (error.status === 401) {
+    byId("token-refused").hidden = !sessionStorage.getItem("token");
+    sessionStorage.removeItem("token");
+  }
+  setState(error.status === 401 ? "token" : "lost");
+}
+
+async function poll() {
+  if (!paused && !document.hidden) await refresh().catch(onFailure);
+  setTimeout(poll, byId("state").dataset.state === "lost" ? 1000 : POLL_MS);
+}
+
+function simulate(changes) {
+  const { scenario, snr_db: snr, sensor_id: sensor, running } = view.simulator;
+  const kept = scenario ? { scenario, snr_db: snr, sensor_id: sensor, resume: true } : { scenario: byId("scenario").value };
+  const stopping = running && !changes;
+  editedAt = changes ? performance.now() : -Infinity;
+  call(`v1/simulator/${stopping ? "stop" : "start"}`, { ...kept, method: byId("method").value, ...changes })
+    .then((status) => Object.assign(view, { simulator: status }))
+    .catch(onFailure);
+}
+
+byId("sensor").onchange = (event) => {
+  sensorId = event.target.value;
+  if (paused) byId("pause").click();
+};
+byId("pause").onclick = (event) => {
+  paused = !paused;
+  event.target.textContent = paused ? "Resume" : "Pause";
+  event.target.ariaPressed = paused;
+  if (paused) setState("paused");
+};
+byId("download").onclick = () =>
+  call(`v1/detections?order=desc&limit=1000&sensor_id=${encodeURIComponent(view.sensor_id)}`)
+    .then((page) => downloadCsv(view.sensor_id, page.items.toReversed()))
+    .catch(onFailure);
+byId("sign-in").onsubmit = (event) => {
+  event.preventDefault();
+  sessionStorage.setItem("token", byId("token").value.replace(/[^!-~]/g, ""));
+};
+byId("snr").oninput = (event) => {
+  editedAt = performance.now();
+  byId("snr-text").value = `${event.target.value} dB`;
+};
+byId("snr").onchange = (event) => simulate({ snr_db: Number(event.target.value) });
+byId("method").onchange = () => simulate({});
+byId("scenario").onchange = (event) => simulate({ scenario: event.target.value, snr_db: null, resume: false });
+byId("playing").onclick = () => simulate();
+window.onresize = render;
+
+render();
+poll();

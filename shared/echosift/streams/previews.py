@@ -1,0 +1,39 @@
+"""Small pictures of sweeps for the live page. They are made only while a page asks, and seldom."""
+
+import time
+from typing import cast
+
+import redis
+
+from echosift.dsp.conditioning import condition
+from echosift.dsp.preview import preview
+from echosift.dsp.sweep import Sweep
+from echosift.schemas.preview import Preview
+
+_WANTED_S, _KEPT_S = 5, 120
+_LEAST_INTERVAL_S = 0.5
+_MOST_SHARE = 0.05  # of a worker's time, for each sensor that is watched
+
+
+def _key(kind: str, sensor_id: str) -> str:
+    return f"echosift:preview{kind}:{sensor_id}"
+
+
+def wanted_key(sensor_id: str) -> str:
+    return _key("-wanted", sensor_id)
+
+
+def request_preview(client: redis.Redis, sensor_id: str) -> Preview | None:
+    """The latest preview, if any. Asking keeps them coming for a few seconds."""
+    client.set(wanted_key(sensor_id), 1, ex=_WANTED_S)
+    text = cast(bytes | None, client.get(_key("", sensor_id)))
+    return Preview.model_validate_json(text) if text else None
+
+
+def offer_preview(client: redis.Redis, sensor_id: str, sweep: Sweep) -> None:
+    """Unless any worker made one lately."""
+    if client.set(_key("-made", sensor_id), 1, nx=True, ex=_WANTED_S):
+        started = time.perf_counter()
+        client.set(_key("", sensor_id), preview(condition(sweep)).model_dump_json(), ex=_KEPT_S)
+        pause_s = max(_LEAST_INTERVAL_S, (time.perf_counter() - started) / _MOST_SHARE)
+        client.set(_key("-made", sensor_id), 1, px=int(1000 * pause_s))

@@ -1,0 +1,66 @@
+"""The reports stream, for the one reader of a consumer group."""
+
+import logging
+import time
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from typing import Any, cast
+
+import redis
+from pydantic import ValidationError
+
+from echosift.schemas.report import Report
+from echosift.streams import names
+from echosift.streams.entries import Entry, entries_of
+
+_BATCH = 200
+_log = logging.getLogger(__name__)
+
+
+class ReportFeed:
+    """At least once: what was read and not acknowledged comes again after `join`."""
+
+    def __init__(self, client: redis.Redis, group: str) -> None:
+        self._client, self._group, self._start = client, group, "0"
+
+    def join(self) -> None:
+        """Call it first, and after any Redis error."""
+        names.ensure_group(self._client, names.REPORTS, self._group)
+        self._start = "0"
+
+    def read(self, block_ms: int | None = names.BLOCK_MS) -> list[Entry]:
+        """Acknowledge one batch before reading the next."""
+        group, streams = self._group, {names.REPORTS: self._start}
+        reply = cast(Any, self._client.xreadgroup(group, group, cast(Any, streams), count=_BATCH, block=block_ms))
+        entries = entries_of(reply[0][1]) if reply else []
+        if self._start == "0" and not entries:
+            self._start = ">"
+            return self.read(block_ms)
+        return entries
+
+    def acknowledge(self, entries: Sequence[Entry]) -> None:
+        if entries:
+            self._client.xack(names.REPORTS, self._group, *(entry.id for entry in entries))
+
+    def follow(self) -> Iterator[Report]:
+        """Without end, through restarts of Redis. A report is acknowledged when the next is asked for."""
+        self.join()
+        while True:
+            try:
+                for entry in self.read():
+                    if report := report_of(entry):
+                        yield report
+                    self.acknowledge([entry])
+            except redis.RedisError as error:
+                _log.warning("Redis is not usable, trying again: %s", error)
+                time.sleep(1)
+                with suppress(redis.RedisError):
+                    self.join()
+
+
+def report_of(entry: Entry) -> Report | None:
+    try:
+        return Report.model_validate_json(entry.fields.get(b"report", b""))
+    except ValidationError:
+        _log.error("entry %s of the reports stream is not a report", entry.id)
+        return None

@@ -1,0 +1,122 @@
+"""The live page in headless Chromium, against the real services. ECHOSIFT_SCREENSHOTS names a folder for pictures."""
+
+import csv
+import os
+import re
+import shutil
+import subprocess
+from pathlib import Path
+
+import numpy as np
+import psutil
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+import echosift
+from echosift.model.simulator import Simulator
+from support.command import COMMAND, clean_environment
+from support.scenes import small
+from support.stack import Up, process
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture
+def page():
+    program = shutil.which("chromium") or shutil.which("chromium-browser") or shutil.which("google-chrome")
+    if program is None:
+        pytest.skip("the page's tests need Chromium on the PATH")
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program)
+        tab = browser.new_page(viewport={"width": 1366, "height": 860}, color_scheme="dark")
+        tab.errors, tab.hosts = [], set()
+        tab.on("console", lambda message: message.type == "error" and tab.errors.append(message.text))
+        tab.on("pageerror", lambda error: tab.errors.append(str(error)))
+        tab.on("request", lambda request: tab.hosts.add(re.search(r"//([^/:]+)", request.url)[1]))
+        yield tab
+        browser.close()
+
+
+def picture(page, name):
+    if folder := os.environ.get("ECHOSIFT_SCREENSHOTS"):
+        page.screenshot(path=Path(folder, f"{name}.png"), full_page=True)
+
+
+def test_the_live_demo_shows_targets_obeys_its_controls_and_survives_a_restart(page):
+    with process(*COMMAND, "demo", "--live", stdout=subprocess.PIPE, text=True, env=clean_environment()) as demo:
+        page.goto(re.search(r"http://\S+", demo.stdout.readline())[0])
+        state, targets = page.locator("#state"), page.locator("#plan .target")
+        expect(targets).to_have_count(3)
+        expect(page.locator("#plan .truth")).to_have_count(3)
+        expect(page.locator("#plan .trail").nth(60)).to_be_attached()
+        expect(page.locator("#spectrum .after")).to_be_attached()
+        expect(page.locator("#map")).to_contain_text("Range (m)")
+        expect(page.locator("#stages .good")).to_have_count(4)
+        expect(targets).to_have_count(3)
+
+        page.click("#pause")
+        held = page.inner_text("#sweep")
+        page.wait_for_timeout(700)
+        assert (state.inner_text(), page.inner_text("#sweep")) == ("Paused", held)
+        page.click("#pause")
+        expect(state).to_have_text("Live")
+        picture(page, "dark")
+        page.emulate_media(color_scheme="light")
+        picture(page, "light")
+        page.set_viewport_size({"width": 375, "height": 740})
+        assert page.evaluate("document.documentElement.scrollWidth") == 375
+        picture(page, "phone")
+
+        page.select_option("#method", "paper")
+        expect(page.locator("#sweep")).to_contain_text("paper")
+        expect(targets).to_have_count(2)
+        page.locator("#snr").fill("-50")
+        expect(page.locator("#targets")).to_contain_text("Nothing moves")
+        page.locator("#snr").fill("0")
+        expect(targets).to_have_count(3)
+
+        (gateway,) = (child for child in psutil.Process(demo.pid).children() if child.cmdline()[-1] == "gateway")
+        gateway.terminate()
+        gateway.wait(30)
+        page.wait_for_timeout(500)
+        expect(page.locator("#sweep")).not_to_have_text(page.inner_text("#sweep"))
+        expect(state).to_have_text("Live")
+        page.close()
+    assert (page.errors, page.hosts) == ([], {"127.0.0.1"})
+
+
+def test_the_states_for_token_no_data_and_lost_connection_and_text_stays_text(page, tmp_path):
+    simulator, sweep_id = Simulator(small()), '=1+1<img src=x onerror="alert(1)">'
+    with Up(tmp_path, token="s3cret") as up:
+        page.goto(up.url)
+        state = page.locator("#state")
+        expect(state).to_have_text("Token needed")
+        picture(page, "token")
+        page.fill("#token", "s3cret")
+        page.press("#token", "Enter")
+        expect(state).to_have_text("No data yet")
+        expect(page.locator("#simulator")).to_be_hidden()
+        expect(page.locator("#tracker-notice")).to_contain_text("echosift[track]")
+        picture(page, "empty")
+
+        with echosift.Client(up.url, token="s3cret") as client:
+            for name, echo in {"first": np.conj(simulator.sweep().echo), "second": 0 * simulator.sweep().echo}.items():
+                client.register(name, simulator.radio)
+                client.send(name, echo, sweep_id=sweep_id)
+        page.select_option("#sensor", "second")
+        expect(page.locator("#targets")).to_contain_text("Nothing moves")
+        page.select_option("#sensor", "first")
+        expect(page.locator("#warnings")).to_contain_text("conjugate")
+        expect(page.locator("#sweep")).to_contain_text(sweep_id)
+        with page.expect_download() as download:
+            page.click("#download")
+        rows = list(csv.DictReader(Path(download.value.path()).read_text().splitlines()))
+        assert [row["sweep_id"] for row in rows] == ["'" + sweep_id] * 2
+        assert page.errors == []
+    expect(state).to_have_text("Connection lost")
+
+
+def test_the_live_scenes_movers_stay_in_the_field():
+    simulator = Simulator(echosift.load_scenario("live"))
+    truths = [mover for index in (*range(60), 10**6) for mover in simulator.truth(index)]
+    assert all(abs(each.angle_deg) < 58 and 1 < each.range_m < 14.5 for each in truths)
