@@ -25,9 +25,10 @@ def test_errors_meet_the_bound_and_match_the_stated_deviations(snr_db, frozen):
     outcome.assert_clean()
     limits = np.array([1.0 if snr_db < -20 else 0.35, 1.1, 1.1]) * rms_margin(count)
     assert (rms(outcome.errors / echosift.cramer_rao_bound(scenario), axis=(0, 1)) < limits).all()
-    assert rms(outcome.errors, axis=(0, 1)) / rms(outcome.stated, axis=(0, 1)) == pytest.approx(
-        np.ones(3), abs=rms_margin(count) - 1 + 0.05
-    )
+    ratios = rms(outcome.errors, axis=(0, 1)) / rms(outcome.stated, axis=(0, 1))
+    # In a moving scene the stated angle also allows for a tangential speed, which this mover does not have.
+    assert (ratios > np.array([1 if frozen else 0.8, 1, 1]) / rms_margin(count) - 0.05).all()
+    assert (ratios < rms_margin(count) + 0.05).all()
 
 
 def ripple(cube):

@@ -1,12 +1,12 @@
 """The `echosift` command. Each command imports what it needs when it runs, so that `--help` is quick."""
 
-import os
 import sys
 from typing import Annotated
 
 import typer
 
 from echosift.cli import bridge, calibrate, demo, detect, evaluate, inspect, record, schema, send, serve, simulate
+from echosift.cli.tuning import tune_process
 from echosift.errors import EchosiftError, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
@@ -34,9 +34,7 @@ def _overview(
 
 
 def main() -> None:
-    # The matrices are small: BLAS threads only fight each other and the other workers. This precedes NumPy's import.
-    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
-        os.environ.setdefault(name, "1")
+    tune_process()
     try:
         app(prog_name="echosift")
     except EchosiftError as error:

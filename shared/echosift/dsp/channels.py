@@ -19,13 +19,13 @@ def faulty_antennas(moving: Complex, static: Complex, moving_energies: Real) -> 
         return {}
     middle = np.argsort(total)[(3 * len(total)) // 4]  # a healthy antenna, even if most are dead
     # Noise alone puts as much into the mean as into any other of the symbols' dimensions.
-    clutter = steady * (symbol_count - 1) / np.maximum(varying, 1e-300)
+    clutter = steady * (symbol_count - 1) / np.maximum(varying, 1e-100)
     dead = (total < _SILENT * total[middle]) | ((clutter < 2) & (steady < _NO_CLUTTER * steady[middle]))
     dead |= varying < _SILENT**2 * varying[middle] * (clutter[middle] < 1e9)
     faults = {int(index): f"antenna {index} has no signal, and is left out" for index in np.flatnonzero(dead)}
     first_with: dict[bytes, int] = {}
     for index in np.flatnonzero(~dead).tolist():
-        twin = first_with.setdefault(static[:, index].tobytes(), index)
+        twin = first_with.setdefault(static[0, index].tobytes(), index)
         if twin != index and np.array_equal(moving[:, index], moving[:, twin]) and _is_noisy(moving[0, index]):
             faults[index] = f"antenna {index} is a copy of antenna {twin}, and is left out"
     return faults
@@ -49,4 +49,4 @@ def looks_mirrored(static: Complex, least_noise: float) -> bool:
     profile = np.log((np.abs(np.fft.ifft(static * np.hanning(count + 2)[1:-1])) ** 2).sum(axis=0) + least_noise)
     near, far = profile[2 : count // 2], profile[count // 2 + 1 : count - 1]  # leakage lies on both sides of zero
     chance = 6 * np.sqrt(2 / (len(near) * len(static)))
-    return bool(np.quantile(far, 0.25) > near.mean() and far.mean() - near.mean() > max(np.log(_MIRRORED), chance))
+    return bool(far.mean() - near.mean() > max(np.log(_MIRRORED), chance) and np.quantile(far, 0.25) > near.mean())

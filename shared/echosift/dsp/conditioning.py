@@ -7,7 +7,7 @@ import numpy as np
 from echosift.arrays import Complex
 from echosift.dsp import channels, jitter
 from echosift.dsp.checks import radio_warnings
-from echosift.dsp.sweep import Dwells, Sweep, energy, take_mean
+from echosift.dsp.sweep import Dwells, Sweep, energy, symbol_mean
 from echosift.model.aperture import RANGE, Aperture, shared_aperture
 
 # Single precision limits what can be told from rounding: echoes this far below a dwell's moving energy, or below
@@ -15,6 +15,7 @@ from echosift.model.aperture import RANGE, Aperture, shared_aperture
 _BELOW_MOVING = 1e-11
 _BELOW_TOTAL = 1e-16
 _TINY = 1e-30
+_SAFE_POWERS = 1e-6, 1e10
 
 _MIRRORED_WARNING = (
     "the clutter lies mostly in the far half of the ranges: if ranges and velocities look reversed, "
@@ -49,16 +50,24 @@ def condition(sweep: Sweep) -> Dwells:
         jitter.steady_on_clutter(moving, static)
     if aperture.sway_basis.size:
         moving = aperture.without_sway(moving)
-    return Dwells(aperture, tuple(warnings), np.arange(len(moving)), moving, static, least_noise, jittery)
+    if faults or aperture.radio.calibration or jittery or aperture.sway_basis.size:
+        moving_energies = energy(moving)
+    return Dwells(
+        aperture, tuple(warnings), np.arange(len(moving)), moving, static, moving_energies, least_noise, jittery
+    )
 
 
 def _split(samples: Complex) -> tuple[Complex, Complex]:
     """The moving and the static part. The mean is taken in the precision of the input."""
     parts = samples.view(samples.real.dtype)
-    exponent = np.frexp(max(parts.max(), -parts.min()))[1]
-    # A power of two scales without rounding, and keeps squares inside single precision's range.
-    moving = np.ldexp(parts, -exponent).view(samples.dtype)
-    static = take_mean(moving)
+    with np.errstate(over="ignore"):
+        power = np.vdot(parts, parts) / parts.size
+    if not _SAFE_POWERS[0] < power < _SAFE_POWERS[1]:
+        # A power of two scales without rounding, and keeps squares inside single precision's range.
+        samples = np.ldexp(parts, -np.frexp(max(parts.max(), -parts.min()))[1]).view(samples.dtype)
+    static = symbol_mean(samples)
+    moving = np.repeat(static, samples.shape[-1]).reshape(samples.shape)  # faster than broadcasting a short axis
+    np.subtract(samples, moving, out=moving)
     return moving.astype(np.complex64, copy=False), static.astype(np.complex64, copy=False)
 
 

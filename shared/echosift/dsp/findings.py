@@ -66,6 +66,9 @@ def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: dateti
     objects = []
     for label in range(len(set(labels))):
         own = labels == label
+        if own.sum() == 1:
+            objects.append(Object(**dict(targets[own.argmax()]), target_count=1))
+            continue
         point, std, offset_s = merge_points(aperture, points[own], stds[own], energies[own], offsets_s[own])
         objects.append(Object(**located(point, std, snrs[own].sum(), offset_s, label), target_count=int(own.sum())))
     return Report(
@@ -91,7 +94,7 @@ def _position(aperture: Aperture, point: Real, std: Real) -> dict[str, float | N
         return fields | dict.fromkeys(("angle_deg", "angle_std_deg", "x_m", "y_m"))
     angle = math.asin(sine)
     # Half the angle that one deviation either side spans: unlike std/cos(angle), it stays finite at end-fire.
-    spread = np.ptp(np.arcsin(np.clip([sine - std[SINE], sine + std[SINE]], -1, 1))) / 2
+    spread = (math.asin(min(sine + std[SINE], 1)) - math.asin(max(sine - std[SINE], -1))) / 2
     return fields | {
         "angle_deg": math.degrees(angle),
         "angle_std_deg": math.degrees(spread),

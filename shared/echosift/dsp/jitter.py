@@ -10,7 +10,7 @@ import numpy as np
 from echosift.arrays import Complex, Real
 from echosift.dsp.sweep import energy, take_mean
 
-_DWELLS_TESTED = 6
+_DWELLS_TESTED = 4
 _SIGNIFICANT = 4.0  # standard deviations
 _LOG_RATIO_STD = 4.0  # of the log ratio of two medians of squares, times the root of their count
 _SLIGHT_DISTURBANCE, _MOST_DISTURBANCE = 0.02, 0.3  # relative deviation of a match's magnitude
@@ -28,7 +28,7 @@ def has_jitter(moving: Complex, static: Complex) -> bool:
     turns = level[:, 1:] / level[:, :-1]
     # Second differences, which vanish for any lone mover: imaginary parts are phase, real parts magnitude.
     bends = np.stack([np.log(turns[:, 1:] / turns[:, :-1]), np.diff(tilt, 2)])
-    phase, magnitude = np.median(np.square([bends.imag, bends.real]), axis=-1) + 1e-11
+    phase, magnitude = np.sort(np.square([bends.imag, bends.real]))[..., bends.shape[-1] // 2] + 1e-11
     scores = np.log(phase / magnitude).mean(axis=-1) * np.sqrt(bends[0].size) / _LOG_RATIO_STD
     return bool(scores.max() > _SIGNIFICANT)
 

@@ -34,6 +34,8 @@ def group_points(aperture: Aperture, points: Real, stds: Real, energies: Real, t
     across = np.sqrt(np.abs(np.outer(ranges, ranges))) * np.maximum(turns - slack, 0)
     distances = np.where(np.tri(len(points), k=-1, dtype=bool), np.hypot(ranges[:, None] - ranges, across), np.inf)
     near, cell = distances <= size, aperture.cells[VELOCITY]
+    if not near.any():
+        return np.arange(len(points))
 
     alike = (np.outer(velocity, velocity) > 0) & (np.abs(velocity[:, None] - velocity) <= np.abs(velocity) / 2 + cell)
     links = near & alike
@@ -41,8 +43,6 @@ def group_points(aperture: Aperture, points: Real, stds: Real, energies: Real, t
     minor = near & (energies[:, None] < _MINOR_PART * energies) & (aliased <= np.abs(velocity) + cell)
     loose = np.flatnonzero(minor.any(axis=1) & ~links.any(axis=1))
     links[loose, np.where(minor, distances, np.inf)[loose].argmin(axis=1)] = True
-    if not links.any():
-        return np.arange(len(points))
     return np.asarray(connected_components(links, directed=False)[1])
 
 

@@ -107,6 +107,6 @@ def _nearest_root(lags: Complex, peak: Real, reach: float) -> Real:
         omega = omega - step
         lost |= (np.abs(omega.real - peak) > reach) | (np.abs(omega.imag) > 8 * reach)
         omega = np.where(lost, peak, omega)
-        if (lost | (np.abs(step) < 1e-4 * reach)).all():  # the next step would be about the cube of this one
+        if (lost | (np.abs(step) < 2e-3 * reach)).all():  # the next step would be about the cube of this one
             break
     return np.asarray(omega.real)

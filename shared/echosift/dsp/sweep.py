@@ -1,5 +1,6 @@
 """One sweep in the library's own layout, whole and split into a static and a moving part."""
 
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -26,11 +27,12 @@ class Dwells:
     beams: Array  # (dwell,) index of each in the sweep
     moving: Array  # (dwell, antenna, subcarrier, symbol), complex64
     static: Array  # (dwell, antenna, subcarrier), complex64
+    energies: Array  # (dwell,) of the moving part
     least_noise: Array  # (dwell,) the noise variance is never taken to be lower
     jittery: bool
 
     def take(self, rows: Array) -> "Dwells":
-        parts = self.beams[rows], self.moving[rows], self.static[rows], self.least_noise[rows]
+        parts = self.beams[rows], self.moving[rows], self.static[rows], self.energies[rows], self.least_noise[rows]
         return Dwells(self.aperture, self.warnings, *parts, self.jittery)
 
     @property
@@ -40,13 +42,18 @@ class Dwells:
 
 def energy(dwells: Complex) -> Real:
     """Sum of squared magnitudes over all axes but the first."""
-    flat = dwells.reshape(len(dwells), int(np.prod(dwells.shape[1:])))
-    return np.asarray(np.vecdot(flat, flat).real, float)
+    flat = dwells.reshape(len(dwells), math.prod(dwells.shape[1:]))
+    parts = flat.view(flat.real.dtype) if flat.flags.c_contiguous else flat
+    return np.asarray(np.vecdot(parts, parts).real, float)
+
+
+def symbol_mean(dwells: Complex) -> Complex:
+    count = dwells.shape[-1]
+    return np.reshape(dwells.reshape(-1, count) @ np.full(count, 1 / count, dwells.dtype), dwells.shape[:-1])
 
 
 def take_mean(dwells: Complex) -> Complex:
     """Subtract each channel's mean over symbols, in place, and return it."""
-    count = dwells.shape[-1]
-    mean = (dwells.reshape(-1, count) @ np.full(count, 1 / count, dwells.dtype)).reshape(dwells.shape[:-1])
+    mean = symbol_mean(dwells)
     dwells -= mean[..., None]
-    return np.asarray(mean)
+    return mean

@@ -121,7 +121,10 @@ def _as_dwells(array: Array, axes: tuple[Axis, ...]) -> Complex:
 
 
 def _require_finite(dwells: Complex, name: str) -> None:
-    if not np.isfinite(dwells.view(dwells.real.dtype)).all():
+    parts = dwells.view(dwells.real.dtype)
+    with np.errstate(all="ignore"):
+        quick = np.isfinite(np.vdot(parts, parts))  # also false if the sum overflows
+    if not quick and not np.isfinite(parts).all():
         bad = ~np.isfinite(dwells)
         first = np.unravel_index(bad.argmax(), bad.shape)
         place = ", ".join(f"{axis} {index}" for axis, index in zip(DEFAULT_AXES[1:], first, strict=True))

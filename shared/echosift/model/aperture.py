@@ -18,6 +18,7 @@ from echosift.schemas.radio import Radio
 
 SINE, RANGE, VELOCITY = range(3)
 Factors = tuple[Complex, Complex, Complex]
+_BLOCK = 16
 _SWAY_LEFT = 1e-6
 _OFF_ZERO = 1e-8  # cells: nothing is left of a point at exactly zero velocity, but its limit is well defined
 
@@ -32,6 +33,13 @@ class Aperture:
     symbol_count: int
     unused_antennas: tuple[int, ...] = ()
     unused_subcarriers: tuple[int, ...] = ()
+
+    def __hash__(self) -> int:
+        return self._hash
+
+    @cached_property
+    def _hash(self) -> int:
+        return hash((self.radio, self.shape, self.unused_antennas, self.unused_subcarriers))
 
     @property
     def shape(self) -> tuple[int, int, int]:
@@ -142,21 +150,30 @@ class Aperture:
 
     def transmit_gain(self, sines: Real, beam_sines: Real) -> Complex:
         """a_t(θ)ᵀ a_t(θ_b)* / √M_t, the field of a beam with unit total power. 1 where the pattern is unknown."""
-        offset = np.subtract(sines, beam_sines)
-        count = self.radio.tx_elements
-        if count is None or self.beam_width is None:
-            return np.ones(offset.shape, complex)
-        cycles = (offset / (count * self.beam_width) + 0.5) % 1 - 0.5
-        pattern = np.sqrt(count) * np.sinc(count * cycles) / np.sinc(cycles)
-        return np.asarray(pattern * np.exp(1j * np.pi * (count - 1) * cycles))
+        offsets = np.subtract(sines, beam_sines)
+        if self.beam_width is None:
+            return np.ones(offsets.shape, complex)
+        phases = np.pi * offsets / self.beam_width * (1 - 1 / (self.radio.tx_elements or 1))
+        return np.asarray(self.transmit_pattern(offsets) * np.exp(1j * phases))
+
+    def transmit_pattern(self, offsets: Real) -> Real:
+        """The same field with its phase taken at the array's centre, at offsets in sine from a known beam."""
+        count = self.radio.tx_elements or 1
+        angles = np.pi / (self.beam_width or 1) * offsets
+        below = np.sin(angles / count)
+        at_peak = np.abs(below) < 1e-7
+        peaks = count * np.cos(angles[at_peak]) * np.cos(angles[at_peak] / count)
+        pattern = np.asarray(np.sin(angles) / np.where(at_peak, 1, below))
+        pattern[at_peak] = peaks
+        return np.asarray(pattern / np.sqrt(count))
 
     def steering(self, points: Real) -> Factors:
         """The antenna, subcarrier and symbol factors (..., index) of points (..., 3); zero at unused indices."""
         sine, range_m, velocity = (points[..., axis, None] for axis in range(3))
         return (
             np.exp(1j * (sine * self.slopes[SINE] + velocity * self.lateness)) * self.used[SINE],
-            np.exp(1j * (range_m * self.slopes[RANGE])) * self.used[RANGE],
-            np.exp(1j * (velocity * self.slopes[VELOCITY])),
+            _phasors(range_m, self.slopes[RANGE]) * self.used[RANGE],
+            _phasors(velocity, self.slopes[VELOCITY]),
         )
 
     def moving_steering(self, points: Real) -> Factors:
@@ -186,6 +203,15 @@ class Aperture:
 
     def _wavelengths(self, spacing_m: float | None) -> float:
         return 0.5 if spacing_m is None else spacing_m / self.radio.wavelength_m
+
+
+def _phasors(values: Real, slopes: Real) -> Complex:
+    """exp(j · values · slopes) for evenly spaced slopes. A long axis is the outer product of two short ones."""
+    if len(slopes) < 4 * _BLOCK:
+        return np.asarray(np.exp(values * (1j * slopes)))
+    coarse, fine = np.exp(values * (1j * slopes[::_BLOCK])), np.exp(values * (1j * (slopes[:_BLOCK] - slopes[0])))
+    blocks = coarse[..., None] * fine[..., None, :]
+    return np.asarray(blocks.reshape(*blocks.shape[:-2], blocks.shape[-2] * _BLOCK)[..., : len(slopes)])
 
 
 @lru_cache(maxsize=64)

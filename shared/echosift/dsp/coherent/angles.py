@@ -57,7 +57,7 @@ def refine_sine(aperture: Aperture, seen: Sighting) -> tuple[float, float]:
     shifts = np.linspace(-span, span, int(np.clip(span / finest * 1.5, 21, _MOST_NODES)) | 1)
     drifts = _DRIFT_NODES if np.abs(seen.drifts[near]).max() > 0.3 * finest else np.zeros(1)
     offsets = sines[near] + shifts[:, None, None] + drifts[:, None] * seen.drifts[near]
-    gains = np.abs(aperture.transmit_gain(offsets, seen.beam_sines[near]))
+    gains = np.abs(aperture.transmit_pattern(offsets - seen.beam_sines[near]))
     # What the grid is too coarse to follow counts as noise.
     coarse = (shifts[1] - shifts[0]) ** 2 * (len(shifts) == _MOST_NODES) + (0.25 * seen.drifts[near]) ** 2 * (
         np.abs(seen.drifts[near]) > 4 * finest

@@ -39,8 +39,8 @@ def confirm(estimates: CoherentEstimates) -> Findings:
     if estimates.limited:
         warnings.append(limit_warning(aperture))
     for row in kept[np.argsort(-snrs[kept])[:1]]:
-        lit = coverage.is_lit(aperture, beams[[row]], points[[row], SINE], estimates.stds[[row], SINE])[0]
-        if not lit and estimates.in_sector[row] < _UNLIT_SHARE:
+        place = beams[[row]], points[[row], SINE], estimates.stds[[row], SINE]
+        if estimates.in_sector[row] < _UNLIT_SHARE and not coverage.is_lit(aperture, *place)[0]:
             warnings.append(unlit_warning(points[row, SINE], beams[row]))
     return Findings(
         aperture,

@@ -14,7 +14,7 @@ from echosift.dsp.sweep import Dwells
 from echosift.model.aperture import Aperture, Factors, superpose
 
 _MAX_STEPS = 20
-_SETTLED = 0.05  # gain in log-likelihood
+_SETTLED = 0.5  # a step that gains less log-likelihood than this for each mover is taken as the last
 _LONGEST_STEP_CELLS = 0.3
 _SEEN = 6.0  # below this SNR a dwell would add more noise than information about a mover
 _RIDGE = 1e-12
@@ -53,10 +53,10 @@ class _Linearised:
     noise: Real
 
 
-def fit_paths(dwells: Dwells, energies: Real, paths: Paths, most_steps: int) -> Fit:
-    """Refine `paths` from a start within about half a cell. `energies` are those of the dwells' moving parts."""
+def fit_paths(dwells: Dwells, paths: Paths, most_steps: int) -> Fit:
+    """Refine `paths` from a start within about half a cell."""
     aperture = dwells.aperture
-    state = _linearise(dwells, energies, paths)
+    state = _linearise(dwells, paths)
     step, gain, covariance = _newton_step(dwells, paths, state)
     steps = 0
     while steps < min(most_steps, _MAX_STEPS):
@@ -65,9 +65,9 @@ def fit_paths(dwells: Dwells, energies: Real, paths: Paths, most_steps: int) -> 
             paths = trial
             break
         steps += 1
-        tried = _linearise(dwells, energies, trial)
+        tried = _linearise(dwells, trial)
         loss = aperture.moving_dimension * np.log(tried.noise / state.noise).sum()
-        if loss > 1 + _ROUNDING * (energies / state.noise).sum():
+        if loss > 1 + _ROUNDING * (dwells.energies / state.noise).sum():
             step, gain = step / 4, gain / 4
         else:
             paths, state = trial, tried
@@ -121,7 +121,7 @@ def _with_slopes(aperture: Aperture, points: Real) -> list[Complex]:
     return pairs
 
 
-def _linearise(dwells: Dwells, energies: Real, paths: Paths) -> _Linearised:
+def _linearise(dwells: Dwells, paths: Paths) -> _Linearised:
     count, dimension = len(paths), dwells.aperture.moving_dimension
     pairs = _with_slopes(dwells.aperture, paths.points(dwells))
     products = _correlate(dwells.moving, *pairs)
@@ -132,7 +132,7 @@ def _linearise(dwells: Dwells, energies: Real, paths: Paths) -> _Linearised:
         rows = (2 * np.arange(count) + orders[:, None]).ravel()
         gram = gram * (flat.conj() @ flat.swapaxes(1, 2)).take(rows, axis=1).take(rows, axis=2)
     amplitudes = (np.linalg.inv(gram[:, :count, :count] + _RIDGE * np.eye(count)) @ matches[:, :count, None])[..., 0]
-    left = np.maximum(energies - np.vecdot(matches[:, :count], amplitudes).real, _ROUNDING * energies)
+    left = np.maximum(dwells.energies - np.vecdot(matches[:, :count], amplitudes).real, _ROUNDING * dwells.energies)
     return _Linearised(gram, matches, amplitudes, np.maximum(left / max(dimension - count, 1), dwells.least_noise))
 
 
@@ -165,7 +165,7 @@ def _newton_step(dwells: Dwells, paths: Paths, state: _Linearised) -> tuple[Real
 
     # No point is less certain than a cell, which also settles what the data cannot: one antenna's angle.
     cells = dwells.aperture.cells
-    damping = np.tile(np.r_[cells**-2, np.zeros(size - 3)], count)
+    damping = np.tile(np.concatenate([cells**-2, np.zeros(size - 3)]), count)
     covariance = np.linalg.inv(fisher + np.diag(prior + damping + _RIDGE * np.abs(np.diag(fisher))))
     step = (covariance @ gradient).reshape(count, size)
     lengths = (np.abs(jacobian @ step[:, :, None])[..., 0] / cells).max(axis=-1) * seen

@@ -123,13 +123,14 @@ class Floor:
         """The factors at each range and at each velocity that all looks prove together, over bands of some widths."""
         found: list[Real] = []
         for logs, cells, samples in zip(self._line_logs, self._cells, self._cells[::-1], strict=True):
-            profile, size = logs.mean(axis=0), logs.shape[1]
-            sums, factors = np.concatenate([profile] * 3).cumsum(dtype=float), np.ones(size)
+            size = logs.shape[1]
+            sums, factors = np.tile(logs.sum(axis=0), 3).cumsum(dtype=float) / len(logs), np.ones(size)
             for width in _POOLED_CELLS:
                 if 3 * width <= cells and samples * width * self._directions >= _FEWEST_CELLS:
                     band = (sums[size + width - 1 :][:size] - sums[size - width :][:size]) / (2 * width - 1)
                     independent = samples * self._look_count * max(2 * width * cells / size, 1)
-                    factors = np.maximum(factors, self._proven(band, independent))
+                    if band.max() > _SIGNIFICANT * _LOG_STD / independent**0.5:
+                        factors = np.maximum(factors, self._proven(band, independent))
             found.append(factors)
         return found
 

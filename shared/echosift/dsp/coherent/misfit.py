@@ -16,9 +16,10 @@ _BESIDE_CELLS = 2.5
 _LOBE_CELLS = 1.5
 _MOST_MISFIT = 0.05  # of a strong echo's energy, in one peak
 _EXPLAINED = 0.15  # a true neighbour leaves no peak above this share of its own
+_JITTER_GHOST = 1e-4
 _KEPT = 0.25  # a true neighbour explains at least this share of its peak once all is refitted
 _NOISE_PEAK = 6.0  # noise beside an echo passes this, plus the log of the cells there, about once in 100 times
-_ENTANGLED, _COLLAPSED = 4.0, 12.0  # inflation of an amplitude's variance: about 0.3 and 0.16 of a cell apart
+_ENTANGLED, COLLAPSED = 4.0, 12.0  # inflation of an amplitude's variance: about 0.3 and 0.16 of a cell apart
 
 
 def envelope(cells: Real) -> Real:
@@ -38,6 +39,14 @@ def parents_of(aperture: Aperture, fit: Fit, peaks: Peaks) -> Index:
     return np.where(beside.any(axis=1), (fit.energies[peaks.rows] * beside).argmax(axis=1), -1)
 
 
+def jitter_ghosts(aperture: Aperture, fit: Fit, peaks: Peaks) -> Real:
+    """How high each peak could be as a ghost: a mover's misfit leaks into the estimate of the jitter, and so comes
+    back on the clutter, at any range, at plus and minus the mover's velocity."""
+    speeds = np.abs(aperture.separation(fit.points[peaks.rows], np.zeros(3))[..., VELOCITY])
+    alike = np.abs(speeds - np.abs(peaks.points[:, VELOCITY, None])) < aperture.cells[VELOCITY]
+    return np.asarray(_JITTER_GHOST * (fit.energies[peaks.rows] * alike).max(axis=1))
+
+
 def is_misfit(
     aperture: Aperture, before: Fit, after: Fit, residual: Complex, noise: Real, new: Peaks, parents: Index
 ) -> Mask:
@@ -47,7 +56,7 @@ def is_misfit(
         row, parent, peak = new.rows[index], parents[index], new.energies[index]
         inflation = after.inflation[row, [parent, len(before.paths) + index]].max()
         own = after.energies[row, len(before.paths) + index] / inflation
-        if inflation > _COLLAPSED or own < _KEPT * peak:
+        if inflation > COLLAPSED or own < _KEPT * peak:
             verdicts[index] = True
         elif inflation > _ENTANGLED or peak < _MOST_MISFIT * before.energies[row, parent]:
             left = _strongest_beside(aperture, residual[row], before.points[row, parent])

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from echosift.arrays import Array, Complex, Index, Real
-from echosift.dsp.coherent.floor import Floor, Looks
+from echosift.dsp.coherent.floor import Floor
 from echosift.dsp.coherent.maps import Grid, grid_of
 from echosift.dsp.region import region_of
 from echosift.dsp.sweep import Dwells
@@ -28,31 +28,43 @@ class Peaks:
         return Peaks(self.rows[which], self.points[which], self.energies[which])
 
 
-def find_peaks(dwells: Dwells, moving: Complex, looks: Looks, noise: Real) -> tuple[Peaks, Floor]:
-    """The local maxima of `moving`'s maps that may reach the threshold once refined, and the floor that they stand on.
+def find_peaks(dwells: Dwells, moving: Complex, floor: Floor | Real) -> Peaks:
+    """The local maxima of `moving`'s maps that may reach the threshold once refined.
 
-    `noise` is each dwell's mean energy a dimension, the peaks' own included.
+    `floor` is a new `Floor`, which this fills, or each dwell's noise variance if that is taken to be flat.
     """
-    aperture, floor = dwells.aperture, Floor(dwells, looks, noise)
+    aperture = dwells.aperture
     grid, region, dimension = grid_of(aperture), region_of(aperture), aperture.moving_dimension
+    # The noise is measured with the peaks still in it.
     inside, outside = (
         grid.angle_loss * dimension * glr / (glr + dimension - 1)
         for glr in (region.threshold(dimension), region.outside_threshold(dimension))
     )
-    pieces = [
-        _maxima(grid, looks.rows[numbers], looks.sines[numbers], power, _GRID_LOSS * inside * floor.add(numbers, power))
-        for numbers, power in grid.maps(moving, dwells.beams)
-    ]
+    (look_rows, sines), pieces = grid.looks(dwells.beams), []
+    for looks, power in grid.maps(moving, dwells.beams):
+        noise = floor.add(looks, power) if isinstance(floor, Floor) else floor[look_rows[looks]]
+        pieces.append(_maxima(grid, look_rows[looks], sines[looks], power, _GRID_LOSS * inside * noise))
     rows, points, energies = (np.concatenate(parts) for parts in zip(*pieces, strict=True))
+    if not len(rows):
+        return Peaks(rows, points, energies)
     points = aperture.unambiguous(points, aperture.beam_sines[dwells.beams[rows]])
     peaks = Peaks(rows, points, energies).take(np.argsort(-energies, kind="stable")[:_MOST_PEAKS])
-    levels = _INTERPOLATION_LOSS * np.where(region.contains(peaks.points, margin_cells=0.5), inside, outside)
-    return peaks.take(peaks.energies > levels * floor.at(peaks.rows, peaks.points)), floor
+    noise = floor.at(peaks.rows, peaks.points) if isinstance(floor, Floor) else floor[peaks.rows]
+    levels = inside if inside == outside else np.where(region.contains(peaks.points, margin_cells=0.5), inside, outside)
+    return peaks.take(peaks.energies > _INTERPOLATION_LOSS * levels * noise)
 
 
 def _maxima(grid: Grid, rows: Index, sines: Real, power: Real, levels: Real) -> tuple[Index, Real, Real]:
     """Cells above their look's level and their eight neighbours, interpolated along range and velocity."""
-    cells = np.flatnonzero(power > levels.astype(np.float32)[:, None, None])
+    flat, levels = power.reshape(len(power), -1), levels.astype(np.float32)
+    if (flat.max(axis=1) <= levels).all():
+        return rows[:0], np.zeros((0, 3)), np.zeros(0)
+    cells = np.flatnonzero(flat > levels[:, None])
+    if len(cells) > _MOST_PEAKS // 4:  # thin them out along range first, which is cheap
+        values, step = flat.ravel(), grid.shape[1]
+        at_end = (cells + step) % flat.shape[1] < 2 * step
+        beside = np.maximum(values.take(cells - step, mode="clip"), values.take(cells + step, mode="clip"))
+        cells = cells[at_end | (values[cells] >= beside)]
     if len(cells) > 8 * _MOST_PEAKS:
         cells = cells[np.argpartition(power.ravel()[cells], -8 * _MOST_PEAKS)[-8 * _MOST_PEAKS :]]
     looks, ranges, velocities = np.unravel_index(cells, power.shape)

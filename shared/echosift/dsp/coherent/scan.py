@@ -6,11 +6,13 @@ import numpy as np
 
 from echosift.arrays import Mask, Real
 from echosift.dsp.coherent.angles import FIT_WIDTHS
-from echosift.dsp.coherent.floor import Looks
+from echosift.dsp.coherent.floor import Floor, Looks
 from echosift.dsp.coherent.peaks import Peaks, find_peaks
-from echosift.dsp.sweep import Dwells, energy
+from echosift.dsp.sweep import Dwells
 
 _ALL_BEAMS_RATIO = 20
+_FEW_PEAKS = 100
+_SIDELOBE_RATIO = 10  # a dwell this far below a neighbour needs no neighbours of its own
 
 
 @dataclass(frozen=True)
@@ -20,8 +22,11 @@ class CoherentCandidates:
 
 
 def scan(dwells: Dwells) -> CoherentCandidates:
-    noise = np.maximum(energy(dwells.moving) / dwells.aperture.moving_dimension, dwells.least_noise)
-    peaks, _ = find_peaks(dwells, dwells.moving, Looks.of(dwells), noise)
+    noise = np.maximum(dwells.energies / dwells.aperture.moving_dimension, dwells.least_noise)
+    # The estimator judges every point by the local floor. Here that only pays if there would be many without it.
+    peaks = find_peaks(dwells, dwells.moving, noise) if dwells.aperture.has_scan else None
+    if peaks is None or len(peaks.rows) > _FEW_PEAKS:
+        peaks = find_peaks(dwells, dwells.moving, Floor(dwells, Looks.of(dwells), noise))
     wanted = _wanted(dwells, peaks, noise)
     if wanted.all():
         return CoherentCandidates(dwells, peaks)
@@ -38,5 +43,10 @@ def _wanted(dwells: Dwells, peaks: Peaks, noise: Real) -> Mask:
         return np.ones(len(noise), bool)
     sines = aperture.beam_sines[dwells.beams]
     width = aperture.beam_width or np.ptp(sines) / max(len(sines) - 1, 1)
-    near = (np.abs(sines[:, None] - sines[np.unique(peaks.rows)]) <= FIT_WIDTHS * width).any(axis=1)
+    strongest = np.zeros(len(noise))
+    strongest[peaks.rows[::-1]] = peaks.energies[::-1]
+    rows = np.flatnonzero(strongest)
+    close = np.abs(sines[:, None] - sines[rows]) <= FIT_WIDTHS * width
+    leading = (strongest[:, None] * close).max(axis=0) <= _SIDELOBE_RATIO * strongest[rows]
+    near = close[:, leading].any(axis=1) | (strongest > 0)
     return np.asarray(near | (noise > noise.min() * (1.05 + 6 / np.sqrt(aperture.moving_dimension))))

@@ -42,7 +42,7 @@ class Search:
         # Each mover takes up two and a half complex dimensions, and most must be left to measure the noise.
         self._limit = min(dwells.aperture.radio.processing.max_targets, max(self._dimension // 8, 1))
         self._fits_left, self._steps_left = self._limit + _SPARE_FITS, _MOST_STEPS
-        self._energies, self._residual = energy(dwells.moving), dwells.moving
+        self._residual = dwells.moving
         self._steadyings_left = _STEADYING_FITS if dwells.jittery else 0
         self._looks, self._tried = Looks.of(dwells), np.zeros((0, 3))
         self._misfits = np.zeros(0)  # for each mover: the highest peak that cancelling it leaves, over its energy
@@ -50,15 +50,14 @@ class Search:
 
         while len(peaks.rows) and len(self._misfits) < self._limit and self._fits_left > 0:
             self._add(peaks)
-            self._steady()
             peaks = self._further_peaks()
         self.limited = len(peaks.rows) > 0
 
     def is_plane_wave(self, row: int, mover: int) -> bool:
-        """Whether a mover's echo across the antennas is one plane wave, or two that are both accounted for."""
+        """Whether a mover's echo across the antennas is one plane wave, or two, that leave no misfit."""
         points = self.fit.points[row]
         cells = np.abs(self._aperture.separation(points, points[mover])) / self._aperture.cells
-        if (cells[:, RANGE:].max(axis=1) < 1).sum() == 2 and not self._misfits[mover]:
+        if (cells[:, RANGE:].max(axis=1) < 1).sum() <= 2 and not self._misfits[mover]:
             return True
         antenna, subcarrier, tone = (
             each.astype(np.complex64) for each in self._aperture.moving_steering(points[mover])
@@ -78,6 +77,7 @@ class Search:
         else:
             self._refit(paths)
         self._misfits = np.concatenate([self._misfits, np.zeros(len(self.fit.paths) - count)])
+        self._steady()
         while (drop := self._needless()).any():
             self._misfits = self._misfits[~drop]
             self._refit(self.fit.paths.take(~drop))
@@ -98,7 +98,7 @@ class Search:
 
     def _refit(self, paths: Paths) -> None:
         self._fits_left -= 1
-        self.fit = fit_paths(self._dwells, self._energies, paths, max(self._steps_left, 1))
+        self.fit = fit_paths(self._dwells, paths, max(self._steps_left, 1))
         self._steps_left -= self.fit.steps
         self._residual = self.fit.residual(self._dwells.moving)
         self.noise = np.maximum(energy(self._residual) / (self._dimension - len(paths)), self._dwells.least_noise)
@@ -110,7 +110,7 @@ class Search:
             if (jitter.steady(moving, static, self._residual) < self.noise).all():
                 return
             moving = self._aperture.without_sway(moving)
-            self._dwells, self._energies = replace(self._dwells, moving=moving, static=static), energy(moving)
+            self._dwells = replace(self._dwells, moving=moving, static=static, energies=energy(moving))
             self._fits_left, self._steadyings_left = self._fits_left + 1, self._steadyings_left - 1
             self._refit(self.fit.paths)
 
@@ -120,7 +120,7 @@ class Search:
         glrs = (energies / inflation / self.noise[:, None]).max(axis=0)
         overlapping = inflation.max(axis=0) > _OVERLAPPING
         drop = ~overlapping & (glrs < self._threshold / 3)
-        sharing = np.flatnonzero(overlapping & (glrs < self._threshold))
+        sharing = np.flatnonzero((overlapping & (glrs < self._threshold)) | (inflation.max(axis=0) > misfit.COLLAPSED))
         if len(sharing):  # movers that share an echo all look needless, so only the weakest goes
             drop[sharing[energies.max(axis=0)[sharing].argmin()]] = True
         drop[glrs.argmax()] &= not drop.all()
@@ -136,12 +136,15 @@ class Search:
 
     def _further_peaks(self) -> Peaks:
         aperture = self._aperture
-        peaks, self.floor = find_peaks(self._dwells, self._residual, self._looks, self.noise)
+        self.floor = Floor(self._dwells, self._looks, self.noise)
+        peaks = find_peaks(self._dwells, self._residual, self.floor)
         if len(peaks.rows):
             lobes = misfit.envelope(misfit.cells_from_movers(aperture, self.fit, peaks))
             shadows = (np.maximum(self._misfits, self._hidden_misfits()) * self.fit.energies[peaks.rows] * lobes).max(
                 axis=1
             )
+            if self._dwells.jittery:
+                shadows += misfit.jitter_ghosts(aperture, self.fit, peaks)
             # Noise adds to a lobe's amplitude, not to its energy.
             levels = np.sqrt(shadows) + np.sqrt(self._threshold / 2 * self.noise[peaks.rows])
             peaks = peaks.take(peaks.energies > levels**2)
