@@ -1,6 +1,7 @@
 """Moving-target sensing in clutter for ISAC base stations.
 
-The names in `__all__` are the Python interface, and later releases keep them working. Submodules are internal.
+The names in `__all__` are the Python interface, and later releases keep them working. So do those of
+`echosift.integrations.stonesoup`. All other submodules are internal.
 """
 
 from importlib import import_module
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from echosift.schemas.radio import Radio
     from echosift.schemas.report import Detection, Object, Report, Target
     from echosift.schemas.scenario import Scenario
+    from echosift.schemas.track import Track
 
 __all__ = [
     "Client",
@@ -31,6 +33,7 @@ __all__ = [
     "Scenario",
     "Simulator",
     "Target",
+    "Track",
     "cramer_rao_bound",
     "detect",
     "load_radio",
@@ -49,6 +52,7 @@ _HOMES = {
     "schemas.radio": ("Radio",),
     "schemas.report": ("Detection", "Object", "Report", "Target"),
     "schemas.scenario": ("Scenario",),
+    "schemas.track": ("Track",),
 }
 
 

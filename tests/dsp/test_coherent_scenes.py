@@ -34,9 +34,10 @@ def test_a_mover_42_db_below_another(weak):
 
 @pytest.mark.parametrize("phase_deg", [0, 90, 180, 270])
 @pytest.mark.parametrize(("second", "amplitude"), [((4.47, 2), 1), ((4.47, 2), 0.2), ((4, 2.31), 1)])
-def test_two_movers_half_a_cell_apart(phase_deg, second, amplitude):
+@pytest.mark.parametrize(("snr_db", "frozen"), [(0, True), (0, False), (None, True)])
+def test_two_movers_half_a_cell_apart(phase_deg, second, amplitude, snr_db, frozen):
     movers = [mover(10, 4, 2), mover(10, *second, amplitude, phase_deg=phase_deg)]
-    trials(paper(movers=movers, snr_db=0), 1, gate=0.15).assert_clean()
+    trials(paper(movers=movers, snr_db=snr_db, frozen=frozen), 1, gate=0.15).assert_clean()
 
 
 @pytest.mark.parametrize("radio", [{}, SHUFFLED], ids=["in order", "shuffled"])

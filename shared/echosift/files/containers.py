@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from typing import IO
 
 from echosift.errors import InputError
-from echosift.files.flat import StoredArray, open_npy, open_npz
+from echosift.files.flat import MemoryFile, StoredArray, open_npy, open_npz
 from echosift.files.layout import StoredSweep, stored_axes, symbol_axes
 from echosift.schemas.radio import Radio
 
@@ -47,7 +47,7 @@ def choose_arrays(arrays: Mapping[str, StoredArray], name: str | None = None) ->
 
 def read_upload(body: bytes, radio: Radio, max_bytes: int) -> StoredSweep:
     """One sweep from .npy or .npz bytes. Sizes and shapes are checked before any array is read."""
-    arrays = open_numpy(io.BytesIO(body))
+    arrays = open_numpy(MemoryFile(body))
     if arrays is None:
         raise InputError("the body is neither .npy nor .npz")
     echo, symbols = choose_arrays(arrays)

@@ -1,5 +1,6 @@
 """Arrays that lie flat in a file: .npy, the members of .npz, and headerless dumps. Nothing is ever unpickled."""
 
+import io
 import math
 import tokenize
 import zipfile
@@ -41,6 +42,14 @@ class MemoryArray:
 
     def read_slice(self, axis: int, index: int) -> Array:
         return self._array[(slice(None),) * axis + (index,)]
+
+
+class MemoryFile(io.BytesIO):
+    """Bytes as a file. The arrays in it are read as views, not copies."""
+
+    def __init__(self, content: bytes) -> None:
+        super().__init__(content)
+        self.content = content
 
 
 class FlatArray:
@@ -92,8 +101,11 @@ class FlatArray:
 
     def _items(self, first: int, count: int) -> Array:
         self._require(first + count)
+        start = self._start + first * self.dtype.itemsize
         with damage_named():
-            self._file.seek(self._start + first * self.dtype.itemsize)
+            if isinstance(self._file, MemoryFile):
+                return np.frombuffer(self._file.content, self.dtype, count, start)
+            self._file.seek(start)
             return np.frombuffer(self._file.read(count * self.dtype.itemsize), self.dtype, count)
 
 

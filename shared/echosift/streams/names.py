@@ -42,7 +42,9 @@ def new_blob_key() -> str:
 def connect(url: str) -> redis.Redis:
     """A client that never retries by itself: a blind retry of a write that had arrived would repeat it."""
     try:
-        return redis.Redis.from_url(url, socket_timeout=5, socket_connect_timeout=2, socket_keepalive=True)
+        return redis.Redis.from_url(
+            url, socket_timeout=5, socket_connect_timeout=2, socket_keepalive=True, socket_read_size=2**20
+        )
     except ValueError:
         raise InputError("the Redis URL is not valid: it starts with redis://, rediss:// or unix://") from None
 

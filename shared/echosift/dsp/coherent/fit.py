@@ -15,6 +15,7 @@ from echosift.model.aperture import Aperture, Factors, superpose
 
 _MAX_STEPS = 20
 _SETTLED = 0.5  # a step that gains less log-likelihood than this for each mover is taken as the last
+_OVERLAP = 0.4
 _LONGEST_STEP_CELLS = 0.3
 _SEEN = 6.0  # below this SNR a dwell would add more noise than information about a mover
 _RIDGE = 1e-12
@@ -52,6 +53,12 @@ class _Linearised:
     amplitudes: Complex
     noise: Real
 
+    @property
+    def is_apart(self) -> bool:
+        """Between movers that overlap the likelihood has long flat valleys, so small steps there prove less."""
+        count = self.amplitudes.shape[1]
+        return bool(np.abs(self.gram[:, :count, :count] - np.eye(count)).max() < _OVERLAP)
+
 
 def fit_paths(dwells: Dwells, paths: Paths, most_steps: int) -> Fit:
     """Refine `paths` from a start within about half a cell."""
@@ -61,7 +68,7 @@ def fit_paths(dwells: Dwells, paths: Paths, most_steps: int) -> Fit:
     steps = 0
     while steps < min(most_steps, _MAX_STEPS):
         trial = Paths(paths.parameters + step, paths.times_s)
-        if gain < _SETTLED * len(paths):
+        if gain < (_SETTLED if state.is_apart else _SETTLED / 20) * len(paths):
             paths = trial
             break
         steps += 1

@@ -49,6 +49,7 @@ class Floor:
     def __init__(self, dwells: Dwells, looks: Looks, noise: Real) -> None:
         aperture = dwells.aperture
         self._aperture, self._grid, self._looks = aperture, grid_of(aperture), looks
+        self.dwell_noise = noise
         self._threshold = region_of(aperture).threshold(aperture.moving_dimension)
         self._least, self._levels = dwells.least_noise[looks.rows].astype(np.float32), noise[looks.rows]
         # Each look's mean log over its level, at each range and at each velocity.

@@ -12,7 +12,7 @@ from echosift.dsp.coherent.fit import Fit
 from echosift.dsp.coherent.peaks import Peaks
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
 
-_BESIDE_CELLS = 2.5
+BESIDE_CELLS = 2.5
 _LOBE_CELLS = 1.5
 _MOST_MISFIT = 0.05  # of a strong echo's energy, in one peak
 _EXPLAINED = 0.15  # a true neighbour leaves no peak above this share of its own
@@ -35,7 +35,7 @@ def cells_from_movers(aperture: Aperture, fit: Fit, peaks: Peaks) -> Real:
 
 def parents_of(aperture: Aperture, fit: Fit, peaks: Peaks) -> Index:
     """For each peak, the strongest fitted mover beside it in range and Doppler, or −1."""
-    beside = cells_from_movers(aperture, fit, peaks).max(axis=-1) <= _BESIDE_CELLS
+    beside = cells_from_movers(aperture, fit, peaks).max(axis=-1) <= BESIDE_CELLS
     return np.where(beside.any(axis=1), (fit.energies[peaks.rows] * beside).argmax(axis=1), -1)
 
 
@@ -67,7 +67,7 @@ def is_misfit(
 
 def _strongest_beside(aperture: Aperture, dwell: Complex, point: Real) -> float:
     """The highest energy at any angle within a few range and Doppler cells of a point."""
-    offsets = np.arange(-_BESIDE_CELLS, _BESIDE_CELLS + 0.1, 0.5)[:, None] * aperture.cells * [0, 1, 1]
+    offsets = np.arange(-BESIDE_CELLS, BESIDE_CELLS + 0.1, 0.5)[:, None] * aperture.cells * [0, 1, 1]
     _, subcarrier, tone = (each.conj().astype(np.complex64) for each in aperture.moving_steering(point + offsets))
     block = (subcarrier @ dwell) @ tone.T * np.exp(-1j * point[VELOCITY] * aperture.lateness)[:, None, None]
     return float(np.abs(np.fft.fft(block, 2 * len(block), axis=0)).max() ** 2 / aperture.used_counts[SINE])

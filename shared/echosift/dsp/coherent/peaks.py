@@ -12,6 +12,7 @@ from echosift.dsp.sweep import Dwells
 
 _GRID_LOSS = 0.62  # a quarter of a cell off in range and in Doppler keeps two thirds
 _INTERPOLATION_LOSS = 0.9
+_MUCH_OF_A_DWELL = 0.2
 _MOST_PEAKS = 2048
 _NEIGHBOURS = np.array([(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1)])
 
@@ -51,6 +52,9 @@ def find_peaks(dwells: Dwells, moving: Complex, floor: Floor | Real) -> Peaks:
     peaks = Peaks(rows, points, energies).take(np.argsort(-energies, kind="stable")[:_MOST_PEAKS])
     noise = floor.at(peaks.rows, peaks.points) if isinstance(floor, Floor) else floor[peaks.rows]
     levels = inside if inside == outside else np.where(region.contains(peaks.points, margin_cells=0.5), inside, outside)
+    if isinstance(floor, Floor):  # a peak that holds much of its dwell's energy has raised the floor itself
+        flat = floor.dwell_noise[peaks.rows]
+        noise = np.where(peaks.energies > _MUCH_OF_A_DWELL * dimension * flat, np.minimum(noise, flat), noise)
     return peaks.take(peaks.energies > _INTERPOLATION_LOSS * levels * noise)
 
 

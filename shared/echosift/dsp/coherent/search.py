@@ -116,13 +116,14 @@ class Search:
 
     def _needless(self) -> Mask:
         """Movers that the others can do without. A weak one that disturbs nobody is left for the test to judge."""
-        energies, inflation = self.fit.energies, self.fit.inflation
-        glrs = (energies / inflation / self.noise[:, None]).max(axis=0)
-        overlapping = inflation.max(axis=0) > _OVERLAPPING
+        all_glrs = self.fit.energies / self.fit.inflation / self.noise[:, None]
+        best = all_glrs.argmax(axis=0), np.arange(all_glrs.shape[1])  # paths may well cross in other dwells
+        glrs, energies, inflation = all_glrs[best], self.fit.energies[best], self.fit.inflation[best]
+        overlapping = inflation > _OVERLAPPING
         drop = ~overlapping & (glrs < self._threshold / 3)
-        sharing = np.flatnonzero((overlapping & (glrs < self._threshold)) | (inflation.max(axis=0) > misfit.COLLAPSED))
+        sharing = np.flatnonzero((overlapping & (glrs < self._threshold)) | (inflation > misfit.COLLAPSED))
         if len(sharing):  # movers that share an echo all look needless, so only the weakest goes
-            drop[sharing[energies.max(axis=0)[sharing].argmin()]] = True
+            drop[sharing[energies[sharing].argmin()]] = True
         drop[glrs.argmax()] &= not drop.all()
         return np.asarray(drop)
 
@@ -139,10 +140,10 @@ class Search:
         self.floor = Floor(self._dwells, self._looks, self.noise)
         peaks = find_peaks(self._dwells, self._residual, self.floor)
         if len(peaks.rows):
-            lobes = misfit.envelope(misfit.cells_from_movers(aperture, self.fit, peaks))
-            shadows = (np.maximum(self._misfits, self._hidden_misfits()) * self.fit.energies[peaks.rows] * lobes).max(
-                axis=1
-            )
+            cells = misfit.cells_from_movers(aperture, self.fit, peaks)
+            # A peak beside a mover is judged by fitting it, since a true neighbour raises the floor as well.
+            shares = np.maximum(self._misfits, self._hidden_misfits() * (cells.max(axis=-1) > misfit.BESIDE_CELLS))
+            shadows = (shares * self.fit.energies[peaks.rows] * misfit.envelope(cells)).max(axis=1)
             if self._dwells.jittery:
                 shadows += misfit.jitter_ghosts(aperture, self.fit, peaks)
             # Noise adds to a lobe's amplitude, not to its energy.

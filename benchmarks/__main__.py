@@ -1,0 +1,35 @@
+"""Usage: ./run bench [PART ...]. Without a part, all but `soak`."""
+
+import argparse
+import os
+import platform
+import re
+from importlib import import_module
+from importlib.metadata import version
+from pathlib import Path
+
+PARTS = ("chain", "scaling", "services", "textbook", "tracking", "soak")
+
+
+def hardware() -> str:
+    info = Path("/proc/cpuinfo")
+    named = re.search(r"model name\s*: (.*)", info.read_text()) if info.exists() else None
+    software = f"{platform.system()}, Python {platform.python_version()}, NumPy {version('numpy')}"
+    return f"{named[1] if named else platform.processor()}, {os.cpu_count()} cores; {software}"
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
+    parts = parser.parse_args().parts or PARTS[:-1]
+    if unknown := set(parts) - set(PARTS):
+        parser.error(f"no such part: {', '.join(unknown)}")
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    print(hardware())
+    for part in parts:
+        print(f"\n== {part}", flush=True)
+        import_module(f"benchmarks.{part}").main()
+
+
+if __name__ == "__main__":
+    main()

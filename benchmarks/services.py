@@ -1,0 +1,49 @@
+"""From HTTP to the stored report, with persistence on."""
+
+import io
+import time
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+
+from benchmarks.common import MB, PAPER, children, fft_seconds, paper_sweeps, running
+
+_FLAT_OUT, _IN_REAL_TIME = 400, 300
+
+
+def main() -> None:
+    bodies = []
+    for sweep in paper_sweeps():
+        np.save(buffer := io.BytesIO(), sweep)
+        bodies.append(buffer.getvalue())
+    with running() as (client, up, _):
+        events = client.follow()
+
+        def post(number: int) -> None:
+            client.request("POST", "/v1/sensors/bench/sweeps", params={"sweep_id": number}, content=bodies[number % 8])
+
+        latencies = []
+        for number in range(10 + _IN_REAL_TIME):
+            started = time.perf_counter()
+            post(number)
+            next(events)
+            latencies.append(time.perf_counter() - started)
+            time.sleep(max(PAPER.sweep_period_s - latencies[-1], 0))
+        middle, tail = np.percentile(latencies[10:], [50, 99]) * 1e3
+        print(f"{_IN_REAL_TIME} in real time, upload to event: median {middle:.0f} ms, 99th percentile {tail:.0f} ms")
+
+        processes, fft_s = children(up), fft_seconds()
+        before = {name: sum(each.cpu_times()[:2]) for name, each in processes.items()}
+        started = time.perf_counter()
+        with ThreadPoolExecutor(3) as pool:
+            list(pool.map(post, range(1000, 1000 + _FLAT_OUT)))
+        for _ in range(_FLAT_OUT):
+            next(events)
+        sweep_s = (time.perf_counter() - started) / _FLAT_OUT
+        print(
+            f"{_FLAT_OUT} flat out: {sweep_s * 1e3:.1f} ms = {sweep_s / fft_s:.2f} FFT of {fft_s * 1e3:.1f} ms; "
+            f"{PAPER.sweep_period_s / sweep_s:.1f} sensors in real time"
+        )
+        for name, each in processes.items():
+            cpu_ms = (sum(each.cpu_times()[:2]) - before[name]) / _FLAT_OUT * 1e3
+            print(f"  {name}: {cpu_ms:.1f} ms of CPU a sweep, {each.memory_info().rss / MB:.0f} MB")
