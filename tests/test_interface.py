@@ -1,6 +1,8 @@
 """What programs may rely on."""
 
 import json
+import re
+import tomllib
 from pathlib import Path
 from typing import get_args
 
@@ -30,3 +32,13 @@ def test_real_documents_fit_the_schemas():
 
 def test_every_public_name_loads():
     assert all(getattr(echosift, name).__name__ == name for name in echosift.__all__)
+
+
+def test_the_docs_descriptions_are_valid_and_their_links_lead_somewhere():
+    docs = SCHEMAS.parent
+    radio, scenario = re.findall(r"```toml\n(.*?)```", (docs / "files.md").read_text(encoding="utf-8"), re.DOTALL)
+    assert echosift.load_radio(tomllib.loads(radio)).processing.pfa == 1e-4
+    trials(echosift.load_scenario(tomllib.loads(scenario)), 1).assert_clean()
+    for page in [*docs.glob("*.md"), docs.parent / "README.md"]:
+        for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
+            assert (page.parent / target).exists(), f"{page.name} links to {target}"

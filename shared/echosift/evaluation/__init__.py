@@ -1,0 +1,1 @@
+"""Seeded Monte Carlo trials of both methods, and their statistics."""

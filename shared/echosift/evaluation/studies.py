@@ -1,0 +1,185 @@
+"""Runs the trials on all cores, and tabulates them."""
+
+import multiprocessing
+import signal
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+from multiprocessing.pool import Pool
+from typing import TypeVar
+
+import numpy as np
+
+from echosift.arrays import Real
+from echosift.errors import InputError
+from echosift.evaluation.statistics import Row, percentile, proportion, root_mean_square
+from echosift.evaluation.trials import METHODS, PFAS, Score, beam_spectra, score_methods, statistics
+from echosift.model.bounds import cramer_rao_bound
+from echosift.model.simulator import Simulator
+from echosift.schemas.scenario import Scenario
+
+QUANTITIES = ("angle_deg", "range_m", "radial_velocity_mps")
+Tables = dict[str, list[Row]]
+Result = TypeVar("Result")
+
+# The default SNRs suit the paper's radio. For another they shift by the difference in the first mover's gain.
+_SNRS_DB = (-46, -44, -42, -41, -40, -38, -36, -34, -32, -31, -30, -25, -20, -10, 0, 10, 20)
+_ROC_SNRS_DB = (-44, -42, -40, -36, -34)
+_SPECTRUM_SNR_DB = -30
+_PAPER_GAIN_DB = 55
+
+
+@dataclass(frozen=True)
+class Plan:
+    scenario: Scenario
+    trials: int
+    empty_trials: int  # sweeps without movers. The paper method, which is slow and far from its pfa, gets a tenth
+    pfa: float
+    snrs_db: tuple[float, ...]
+    roc_snrs_db: tuple[float, ...]
+    spectrum_snr_db: float
+
+    @property
+    def size(self) -> int:
+        return self.trials * (len(self.snrs_db) + len(self.roc_snrs_db)) + self.empty_trials
+
+
+def make_plan(scenario: Scenario, trials: int, empty_trials: int, pfa: float, snrs_db: list[float] | None) -> Plan:
+    """Without `snrs_db`, they are chosen around the detection limit of the scenario's first mover."""
+    if not scenario.movers or scenario.movers[0].amplitude == 0:
+        raise InputError("the scenario needs a first mover with some amplitude: detection is measured on it")
+    scenario.radio.with_processing(pfa=pfa)
+    aperture = Simulator(scenario).aperture
+    elements = scenario.radio.tx_elements if aperture.beam_width else None
+    gain = (elements or 1) * np.prod(aperture.used_counts) * scenario.movers[0].amplitude ** 2
+    shift = _PAPER_GAIN_DB - round(10 * np.log10(gain))
+    snrs, roc_snrs = (tuple(sorted(set(snrs_db or [snr + shift for snr in own]))) for own in (_SNRS_DB, _ROC_SNRS_DB))
+    for snr_db in snrs:
+        scenario.changed(snr_db=snr_db)
+    return Plan(scenario, trials, empty_trials, pfa, snrs, roc_snrs[:5], _SPECTRUM_SNR_DB + shift)
+
+
+def run_studies(plan: Plan, workers: int | None, advance: Callable[[], None]) -> Tables:
+    """The tables: spectrum, accuracy, detection, false_alarms and roc."""
+    with multiprocessing.get_context("spawn").Pool(workers, _leave_interrupts_to_the_parent) as pool:
+        runner = _Runner(plan, pool, advance)
+        scores = {snr_db: runner.scores(snr_db) for snr_db in plan.snrs_db}
+        empty = runner.empty_sweeps()
+        roc = [row for snr_db in plan.roc_snrs_db for row in _roc(snr_db, runner.statistics(snr_db), empty)]
+    return {
+        "spectrum": _spectrum(plan),
+        "accuracy": [row for snr_db, each in scores.items() for row in _accuracy(plan, snr_db, each)],
+        "detection": [
+            _detection(plan, snr_db, name, each[name]) for name in METHODS for snr_db, each in scores.items()
+        ],
+        "false_alarms": _false_alarms(empty),
+        "roc": roc,
+    }
+
+
+def _leave_interrupts_to_the_parent() -> None:
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+
+
+class _Runner:
+    def __init__(self, plan: Plan, pool: Pool, advance: Callable[[], None]) -> None:
+        self._plan, self._pool, self._advance = plan, pool, advance
+        self._next_trial = 0
+
+    def scores(self, snr_db: float) -> dict[str, list[Score]]:
+        plan = self._plan
+        results = self._map(partial(score_methods, plan.scenario.changed(snr_db=snr_db), plan.pfa), plan.trials)
+        return {method: [result[method] for result in results] for method in results[0]}
+
+    def empty_sweeps(self) -> dict[str, Real]:
+        plan = self._plan
+        empty = plan.scenario.changed(movers=(), snr_db=plan.spectrum_snr_db)
+        both = -(-plan.empty_trials // 10)
+        results = self._map(partial(statistics, empty, METHODS), both)
+        return _by_method(results + self._map(partial(statistics, empty, METHODS[:1]), plan.empty_trials - both))
+
+    def statistics(self, snr_db: float) -> dict[str, Real]:
+        plan = self._plan
+        return _by_method(self._map(partial(statistics, plan.scenario.changed(snr_db=snr_db), METHODS), plan.trials))
+
+    def _map(self, trial: Callable[[int], Result], count: int) -> list[Result]:
+        """Every trial of the run has a number of its own, so that no two figures share their noise."""
+        numbers, results = range(self._next_trial, self._next_trial + count), []
+        self._next_trial += count
+        for result in self._pool.imap(trial, numbers, chunksize=int(np.clip(count // 50, 1, 20))):
+            results.append(result)
+            self._advance()
+        return results
+
+
+def _by_method(results: list[dict[str, tuple[float, int]]]) -> dict[str, Real]:
+    return {method: np.array([result[method] for result in results if method in result]) for method in METHODS}
+
+
+def _false_alarms(empty: dict[str, Real]) -> list[Row]:
+    return [
+        {
+            "method": method,
+            "asked_pfa": pfa,
+            "trials": len(results),
+            **proportion("measured_pfa", int((results[:, 1] > step).sum()), len(results)),
+        }
+        for method, results in empty.items()
+        for step, pfa in enumerate(PFAS)
+    ]
+
+
+def _roc(snr_db: float, present: dict[str, Real], empty: dict[str, Real]) -> list[Row]:
+    """Each threshold is the level that the sweeps without movers pass at the rate wanted."""
+    rows: list[Row] = []
+    for method in METHODS:
+        glrs, false_glrs = present[method][:, 0], empty[method][:, 0]
+        for level in np.unique(np.quantile(false_glrs, 1 - np.array(PFAS), method="lower")).tolist():
+            rows.append(
+                {"method": method, "snr_db": snr_db, "threshold": level, "trials": len(glrs)}
+                | {"measured_pfa": float(np.mean(false_glrs > level))}
+                | proportion("detected", int((glrs > level).sum()), len(glrs))
+            )
+    return rows
+
+
+def _spectrum(plan: Plan) -> list[Row]:
+    angles, *powers = beam_spectra(plan.scenario.changed(snr_db=plan.spectrum_snr_db))
+    levels = (10 * np.log10(powers)).tolist()
+    return [
+        {"snr_db": plan.spectrum_snr_db, "beam_angle_deg": angle, "without_filter_db": raw, "with_filter_db": filtered}
+        for angle, raw, filtered in zip(angles.tolist(), *levels, strict=True)
+    ]
+
+
+def _accuracy(plan: Plan, snr_db: float, scores: dict[str, list[Score]]) -> list[Row]:
+    bounds = cramer_rao_bound(plan.scenario.changed(snr_db=snr_db))
+    rows: list[Row] = []
+    for method, each in scores.items():
+        errors, stated = np.array([score.errors for score in each]), np.array([score.stated for score in each])
+        for (mover, axis), bound in np.ndenumerate(bounds):
+            own = errors[:, mover, axis]
+            rows.append(
+                {"method": method, "snr_db": snr_db, "mover": mover + 1, "quantity": QUANTITIES[axis]}
+                | {"matched": int(np.isfinite(own).sum()), "trials": len(own), **root_mean_square("rmse", own)}
+                | {"root_crb": float(bound) if np.isfinite(bound) else None}
+                | {"stated_std": root_mean_square("std", stated[:, mover, axis])["std"]}
+            )
+    return rows
+
+
+def _detection(plan: Plan, snr_db: float, method: str, scores: list[Score]) -> Row:
+    errors, unmatched = np.array([score.errors for score in scores]), np.array([score.unmatched for score in scores])
+    found = np.isfinite(errors[..., 1])
+    return {
+        "method": method,
+        "snr_db": snr_db,
+        "pfa": plan.pfa,
+        "trials": len(scores),
+        **proportion("first_mover_detected", int(found[:, 0].sum()), len(scores)),
+        **proportion("missed", int((~found).sum()), found.size),
+        **proportion("sweeps_with_false_alarm", int((unmatched > 0).sum()), len(scores)),
+        **proportion("unmatched_reports", int(unmatched.sum()), int(unmatched.sum() + found.sum())),
+        "p90_position_m": percentile(np.array([score.position_errors_m for score in scores]), 90),
+        **{f"p90_{name}": percentile(errors[..., axis], 90) for axis, name in enumerate(QUANTITIES)},
+    }

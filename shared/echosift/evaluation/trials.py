@@ -1,0 +1,122 @@
+"""Single trials. Each depends only on its arguments, so the results do not depend on the number of workers."""
+
+from dataclasses import dataclass
+from functools import lru_cache
+from itertools import takewhile
+
+import numpy as np
+
+from echosift.arrays import Real
+from echosift.dsp import paper, root_music
+from echosift.dsp.conditioning import condition
+from echosift.dsp.findings import build_report
+from echosift.dsp.stages import process
+from echosift.files.layout import StoredSweep, arrange
+from echosift.files.sweeps import EPOCH
+from echosift.model.aperture import SINE, VELOCITY
+from echosift.model.scoring import match, points_seen
+from echosift.model.simulator import SimulatedSweep, Simulator
+from echosift.schemas.radio import Radio
+from echosift.schemas.report import Target
+from echosift.schemas.scenario import Scenario
+
+METHODS = ("coherent", "paper")
+UNFILTERED = "no clutter filter"
+PFAS = (0.3, 0.1, 0.03, 0.01, 0.003, 0.001)
+
+
+@dataclass(frozen=True)
+class Score:
+    """Rows are movers, NaN for a miss. Columns are degrees, metres and m/s."""
+
+    errors: Real
+    stated: Real
+    position_errors_m: Real
+    unmatched: int
+
+
+def score_methods(scenario: Scenario, pfa: float, trial: int) -> dict[str, Score]:
+    """Both methods on the same sweep, and root-MUSIC without a clutter filter on each mover's true beam."""
+    simulator = _simulator(scenario)
+    sweep = simulator.sweep(trial=trial)
+    stored, true, scores = StoredSweep(sweep.echo), points_seen(sweep.truth), {}
+    for method in METHODS:
+        targets = _targets(stored, simulator, method, pfa)
+        found, stated = np.full((2, len(true), 3), np.nan)
+        for mover, row in enumerate(match(simulator.aperture, targets, sweep.truth)):
+            if row is not None:
+                target = targets[row]
+                found[mover] = points_seen([target])[0]
+                stated[mover] = target.angle_std_deg or np.nan, target.range_std_m, target.radial_velocity_std_mps
+        scores[method] = _score(simulator, found, true, stated, len(targets) - int(np.isfinite(found[:, 1]).sum()))
+    scores[UNFILTERED] = _score(simulator, _unfiltered_points(simulator, stored, sweep), true, np.nan * true, 0)
+    return scores
+
+
+def statistics(scenario: Scenario, methods: tuple[str, ...], trial: int) -> dict[str, tuple[float, int]]:
+    """Each method's GLR for the first mover, or without movers its highest, under a very lenient threshold.
+
+    Without movers, the second number says at how many of `PFAS` the method raises a false alarm.
+    """
+    simulator = _simulator(scenario)
+    sweep = simulator.sweep(trial=trial)
+    stored = StoredSweep(sweep.echo)
+
+    def measure(method: str) -> tuple[float, int]:
+        targets = _lenient_targets(stored, simulator, method)
+        if sweep.truth:
+            row = match(simulator.aperture, targets, sweep.truth)[0]
+            return 0.0 if row is None else targets[row].glr, 0
+        # A lower pfa only raises the threshold, so the first quiet one settles the rest.
+        alarms = takewhile(lambda pfa: bool(targets and _targets(stored, simulator, method, pfa)), PFAS)
+        return max((target.glr for target in targets), default=0.0), len(list(alarms))
+
+    return {method: measure(method) for method in methods}
+
+
+def beam_spectra(scenario: Scenario) -> tuple[Real, Real, Real]:
+    """The beams' angles in order, and the paper's P(b) without and with its filter."""
+    simulator = _simulator(scenario)
+    echo = simulator.sweep().echo
+    dwells = condition(arrange(StoredSweep(echo), simulator.radio))
+    raw = (np.abs(echo.astype(complex)) ** 2).sum(axis=1).mean(axis=(1, 2))
+    scaled = (np.abs(dwells.moving + dwells.static[..., None]) ** 2).sum(axis=1).mean(axis=(1, 2))
+    order = np.argsort(simulator.aperture.beam_sines)
+    filtered = paper.beam_spectrum(dwells) * raw.sum() / scaled.sum()
+    return np.degrees(np.arcsin(simulator.aperture.beam_sines[order])), raw[order], filtered[order]
+
+
+_simulator = lru_cache(maxsize=2)(Simulator)
+
+
+@lru_cache(maxsize=32)
+def _radio(radio: Radio, method: str, pfa: float) -> Radio:
+    return radio.with_processing(method=method, pfa=pfa)
+
+
+def _targets(stored: StoredSweep, simulator: Simulator, method: str, pfa: float) -> list[Target]:
+    return process(arrange(stored, _radio(simulator.radio, method, pfa)), "trial", "0", EPOCH).targets
+
+
+def _lenient_targets(stored: StoredSweep, simulator: Simulator, method: str) -> list[Target]:
+    if method != "paper":
+        return _targets(stored, simulator, method, 1.2 * PFAS[0])
+    estimates = paper.estimate(paper.scan(condition(arrange(stored, simulator.radio))))
+    return build_report(paper.confirm(estimates, threshold=1.0), "trial", "0", EPOCH).targets
+
+
+def _unfiltered_points(simulator: Simulator, stored: StoredSweep, sweep: SimulatedSweep) -> Real:
+    aperture, beams = simulator.aperture, [mover.beam_index for mover in sweep.truth]
+    dwells = stored.echo[beams]
+    dopplers = root_music.masked_frequency(paper.principal_vectors(dwells, VELOCITY), aperture.used[VELOCITY])
+    points = paper.locate(aperture, dwells, dopplers / aperture.cycles[VELOCITY])
+    return aperture.unambiguous(points, aperture.beam_sines[beams])
+
+
+def _score(simulator: Simulator, found: Real, true: Real, stated: Real, unmatched: int) -> Score:
+    errors = simulator.aperture.separation(found, true)
+    errors[:, SINE] = np.degrees(np.arcsin(found[:, SINE]) - np.arcsin(true[:, SINE]))
+    positions = np.abs((true[:, 1] + errors[:, 1]) * np.exp(1j * np.radians(errors[:, SINE])) - true[:, 1])
+    if not (simulator.aperture.has_array or simulator.aperture.has_scan):
+        errors[:, SINE], positions = np.nan, np.abs(errors[:, 1])
+    return Score(errors, stated, positions, unmatched)
