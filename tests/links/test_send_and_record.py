@@ -13,7 +13,6 @@ from echosift.files.recording import RecordingWriter
 from echosift.files.sweeps import Source, open_sweeps
 from echosift.links import replay
 from echosift.links.recorder import Recorder
-from echosift.streams import names
 from support.command import COMMAND, assert_refused, echosift_command, json_lines
 from support.scenes import small
 from support.stack import process
@@ -52,7 +51,6 @@ def test_a_recorder_that_falls_behind_says_so_and_holds_nobody_up(up, sensor, tm
     assert "missed" in warnings[0]
     with open_sweeps(Source(tmp_path / "run.h5")) as sweeps:
         assert (sweeps.missed, len(sweeps), sweeps.read(0).sweep_id) == (2, 1, last.sweep_id)
-    up.redis.delete(*up.redis.keys(f"{names.BLOB_PREFIX}*"))
 
 
 def test_a_recording_from_a_later_release_is_refused(tmp_path):

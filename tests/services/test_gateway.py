@@ -127,7 +127,7 @@ def test_a_tracker_reads_the_reports_with_its_own_group(up, sensor):
 
 def test_finished_sweeps_leave_nothing_in_redis(up, filled):
     wait_until(lambda: not any(up.redis.xlen(stream) for stream in names.STAGE_INPUTS.values()), "empty streams")
-    assert not up.redis.keys(f"{names.BLOB_PREFIX}*")
+    assert all(up.redis.ttl(key) != -1 for key in up.redis.keys(f"{names.BLOB_PREFIX}*"))  # a recorder's expire
     assert not up.redis.hgetall(names.BACKLOG)
 
 

@@ -15,6 +15,8 @@ from echosift.runtime.stack import Stack
 from echosift.schemas.report import Report
 from echosift.schemas.scenario import Scenario, SweepTruth
 
+# Whatever the environment says, the demo must not take a deployment's reports or feed its webhook.
+_APART = {"redis_url": None, "webhook_url": None, "scenario": None, "log_level": "warning"}
 _PATIENCE_S = 60
 _HEADINGS = "sweep", "angle_deg", "range_m", "velocity_mps", "snr_db", "true angle", "true range", "true velocity"
 
@@ -27,7 +29,7 @@ def run_demo(scenario: Scenario, sweeps: int | None, port: int) -> None:
         note(missing_extra("track", "showing tracks"))
     with (
         tempfile.TemporaryDirectory(prefix="echosift-") as folder,
-        Stack(settings := load_settings(port=port, data_dir=folder, log_level="warning"), services) as stack,
+        Stack(settings := load_settings(port=port, data_dir=folder, **_APART), services) as stack,
         httpx.Client(trust_env=False, timeout=30) as http,
     ):
         if not stack.wait_until_ready():

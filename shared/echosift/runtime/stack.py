@@ -19,7 +19,7 @@ from echosift.runtime.child import Child
 from echosift.runtime.embedded import EmbeddedServer, write_private
 from echosift.runtime.logs import configure_logs
 from echosift.runtime.server import listen
-from echosift.runtime.settings import DEFAULT_PORTS, Settings, load_settings
+from echosift.runtime.settings import DEFAULT_PORTS, ENV_PREFIX, Settings, load_settings
 from echosift.streams import names
 
 _START_S = 90
@@ -110,10 +110,11 @@ class Stack:
         common = settings.model_dump(exclude_unset=True) | {"redis_url": redis_url, "gateway_url": self.urls["gateway"]}
         if "simulator" in self.urls:
             common["simulator_url"] = self.urls["simulator"]
+        inherited = {name: value for name, value in os.environ.items() if not name.upper().startswith(ENV_PREFIX)}
         for name, listener in listeners.items():
             own = load_settings(**common | {"listen_fd": listener.fileno()})
             command = [sys.executable, "-P", "-m", "echosift", "serve", name]
-            environment = os.environ | own.as_environment()
+            environment = inherited | own.as_environment()
             self._children.append(Child(name, command, environment=environment, keep_fds=[listener.fileno()]))
 
     def _stop_children(self) -> None:
