@@ -1,8 +1,10 @@
 """The worker loop and the intake, against a real server."""
 
+import gc
 import json
 import threading
 import time
+import tracemalloc
 from datetime import UTC, datetime
 
 import numpy as np
@@ -189,3 +191,23 @@ def test_a_worker_makes_its_group_again_after_redis_lost_everything(client):
     finally:
         first.stop()
         thread.join()
+
+
+def test_workers_free_each_sweep_without_waiting_for_the_garbage_collector(client):
+    workers = [join(client, stage) for stage in names.STAGE_INPUTS]
+
+    def held_after(numbers):
+        for number in numbers:
+            accept(client, number)
+            for inbox, stage_worker in workers:
+                stage_worker.handle(inbox.receive())
+        return tracemalloc.get_traced_memory()[0]
+
+    gc.disable()
+    tracemalloc.start()
+    try:
+        before = held_after(range(5))
+        assert held_after(range(5, 25)) - before < 20 * ECHO.nbytes / 4
+    finally:
+        tracemalloc.stop()
+        gc.enable()

@@ -39,16 +39,7 @@ def code_version() -> str:
 
 def pack_product(product: Product) -> tuple[str, memoryview]:
     arrays: list[Array] = []
-
-    def encode(value: Any, hint: Any) -> Any:
-        if isinstance(value, np.ndarray):
-            arrays.append(value)
-            return len(arrays) - 1
-        if _is_nested(hint):
-            return {name: encode(getattr(value, name), inner) for name, inner in _hints(hint).items()}
-        return _adapter(hint).dump_python(value, mode="json")
-
-    fields = encode(product, type(product))
+    fields = _encode(product, type(product), arrays)
     specs = [spec_of(array).model_dump() for array in arrays]
     return json.dumps({"kind": type(product).__name__, "fields": fields, "arrays": specs}), pack_arrays(arrays)
 
@@ -56,17 +47,27 @@ def pack_product(product: Product) -> tuple[str, memoryview]:
 def unpack_product(text: bytes | str, data: bytes) -> Product:
     message = json.loads(text)
     arrays = unpack_arrays([ArraySpec.parse(spec) for spec in message["arrays"]], data)
-
-    def decode(value: Any, hint: Any) -> Any:
-        if hint == Array:
-            return np.require(arrays[value], requirements="A")
-        if _is_nested(hint):
-            return hint(**{name: decode(value[name], inner) for name, inner in _hints(hint).items()})
-        decoded = _adapter(hint).validate_python(value)
-        return shared_aperture(decoded) if hint is Aperture else decoded
-
-    product: Product = decode(message["fields"], _KINDS[message["kind"]])
+    product: Product = _decode(message["fields"], _KINDS[message["kind"]], arrays)
     return product
+
+
+# These are not closures: one that calls itself is a cycle, which would hold the arrays until the next collection.
+def _encode(value: Any, hint: Any, arrays: list[Array]) -> Any:
+    if isinstance(value, np.ndarray):
+        arrays.append(value)
+        return len(arrays) - 1
+    if _is_nested(hint):
+        return {name: _encode(getattr(value, name), inner, arrays) for name, inner in _hints(hint).items()}
+    return _adapter(hint).dump_python(value, mode="json")
+
+
+def _decode(value: Any, hint: Any, arrays: list[Array]) -> Any:
+    if hint == Array:
+        return np.require(arrays[value], requirements="A")
+    if _is_nested(hint):
+        return hint(**{name: _decode(value[name], inner, arrays) for name, inner in _hints(hint).items()})
+    decoded = _adapter(hint).validate_python(value)
+    return shared_aperture(decoded) if hint is Aperture else decoded
 
 
 def _is_nested(hint: Any) -> bool:
