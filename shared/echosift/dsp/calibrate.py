@@ -7,9 +7,9 @@ import numpy as np
 
 from echosift.arrays import Complex, Real
 from echosift.dsp.conditioning import condition
-from echosift.dsp.sweep import Sweep
+from echosift.dsp.sweep import Sweep, taper
 from echosift.errors import InputError
-from echosift.model.aperture import RANGE, SINE, Aperture
+from echosift.model.aperture import RANGE, SINE, Aperture, nearest_alias
 from echosift.schemas.calibration import Calibration
 
 _OVERSAMPLING = 16
@@ -50,11 +50,11 @@ def calibrate(
         )
 
     # The taper keeps other clutter's sidelobes out. Sweeps add in power, because their phases need not agree.
-    tapered = np.array(statics, complex) * np.hanning(aperture.subcarrier_count + 2)[1:-1]
+    tapered = np.array(statics, complex) * taper(aperture.subcarrier_count)
     size = _OVERSAMPLING * aperture.subcarrier_count
     profile = sum((np.abs(np.fft.ifft(static, size)) ** 2).sum(axis=0) for static in tapered) + np.full(size, 1e-300)
     measured, prominence_db = _find_reflector(aperture, profile, range_m, max_offset_m)
-    offset = aperture.separation(np.array([0, measured, 0]), np.array([0, range_m, 0]))[RANGE]
+    offset = nearest_alias(np.array(measured - range_m), aperture.periods[RANGE])
     keys: dict[str, object] = {"range_offset_m": round(float(offset), 6)}
     if angle_deg is not None and aperture.has_array:
         keys |= _channel_errors(aperture, tapered, np.array([sine, measured, 0]))
@@ -68,7 +68,7 @@ def _find_reflector(
     ranges, cell = np.arange(size) * period / size, aperture.cells[RANGE]
 
     def distances(place: float) -> Real:
-        return np.asarray(np.abs((ranges - place + period / 2) % period - period / 2))
+        return np.abs(nearest_alias(ranges - place, period))
 
     peaks = profile * ((profile >= np.roll(profile, 1)) & (profile >= np.roll(profile, -1)))
     allowed = peaks * (distances(range_m) <= (period if max_offset_m is None else max(max_offset_m, cell / 8)))

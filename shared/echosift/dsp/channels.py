@@ -3,28 +3,28 @@
 import numpy as np
 
 from echosift.arrays import Complex, Real
+from echosift.dsp.sweep import taper
 
 _SILENT = 1e-3  # of the typical antenna's energy
 _NO_CLUTTER = 0.01
-_MIRRORED = 5.0
+_MIRRORED = np.log(5)
 
 
-def faulty_antennas(moving: Complex, static: Complex, moving_energies: Real) -> dict[int, str]:
+def faulty_antennas(moving: Complex, static: Complex, moving_energies: Real, static_energies: Real) -> dict[int, str]:
     """Antennas that are empty, stuck, cut off or copies, each with a warning. Energies are (dwell, antenna)."""
     symbol_count = moving.shape[-1]
-    varying = moving_energies.sum(axis=0)
-    steady = symbol_count * np.vecdot(static, static).real.sum(axis=0, dtype=float)
+    varying, steady = moving_energies.sum(axis=0), static_energies.sum(axis=0)
     total = varying + steady
     if len(total) < 2 or not total.any():
         return {}
-    middle = np.argsort(total)[(3 * len(total)) // 4]  # a healthy antenna, even if most are dead
+    middle = total.argsort()[(3 * len(total)) // 4]  # a healthy antenna, even if most are dead
     # Noise alone puts as much into the mean as into any other of the symbols' dimensions.
     clutter = steady * (symbol_count - 1) / np.maximum(varying, 1e-100)
     dead = (total < _SILENT * total[middle]) | ((clutter < 2) & (steady < _NO_CLUTTER * steady[middle]))
     dead |= varying < _SILENT**2 * varying[middle] * (clutter[middle] < 1e9)
-    faults = {int(index): f"antenna {index} has no signal, and is left out" for index in np.flatnonzero(dead)}
+    faults = {index: f"antenna {index} has no signal, and is left out" for index in dead.nonzero()[0].tolist()}
     first_with: dict[bytes, int] = {}
-    for index in np.flatnonzero(~dead).tolist():
+    for index in (~dead).nonzero()[0].tolist():
         twin = first_with.setdefault(static[0, index].tobytes(), index)
         if twin != index and np.array_equal(moving[:, index], moving[:, twin]) and _is_noisy(moving[0, index]):
             faults[index] = f"antenna {index} is a copy of antenna {twin}, and is left out"
@@ -46,7 +46,7 @@ def looks_mirrored(static: Complex, least_noise: float) -> bool:
     count = static.shape[1]
     if count < 12:
         return False
-    profile = np.log((np.abs(np.fft.ifft(static * np.hanning(count + 2)[1:-1])) ** 2).sum(axis=0) + least_noise)
+    profile = np.log((np.abs(np.fft.ifft(static * taper(count))) ** 2).sum(axis=0) + least_noise)
     near, far = profile[2 : count // 2], profile[count // 2 + 1 : count - 1]  # leakage lies on both sides of zero
-    chance = 6 * np.sqrt(2 / (len(near) * len(static)))
-    return bool(far.mean() - near.mean() > max(np.log(_MIRRORED), chance) and np.quantile(far, 0.25) > near.mean())
+    chance, near_mean = 6 * (2 / (len(near) * len(static))) ** 0.5, near.sum() / len(near)
+    return bool(far.sum() / len(far) - near_mean > max(_MIRRORED, chance) and np.quantile(far, 0.25) > near_mean)

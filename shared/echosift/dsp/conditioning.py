@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from echosift.arrays import Complex
+from echosift.arrays import Complex, Real
 from echosift.dsp import channels, jitter
 from echosift.dsp.checks import radio_warnings
 from echosift.dsp.sweep import Dwells, Sweep, energy, symbol_mean
@@ -26,12 +26,11 @@ _MIRRORED_WARNING = (
 def condition(sweep: Sweep) -> Dwells:
     """The input is not changed."""
     aperture, settings = sweep.aperture, sweep.aperture.radio.processing
-    moving, static = _split(sweep.samples)
-    antenna_energies = energy(moving.reshape(-1, *moving.shape[2:])).reshape(moving.shape[:2])
-    moving_energies, static_energies = antenna_energies.sum(axis=1), aperture.symbol_count * energy(static)
+    moving, static, antenna_moving, antenna_static = _split(sweep.samples)
+    moving_energies, static_energies = antenna_moving.sum(axis=1), antenna_static.sum(axis=1)
     least_noise = _BELOW_MOVING * moving_energies + _BELOW_TOTAL * static_energies + _TINY
 
-    faults = channels.faulty_antennas(moving, static, antenna_energies)
+    faults = channels.faulty_antennas(moving, static, antenna_moving, antenna_static)
     warnings = [*sweep.warnings, *radio_warnings(aperture), *faults.values()]
     if faults:
         aperture = shared_aperture(replace(aperture, unused_antennas=tuple(sorted(faults))))
@@ -45,7 +44,9 @@ def condition(sweep: Sweep) -> Dwells:
     ):
         warnings.append(_MIRRORED_WARNING)
 
-    jittery = settings.method == "coherent" and settings.remove_jitter and jitter.has_jitter(moving, static)
+    jittery = (
+        settings.method == "coherent" and settings.remove_jitter and jitter.has_jitter(moving, static, static_energies)
+    )
     if jittery:
         jitter.steady_on_clutter(moving, static)
     if aperture.sway_basis.size:
@@ -57,18 +58,22 @@ def condition(sweep: Sweep) -> Dwells:
     )
 
 
-def _split(samples: Complex) -> tuple[Complex, Complex]:
-    """The moving and the static part. The mean is taken in the precision of the input."""
+def _split(samples: Complex, *, scaled: bool = False) -> tuple[Complex, Complex, Real, Real]:
+    """The moving and the static part, and the energy (dwell, antenna) of each. The mean has the input's precision."""
+    dwells, antennas, _, symbols = samples.shape
+    with np.errstate(all="ignore"):
+        static = symbol_mean(samples)
+        moving = static.repeat(symbols).reshape(samples.shape)  # faster than broadcasting a short axis
+        np.subtract(samples, moving, out=moving)
+        moving, static = moving.astype(np.complex64, copy=False), static.astype(np.complex64, copy=False)
+        varying, steady = (energy(part.reshape(dwells * antennas, -1)).reshape(dwells, -1) for part in (moving, static))
+    steady *= symbols
+    if scaled or _SAFE_POWERS[0] < (varying.sum() + steady.sum()) / (2 * samples.size) < _SAFE_POWERS[1]:
+        return moving, static, varying, steady
+    # A power of two scales without rounding, and keeps squares inside single precision's range.
+    del moving
     parts = samples.view(samples.real.dtype)
-    with np.errstate(over="ignore"):
-        power = np.vdot(parts, parts) / parts.size
-    if not _SAFE_POWERS[0] < power < _SAFE_POWERS[1]:
-        # A power of two scales without rounding, and keeps squares inside single precision's range.
-        samples = np.ldexp(parts, -np.frexp(max(parts.max(), -parts.min()))[1]).view(samples.dtype)
-    static = symbol_mean(samples)
-    moving = np.repeat(static, samples.shape[-1]).reshape(samples.shape)  # faster than broadcasting a short axis
-    np.subtract(samples, moving, out=moving)
-    return moving.astype(np.complex64, copy=False), static.astype(np.complex64, copy=False)
+    return _split(np.ldexp(parts, -np.frexp(max(parts.max(), -parts.min()))[1]).view(samples.dtype), scaled=True)
 
 
 def _corrections(aperture: Aperture) -> Complex:

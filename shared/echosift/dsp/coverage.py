@@ -5,7 +5,7 @@ from functools import lru_cache
 import numpy as np
 
 from echosift.arrays import Index, Mask, Real
-from echosift.model.aperture import SINE, Aperture
+from echosift.model.aperture import SINE, Aperture, nearest_alias
 
 
 @lru_cache(maxsize=64)
@@ -44,5 +44,5 @@ def outside_sector(aperture: Aperture, beams: Index, sines: Real) -> Real:
     """How far each sine, or its nearest alias, lies outside its beam's sector."""
     bounds, period = sectors(aperture)[beams], aperture.periods[SINE]
     lowest, highest = bounds[..., 0], bounds[..., 1]
-    offsets = np.abs((sines - (lowest + highest) / 2 + period / 2) % period - period / 2)
+    offsets = np.abs(nearest_alias(sines - (lowest + highest) / 2, period))
     return np.asarray(np.maximum(offsets - (highest - lowest) / 2, 0))

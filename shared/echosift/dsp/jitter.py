@@ -8,7 +8,7 @@ both equally rough. The phase may be of any size; the timing must stay within ab
 import numpy as np
 
 from echosift.arrays import Complex, Real
-from echosift.dsp.sweep import energy, take_mean
+from echosift.dsp.sweep import take_mean
 
 _DWELLS_TESTED = 4
 _SIGNIFICANT = 4.0  # standard deviations
@@ -16,9 +16,9 @@ _LOG_RATIO_STD = 4.0  # of the log ratio of two medians of squares, times the ro
 _SLIGHT_DISTURBANCE, _MOST_DISTURBANCE = 0.02, 0.3  # relative deviation of a match's magnitude
 
 
-def has_jitter(moving: Complex, static: Complex) -> bool:
+def has_jitter(moving: Complex, static: Complex, static_energies: Real) -> bool:
     """Judged on the dwells with the strongest clutter."""
-    rows = np.argsort(-energy(static))[:_DWELLS_TESTED]
+    rows = (-static_energies).argsort()[:_DWELLS_TESTED]
     moving, static = moving[rows], static[rows]
     weights = (np.abs(static) ** 2).sum(axis=1, dtype=float)
     level = weights.sum(axis=1)[:, None] + _matches(moving, static)
@@ -26,11 +26,13 @@ def has_jitter(moving: Complex, static: Complex) -> bool:
         return False
     tilt = _matches(moving, static * _about_centre(weights[..., None]).swapaxes(1, 2).astype(np.float32)) / level
     turns = level[:, 1:] / level[:, :-1]
-    # Second differences, which vanish for any lone mover: imaginary parts are phase, real parts magnitude.
-    bends = np.stack([np.log(turns[:, 1:] / turns[:, :-1]), np.diff(tilt, 2)])
-    phase, magnitude = np.sort(np.square([bends.imag, bends.real]))[..., bends.shape[-1] // 2] + 1e-11
-    scores = np.log(phase / magnitude).mean(axis=-1) * np.sqrt(bends[0].size) / _LOG_RATIO_STD
-    return bool(scores.max() > _SIGNIFICANT)
+    # Second differences, which vanish for any lone mover, of the phase and of the log magnitude.
+    bend, tilt_bend = turns[:, 1:] / turns[:, :-1], tilt[:, 2:] + tilt[:, :-2] - 2 * tilt[:, 1:-1]
+    squares = np.square([[np.arctan2(bend.imag, bend.real), tilt_bend.imag], [np.log(np.abs(bend)), tilt_bend.real]])
+    squares.sort()
+    phase, magnitude = squares[..., bend.shape[-1] // 2] + 1e-11
+    score = np.log(phase / magnitude).sum(axis=-1).max() / len(rows)
+    return bool(score * bend.size**0.5 > _SIGNIFICANT * _LOG_RATIO_STD)
 
 
 def steady_on_clutter(moving: Complex, static: Complex) -> None:

@@ -9,6 +9,8 @@ Its coefficients are the diagonal sums of FᴴF less the autocorrelation of Fᴴ
 peak of the normalised spectrum; iterating from there finds it without computing the others.
 """
 
+import cmath
+
 import numpy as np
 import scipy.fft
 import scipy.linalg
@@ -19,6 +21,7 @@ from echosift.arrays import Complex, Mask, Real
 _OVERSAMPLING = 8
 _MAX_STEPS = 20
 _DENSE_LIMIT = 512
+_DIRECT_LIMIT = 128  # up to this length, direct sums beat an FFT
 
 
 def principal_vector(snapshots: Complex) -> Complex:
@@ -39,7 +42,7 @@ def masked_frequency(signals: Complex, used: Mask, near: Real | None = None) -> 
     `near` gives the peak to start from, where it is known.
     """
     lags = np.zeros(len(used), complex)
-    lags[0] = used.sum()
+    lags[0] = np.count_nonzero(used)
     return _frequency(lags, _unit(signals * used), near, double_root_at_one=False)
 
 
@@ -48,7 +51,7 @@ def mean_free_frequency(signals: Complex, near: Real | None = None) -> Real:
     count = signals.shape[-1]
     lags = (np.arange(count) / count - 1).astype(complex)
     lags[0] += count
-    return _frequency(lags, _unit(signals - signals.mean(axis=-1, keepdims=True)), near, double_root_at_one=True)
+    return _frequency(lags, _unit(signals - signals.sum(axis=-1, keepdims=True) / count), near, double_root_at_one=True)
 
 
 def filtered_frequency(signals: Complex, response: Complex, lags: Complex) -> Real:
@@ -63,25 +66,31 @@ def filter_lags(response: Complex) -> Complex:
 
 def _unit(vectors: Complex) -> Complex:
     vectors = vectors.astype(complex)
-    return np.asarray(vectors / np.sqrt(np.maximum(np.vecdot(vectors, vectors).real, 1e-300))[..., None])
+    return np.asarray(vectors * (np.vecdot(vectors, vectors).real[..., None] + 1e-300) ** -0.5)
 
 
 def _autocorrelation(rows: Complex) -> Complex:
     """Σ_i conj(x_i) x_{i+k} for k ≥ 0."""
     count = rows.shape[-1]
+    if count <= _DIRECT_LIMIT:
+        return np.array([np.correlate(row, row, "full")[count - 1 :] for row in rows.reshape(-1, count)]).reshape(
+            rows.shape
+        )
     return np.asarray(np.fft.ifft(np.abs(np.fft.fft(rows, scipy.fft.next_fast_len(2 * count))) ** 2)[..., :count])
 
 
 def _frequency(norm_lags: Complex, projected: Complex, near: Real | None, *, double_root_at_one: bool) -> Real:
     count = projected.shape[-1]
-    null_lags: Complex = norm_lags - _autocorrelation(projected.conj())
+    # The first row is the norm's, and the rest are the null spectra's.
+    lags = np.concatenate([norm_lags[None], norm_lags - _autocorrelation(projected.conj()).reshape(-1, count)])
     if double_root_at_one:
-        norm_lags, null_lags = _deflate(norm_lags), _deflate(null_lags)
+        lags = _deflate(lags)
     if near is None:
         size = 2 * scipy.fft.next_fast_len(_OVERSAMPLING * count // 2)
-        null, norm = (np.fft.irfft(lags, size) for lags in (null_lags, norm_lags))
-        near = np.argmin(null / np.maximum(norm, 1e-30), axis=-1) / size
-    return np.asarray((_nearest_root(null_lags, 2 * np.pi * near, reach=np.pi / count) / (2 * np.pi) + 0.5) % 1 - 0.5)
+        spectra = np.fft.irfft(lags, size)
+        near = (spectra[1:] / np.maximum(spectra[0], 1e-30)).argmin(axis=-1) / size
+    roots = _nearest_roots(lags[1:], (2 * np.pi * near).ravel().tolist(), reach=np.pi / count)
+    return np.array([(root / (2 * np.pi) + 0.5) % 1 - 0.5 for root in roots]).reshape(projected.shape[:-1])
 
 
 def _deflate(lags: Complex) -> Complex:
@@ -89,24 +98,26 @@ def _deflate(lags: Complex) -> Complex:
     return np.asarray(-lags[..., :0:-1].cumsum(axis=-1).cumsum(axis=-1)[..., ::-1])
 
 
-def _nearest_root(lags: Complex, peak: Real, reach: float) -> Real:
-    """The argument of the root next to exp(j·peak), or `peak` if the spectrum is too flat to have one within reach.
+def _nearest_roots(lags: Complex, peaks: list[float], reach: float) -> list[float]:
+    """For each row of lags, the argument of the root next to exp(j·peak), or the peak if none lies within reach.
 
     Roots come in close pairs z and 1/z*, between which Newton's step is undefined; this solves the local quadratic.
     """
-    coefficients = np.concatenate([lags[..., :0:-1].conj(), lags], axis=-1)
-    powers = 1j * np.arange(1 - lags.shape[-1], lags.shape[-1])
-    derivatives = powers[:, None] ** np.arange(3)
-    omega, lost = np.asarray(peak, complex), np.zeros(np.shape(peak), bool)
-    for _ in range(_MAX_STEPS):
-        terms = (coefficients * np.exp(omega[..., None] * powers)) @ derivatives
-        value, slope, curvature = terms[..., 0], terms[..., 1], terms[..., 2]
-        root = np.sqrt(slope * slope - 2 * value * curvature)
-        divisor = slope + np.copysign(1, (slope.conj() * root).real) * root
-        step = 2 * value / (divisor + 1e-100)
-        omega = omega - step
-        lost |= (np.abs(omega.real - peak) > reach) | (np.abs(omega.imag) > 8 * reach)
-        omega = np.where(lost, peak, omega)
-        if (lost | (np.abs(step) < 2e-3 * reach)).all():  # the next step would be about the cube of this one
-            break
-    return np.asarray(omega.real)
+    count = lags.shape[-1]
+    powers = 1j * np.arange(1 - count, count)
+    coefficients = np.concatenate([lags[:, :0:-1].conj(), lags], axis=-1)
+    roots = []
+    for terms, peak in zip(coefficients[:, None] * [np.ones(len(powers)), powers, powers * powers], peaks, strict=True):
+        omega = complex(peak)
+        for _ in range(_MAX_STEPS):
+            value, slope, curvature = terms.dot(np.exp(omega * powers)).tolist()
+            root = cmath.sqrt(slope * slope - 2 * value * curvature)
+            step = 2 * value / (max(slope + root, slope - root, key=abs) + 1e-100)
+            omega -= step
+            if abs(omega.real - peak) > reach or abs(omega.imag) > 8 * reach:
+                omega = peak
+                break
+            if abs(step) < 2e-3 * reach:  # the next step would be about the cube of this one
+                break
+        roots.append(omega.real)
+    return roots

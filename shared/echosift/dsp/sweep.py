@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -49,7 +50,13 @@ def energy(dwells: Complex) -> Real:
 
 def symbol_mean(dwells: Complex) -> Complex:
     count = dwells.shape[-1]
-    return np.reshape(dwells.reshape(-1, count) @ np.full(count, 1 / count, dwells.dtype), dwells.shape[:-1])
+    return np.asarray(dwells.reshape(-1, count) @ np.full(count, 1 / count, dwells.dtype)).reshape(dwells.shape[:-1])
+
+
+@lru_cache(maxsize=64)
+def taper(count: int) -> Real:
+    """A Hann window without its zero ends."""
+    return np.hanning(count + 2)[1:-1]
 
 
 def take_mean(dwells: Complex) -> Complex:

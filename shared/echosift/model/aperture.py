@@ -41,7 +41,7 @@ class Aperture:
     def _hash(self) -> int:
         return hash((self.radio, self.shape, self.unused_antennas, self.unused_subcarriers))
 
-    @property
+    @cached_property
     def shape(self) -> tuple[int, int, int]:
         return self.antenna_count, self.subcarrier_count, self.symbol_count
 
@@ -83,10 +83,10 @@ class Aperture:
 
     def without_clutter(self, signals: Complex) -> Complex:
         """Signals (..., symbol) with the whole clutter subspace projected out."""
-        mean_free = signals - signals.sum(axis=-1, keepdims=True) / self.symbol_count
+        mean_free = signals - signals.sum(axis=-1, keepdims=True) * (1 / self.symbol_count)
         return self.without_sway(mean_free) if self.sway_basis.size else np.asarray(mean_free)
 
-    @property
+    @cached_property
     def moving_dimension(self) -> int:
         """Complex dimensions of a dwell once the clutter is projected out."""
         return self.channel_count * (self.symbol_count - 1 - int(self.sway_basis.shape[1]))
@@ -161,57 +161,97 @@ class Aperture:
         count = self.radio.tx_elements or 1
         angles = np.pi / (self.beam_width or 1) * offsets
         below = np.sin(angles / count)
-        at_peak = np.abs(below) < 1e-7
-        peaks = count * np.cos(angles[at_peak]) * np.cos(angles[at_peak] / count)
-        pattern = np.asarray(np.sin(angles) / np.where(at_peak, 1, below))
-        pattern[at_peak] = peaks
-        return np.asarray(pattern / np.sqrt(count))
+        above, at_peak = np.sin(angles), np.abs(below) < 1e-7
+        if at_peak.any():  # l'Hôpital
+            above, below = (
+                np.where(at_peak, np.cos(angles), above),
+                np.where(at_peak, np.cos(angles / count) / count, below),
+            )
+        return np.asarray(above / below * count**-0.5)
 
     def steering(self, points: Real) -> Factors:
         """The antenna, subcarrier and symbol factors (..., index) of points (..., 3); zero at unused indices."""
-        sine, range_m, velocity = (points[..., axis, None] for axis in range(3))
-        return (
-            np.exp(1j * (sine * self.slopes[SINE] + velocity * self.lateness)) * self.used[SINE],
-            _phasors(range_m, self.slopes[RANGE]) * self.used[RANGE],
-            _phasors(velocity, self.slopes[VELOCITY]),
-        )
+        antenna, subcarrier, symbol = self._phasors(points)
+        return antenna * self.used[SINE], subcarrier * self.used[RANGE], symbol
 
     def moving_steering(self, points: Real) -> Factors:
         """The factors of what clutter removal leaves of each point, each of unit length."""
-        antenna, subcarrier, symbol = self.steering(np.add(points, (0, 0, _OFF_ZERO * self.cells[VELOCITY])))
+        antenna, subcarrier, symbol = self._phasors(points + self._off_zero)
         tone = self.without_clutter(symbol)
-        tone /= np.sqrt(np.maximum(np.vecdot(tone, tone).real, 1e-300))[..., None]
-        return antenna / np.sqrt(self.used_counts[SINE]), subcarrier / np.sqrt(self.used_counts[RANGE]), tone
+        tone *= (np.vecdot(tone, tone).real[..., None] + 1e-300) ** -0.5
+        return antenna * self._unit_rows[SINE][0], subcarrier * self._unit_rows[RANGE][0], tone
+
+    def moving_steering_with_slopes(self, points: Real) -> Factors:
+        """The same factors, each with its derivative along its own coordinate: (..., 2, index)."""
+        phasors = self._phasors(points + self._off_zero)
+        antenna, subcarrier, symbol = (
+            factor[..., None, :] * rows for factor, rows in zip(phasors, self._unit_rows, strict=True)
+        )
+        tones = self.without_clutter(symbol)
+        tone, slope = tones[..., :1, :], tones[..., 1:, :]
+        tones *= (np.vecdot(tone, tone).real[..., None] + 1e-300) ** -0.5
+        slope -= tone * np.vecdot(tone, slope)[..., None]  # what lies along the tone changes only its amplitude
+        return antenna, subcarrier, tones
 
     def separation(self, first: Real, second: Real) -> Real:
         """first − second, each coordinate wrapped to its nearest alias."""
-        return np.asarray((first - second + self.periods / 2) % self.periods - self.periods / 2)
+        return nearest_alias(first - second, self.periods)
 
     def unambiguous(self, points: Real, beam_sines: Real) -> Real:
         """The aliases that reports use: the visible sine nearest the beam, range from zero, velocity about zero."""
-        centre = np.zeros_like(points)
+        centre = np.zeros(points.shape)
         centre[..., SINE], centre[..., RANGE] = beam_sines, self.periods[RANGE] / 2
         wrapped = centre + self.separation(points, centre)
-        if self.has_array:
-            sine = wrapped[..., SINE]
+        sine = wrapped[..., SINE]
+        if not self.has_array:
+            sine[...] = points[..., SINE].clip(-1, 1)
+        elif (unseen := np.abs(sine) > 1).any():
             other = sine - np.sign(sine) * self.periods[SINE]
-            wrapped[..., SINE] = np.where((np.abs(sine) > 1) & (np.abs(other) <= 1), other, sine)
-        else:
-            wrapped[..., SINE] = points[..., SINE]
-        wrapped[..., SINE] = wrapped[..., SINE].clip(-1, 1)
+            sine[...] = np.where(unseen & (np.abs(other) <= 1), other, sine).clip(-1, 1)
         return wrapped
+
+    def _phasors(self, points: Real) -> list[Complex]:
+        """The factors at all indices. Exponentials are dear, so a long axis is the outer product of two short ones."""
+        factors = []
+        for count, (coarse, *fine) in zip(self.shape, self._exponents, strict=True):
+            factor = np.exp(points @ coarse)
+            if fine:
+                blocks = factor[..., None] * np.exp(points @ fine[0])[..., None, :]
+                factor = blocks.reshape(*factor.shape[:-1], factor.shape[-1] * _BLOCK)[..., :count]
+            factors.append(factor)
+        return factors
+
+    @cached_property
+    def _exponents(self) -> list[tuple[Complex, ...]]:
+        """For each axis, j times the radians (coordinate, index) per unit: at each index, or coarse and fine."""
+        rates = [np.outer(unit, 1j * slopes) for unit, slopes in zip(np.eye(3), self.slopes, strict=True)]
+        rates[SINE][VELOCITY] = 1j * self.lateness
+        return [
+            (each,)
+            if axis == SINE or each.shape[1] < 4 * _BLOCK
+            else (each[:, ::_BLOCK].copy(), each[:, :_BLOCK] - each[:, :1])
+            for axis, each in enumerate(rates)
+        ]
+
+    @cached_property
+    def _unit_rows(self) -> list[Complex]:
+        """(2, index) for each axis: what turns phasors into a factor of unit length, and into its derivative."""
+        return [
+            np.array([used, 1j * slopes * used]) / np.sqrt(used.sum())
+            for used, slopes in zip(self.used, self.slopes, strict=True)
+        ]
+
+    @cached_property
+    def _off_zero(self) -> Real:
+        return np.array([0, 0, _OFF_ZERO * self.cells[VELOCITY]])
 
     def _wavelengths(self, spacing_m: float | None) -> float:
         return 0.5 if spacing_m is None else spacing_m / self.radio.wavelength_m
 
 
-def _phasors(values: Real, slopes: Real) -> Complex:
-    """exp(j · values · slopes) for evenly spaced slopes. A long axis is the outer product of two short ones."""
-    if len(slopes) < 4 * _BLOCK:
-        return np.asarray(np.exp(values * (1j * slopes)))
-    coarse, fine = np.exp(values * (1j * slopes[::_BLOCK])), np.exp(values * (1j * (slopes[:_BLOCK] - slopes[0])))
-    blocks = coarse[..., None] * fine[..., None, :]
-    return np.asarray(blocks.reshape(*blocks.shape[:-2], blocks.shape[-2] * _BLOCK)[..., : len(slopes)])
+def nearest_alias(offsets: Real, periods: Real | float) -> Real:
+    """Each offset less the whole number of periods that leaves it smallest."""
+    return np.asarray(offsets - periods * np.rint(offsets / periods))
 
 
 @lru_cache(maxsize=64)

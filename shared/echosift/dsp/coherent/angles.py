@@ -17,7 +17,7 @@ _MOST_BEAMS = 24
 _MISFIT_RISK = 1e-3
 _DISAGREEMENT_STDS = 4.5
 _SPAN_STDS = 6.0
-_MOST_NODES = 401
+_FEWEST_NODES, _MOST_NODES = 21, 401
 _DRIFT_NODES = np.linspace(-4, 4, 33)
 
 
@@ -43,30 +43,26 @@ def refine_sine(aperture: Aperture, seen: Sighting) -> tuple[float, float]:
         start = _centroid(aperture, seen)
     if width is None:
         return start
-    sines = seen.sines - seen.sines[seen.best] + start[0]
-    distances = np.abs(sines - seen.beam_sines)
-    near = np.argsort(distances)[:_MOST_BEAMS]
+    off_axis = seen.sines - seen.beam_sines + (start[0] - seen.sines[seen.best])
+    distances = np.abs(off_axis)
+    near = distances.argsort()[:_MOST_BEAMS]
     near = near[distances[near] <= 2 * FIT_WIDTHS * width + start[1]]
-    if len(near) < 2 or seen.best not in near:
+    if len(near) < 2 or seen.best not in near.tolist():
         return start
 
     # The posterior over a grid of shifts, which copes with the mirror image that magnitudes allow near a beam's axis.
     snr = seen.magnitudes[seen.best] ** 2 / seen.noise[seen.best]
-    finest = 0.3 * width / np.sqrt(max(snr, 1))
+    finest = 0.3 * width / max(snr, 1) ** 0.5
     span = min(_SPAN_STDS * start[1], 2 * width)
-    shifts = np.linspace(-span, span, int(np.clip(span / finest * 1.5, 21, _MOST_NODES)) | 1)
-    drifts = _DRIFT_NODES if np.abs(seen.drifts[near]).max() > 0.3 * finest else np.zeros(1)
-    offsets = sines[near] + shifts[:, None, None] + drifts[:, None] * seen.drifts[near]
-    gains = np.abs(aperture.transmit_pattern(offsets - seen.beam_sines[near]))
+    half = int(min(max(span / finest * 1.5, _FEWEST_NODES), _MOST_NODES)) // 2
+    shifts, spacing = np.arange(-half, half + 1) / half * span, span / half
+    magnitudes, noise, drift = seen.magnitudes[near], seen.noise[near], seen.drifts[near]
+    drifts = _DRIFT_NODES if np.abs(drift).max() > 0.3 * finest else np.zeros(1)
+    gains = np.abs(aperture.transmit_pattern(off_axis[near] + drifts[:, None] * drift + shifts[:, None, None]))
     # What the grid is too coarse to follow counts as noise.
-    coarse = (shifts[1] - shifts[0]) ** 2 * (len(shifts) == _MOST_NODES) + (0.25 * seen.drifts[near]) ** 2 * (
-        np.abs(seen.drifts[near]) > 4 * finest
-    )
-    magnitudes = seen.magnitudes[near]
-    weights = 1 / (seen.noise[near] + coarse * (magnitudes.max() / width) ** 2 / 3)
-    scale = (gains @ (weights * magnitudes)) / np.maximum(gains**2 @ weights, 1e-300)
-    expected = np.sqrt((scale[..., None] * gains) ** 2 + seen.noise[near] / 2)  # noise lifts a weak magnitude
-    misfit = 2 * (magnitudes - expected) ** 2 @ weights
+    coarse = spacing**2 * (len(shifts) == _MOST_NODES) + (0.25 * drift) ** 2 * (np.abs(drift) > 4 * finest)
+    weights = 1 / (noise + coarse * ((magnitudes.max() / width) ** 2 / 3))
+    misfit = _misfit(gains.reshape(-1, len(near)), magnitudes, noise, weights).reshape(len(shifts), -1)
     excess = misfit.min() / chdtri(max(len(near) - 2, 1), _MISFIT_RISK)
     if excess > 1:
         if aperture.has_array:
@@ -76,12 +72,20 @@ def refine_sine(aperture: Aperture, seen: Sighting) -> tuple[float, float]:
     posterior = np.exp((cost.min() - cost) / 2).sum(axis=1)
     posterior /= posterior.sum()
     shift = posterior @ shifts
-    if aperture.has_array and abs(shifts[misfit.min(axis=1).argmin()]) == span and abs(shift) > 0.7 * span:
+    if aperture.has_array and abs(shift) > 0.7 * span and misfit.min(axis=1).argmin() in (0, 2 * half):
         return start
     if abs(shift) > _DISAGREEMENT_STDS * start[1]:
         return start
-    spread = posterior @ (shifts - shift) ** 2 + (shifts[1] - shifts[0]) ** 2 / 12 * (posterior.max() > 0.9)
+    spread = posterior @ (shifts - shift) ** 2 + spacing**2 / 12 * (posterior.max() > 0.9)
     return start[0] + float(shift), float(np.sqrt(spread))
+
+
+def _misfit(gains: Real, magnitudes: Real, noise: Real, weights: Real) -> Real:
+    """The χ² of the magnitudes against each row of gains, at the scale that fits best."""
+    squares = gains * gains
+    scales = (gains @ (weights * magnitudes)) / (squares @ weights + 1e-300)
+    expected = np.sqrt(scales[:, None] ** 2 * squares + noise / 2)  # noise lifts a weak magnitude
+    return np.asarray((magnitudes - expected) ** 2 @ (2 * weights))
 
 
 def _centroid(aperture: Aperture, seen: Sighting) -> tuple[float, float]:

@@ -51,20 +51,21 @@ def estimate(candidates: CoherentCandidates) -> CoherentEstimates:
     rows, movers = glrs.argmax(axis=0), np.arange(len(fit.paths))
     best = rows, movers
 
-    jacobian = np.broadcast_to(fit.paths.jacobian(dwells), (*glrs.shape, 3, fit.covariance.shape[-1]))
-    noise = found.floor.at(rows, fit.points[best])
+    fitted, jacobian = fit.points[best], fit.paths.jacobian(dwells)
+    own_jacobian = jacobian[best] if fit.paths.moves else jacobian[0]
+    noise = found.floor.at(rows, fitted)
     covariance = fit.covariance * (noise / fit.noise[rows])[:, None, None]
-    stds = np.sqrt(np.abs(np.vecdot(jacobian[best] @ covariance, jacobian[best])))
-    points = aperture.unambiguous(fit.points[best], beam_sines[rows])
-    sines = fit.points[..., SINE] + (points - fit.points[best])[:, SINE]
+    stds = np.sqrt(np.abs(np.vecdot(own_jacobian @ covariance, own_jacobian)))
+    points = aperture.unambiguous(fitted, beam_sines[rows])
+    sines = fit.points[..., SINE] + (points - fitted)[:, SINE]
     outside = coverage.outside_sector(aperture, dwells.beams[:, None], sines)
     in_sector = (glrs * receive_loss(aperture, outside)).max(axis=0) / np.maximum(glrs[best], 1e-300)
 
-    drifts = np.zeros_like(sines)
+    drifts = np.zeros(sines.shape)
     if fit.paths.moves:
         slopes = jacobian[..., SINE, TANGENTIAL]
         drifts = (slopes - slopes[best]) * np.sqrt(np.abs(covariance[:, TANGENTIAL, TANGENTIAL]))
-    for mover, row in enumerate(rows):
+    for mover, row in enumerate(rows.tolist()):
         own = sines[:, mover], drifts[:, mover], np.sqrt(energies[:, mover]), variances[:, mover]
         sine, stds[mover, SINE] = refine_sine(aperture, Sighting(beam_sines, *own, row, stds[mover, SINE]))
         points[mover, SINE] = min(max(sine, -1), 1)

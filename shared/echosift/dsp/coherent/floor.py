@@ -6,7 +6,7 @@ line, in one look or in all; and the cells of the strongest clutter. Each level 
 """
 
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cached_property, lru_cache
 
 import numpy as np
 from scipy.special import pdtrc
@@ -15,9 +15,9 @@ from echosift.arrays import Index, Real
 from echosift.dsp.coherent.maps import grid_of
 from echosift.dsp.region import region_of
 from echosift.dsp.sweep import Dwells
-from echosift.model.aperture import RANGE, SINE, VELOCITY
+from echosift.model.aperture import RANGE, SINE, VELOCITY, nearest_alias
 
-_LOG_STD = np.pi / np.sqrt(6)  # of one exponentially distributed cell
+_LOG_STD = np.pi / 6**0.5  # of one exponentially distributed cell
 _SIGNIFICANT = 4.0  # standard deviations
 # A lone target's sidelobes have a geometric mean of 1/n² over n resolution cells. Fewer would let it mask itself.
 _FEWEST_CELLS = 48
@@ -71,7 +71,7 @@ class Floor:
         """Take in the maps of some consecutive looks, and return the level of each as a whole."""
         logs = power + self._least[looks, None, None]
         np.log(logs, out=logs)
-        range_mean, velocity_mean = (np.full(size, 1 / size, np.float32) for size in self._grid.shape)
+        range_mean, velocity_mean = _mean_weights(self._grid.shape)
         by_range = (logs.reshape(-1, logs.shape[2]) @ velocity_mean).reshape(logs.shape[:2])
         own = (self._strong[0] >= looks[0]) & (self._strong[0] <= looks[-1])
         self._beside_strong[own] = power[self._strong[0][own] - looks[0], self._strong[1][own]]
@@ -101,7 +101,7 @@ class Floor:
         """The static energy at each point's angle within a cell of its range, and the highest at other ranges."""
         looks, (ranges, _) = self._locate(rows, points)
         profile, size = self._looks.clutter.max(axis=0), self._grid.shape[0]
-        apart = np.abs((np.arange(size) - ranges[:, None] + size // 2) % size - size // 2)
+        apart = np.abs(nearest_alias(np.arange(size, dtype=float) - ranges[:, None], size))
         return (self._looks.clutter[looks] * (apart <= 2)).max(axis=1), (profile * (apart > 6)).max(axis=1)
 
     def is_restless(self) -> bool:
@@ -113,7 +113,7 @@ class Floor:
     def _locate(self, rows: Index, points: Real) -> tuple[Index, tuple[Index, Index]]:
         period, grid, looks = self._aperture.periods[SINE], self._grid, rows
         if len(self._looks.rows) > self._looks.rows[-1] + 1:
-            apart = np.abs((points[:, SINE, None] - self._looks.sines + period / 2) % period - period / 2)
+            apart = np.abs(nearest_alias(points[:, SINE, None] - self._looks.sines, period))
             looks = np.where(rows[:, None] == self._looks.rows, apart, np.inf).argmin(axis=1)
         ranges = np.rint(points[:, RANGE] / grid.steps[0]).astype(int) % grid.shape[0]
         velocities = np.rint((points[:, VELOCITY] - grid.velocities[0]) / grid.steps[1]).astype(int) % grid.shape[1]
@@ -125,7 +125,7 @@ class Floor:
         found: list[Real] = []
         for logs, cells, samples in zip(self._line_logs, self._cells, self._cells[::-1], strict=True):
             size = logs.shape[1]
-            sums, factors = np.tile(logs.sum(axis=0), 3).cumsum(dtype=float) / len(logs), np.ones(size)
+            sums, factors = np.concatenate([logs.sum(axis=0) / len(logs)] * 3).cumsum(dtype=float), np.ones(size)
             for width in _POOLED_CELLS:
                 if 3 * width <= cells and samples * width * self._directions >= _FEWEST_CELLS:
                     band = (sums[size + width - 1 :][:size] - sums[size - width :][:size]) / (2 * width - 1)
@@ -141,7 +141,8 @@ class Floor:
         looks, ranges = self._strong
         samples = len(looks) / 2 * self._look_count / len(self._looks.rows)
         if samples >= 6 and self._cells[0] * self._directions >= _FEWEST_CELLS:
-            excess = np.log(self._beside_strong / self._levels[looks, None] + 1e-9).mean(axis=0) + np.euler_gamma
+            excess = np.log(self._beside_strong / self._levels[looks, None] + 1e-9).sum(axis=0) / len(looks)
+            excess += np.euler_gamma
             proven = self._proven(excess, samples) > 1
             if proven.any():
                 clutter = self._looks.clutter[looks, ranges, None]
@@ -161,3 +162,9 @@ class Floor:
     def _allowance(self, samples: float) -> float:
         """A level that is sometimes too low gives more false alarms than it saves when too high. This evens it out."""
         return float(1 + 0.6 * self._threshold * _LOG_STD**2 / samples)
+
+
+@lru_cache(maxsize=64)
+def _mean_weights(shape: tuple[int, ...]) -> list[Real]:
+    """A product with these is faster than `mean`."""
+    return [np.full(size, 1 / size, np.float32) for size in shape]

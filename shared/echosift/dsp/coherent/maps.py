@@ -40,9 +40,8 @@ class Grid:
             self._doppler_matrix = (aperture.without_clutter(tones.T).T * self._doppler_scale).astype(np.complex64)
         if aperture.subcarrier_count <= _MATRIX_LIMIT:
             self._range_matrix = np.exp(-1j * np.outer(self.ranges, aperture.slopes[RANGE])).astype(np.complex64)
-        self._lateness = None
-        if aperture.lateness.any():
-            self._lateness = np.exp(-1j * aperture.lateness[:, None, None] * self.velocities).astype(np.complex64)
+        self._late = bool(aperture.lateness.any())
+        self._lateness = np.exp(-1j * aperture.lateness[:, None, None] * self.velocities).astype(np.complex64)
         self._first_sines = np.array([sines[0] for sines in self.sines])
         self._first_weights = self._weights(self._first_sines)
 
@@ -60,24 +59,23 @@ class Grid:
         """Yields (the numbers of some `looks`, their maps (look, range, velocity)), in order, in bounded pieces."""
         at_once = max(1, _CELLS_AT_ONCE // (self.shape[0] * self.shape[1]))
         antennas, counts = moving.shape[1], self.look_counts[beams]
-        firsts, row = np.cumsum(counts) - counts, 0
-        single = (counts == 1) & (self._lateness is None)
+        firsts, row = counts.cumsum() - counts, 0
+        single = ((counts == 1) & (not self._late)).tolist()
         while row < len(beams):
             if single[row]:  # beamform first: the transforms then run on one channel a dwell
-                part = slice(row, row + int(np.argmin(np.append(single[row : row + at_once], False))))
+                part = slice(row, row + [*single[row : row + at_once], False].index(False))
                 dwells = moving[part]
                 beamed = self._first_weights[beams[part], None] @ dwells.reshape(len(dwells), antennas, -1)
                 yield firsts[part], _power(self._transform(beamed.reshape(-1, *moving.shape[2:])))
                 row = part.stop
                 continue
             sines = self.sines[beams[row]]
-            transform_first = self._lateness is not None or len(sines) > antennas
-            channels = self._transform(moving[row]) if transform_first else moving[row]
-            if self._lateness is not None:
-                channels *= self._lateness
+            transform_first = self._late or len(sines) > antennas
+            channels = self._transform(moving[row], late=self._late) if transform_first else moving[row]
             for start in range(0, len(sines), at_once):
                 weights = self._weights(sines[start : start + at_once])
-                beamed = (weights @ channels.reshape(antennas, -1)).reshape(-1, *channels.shape[1:])
+                # One look at a time, because BLAS is slow at a product with so few rows.
+                beamed = (weights[:, None] @ channels.reshape(antennas, -1)).reshape(-1, *channels.shape[1:])
                 numbers = firsts[row] + start + np.arange(len(weights))
                 yield numbers, _power(beamed if transform_first else self._transform(beamed))
             row += 1
@@ -92,29 +90,33 @@ class Grid:
                 [self._weights(self.sines[beam]) @ part for beam, part in zip(beams, static, strict=True)]
             )
         scale = self.aperture.symbol_count / self.aperture.channel_count
-        return rows, sines, scale * _power(np.fft.ifft(beamed, self.shape[0], norm="forward"))
+        return rows, sines, scale * _power(self._profiles(beamed.T).T)
 
     def _weights(self, sines: Real) -> Complex:
         return np.asarray(np.exp(-1j * np.outer(sines, self.aperture.slopes[SINE])), np.complex64)
 
-    def _transform(self, channels: Complex) -> Complex:
-        """(channel, subcarrier, symbol) to (channel, range, velocity)."""
-        if self._range_matrix is not None:
-            profiles = self._range_matrix @ channels
-        else:
-            profiles = scipy.fft.ifft(channels, self.shape[0], axis=1, norm="forward")
+    def _transform(self, channels: Complex, *, late: bool = False) -> Complex:
+        """(channel, subcarrier, symbol) to (channel, range, velocity). `late` undoes the antennas' time offsets."""
         if self._doppler_matrix is not None:
-            return np.reshape(profiles.reshape(-1, profiles.shape[-1]) @ self._doppler_matrix, (-1, *self.shape))
-        profiles *= self._doppler_shift
-        cells = scipy.fft.fft(profiles, self.shape[1])
-        cells *= self._doppler_scale.astype(np.float32)
-        return np.asarray(cells)
+            spectra = (channels.reshape(-1, channels.shape[-1]) @ self._doppler_matrix).reshape(*channels.shape[:2], -1)
+        else:
+            spectra = scipy.fft.fft(channels * self._doppler_shift, self.shape[1])
+            spectra *= self._doppler_scale.astype(np.float32)
+        if late:
+            spectra *= self._lateness
+        return self._profiles(spectra)
+
+    def _profiles(self, values: Complex) -> Complex:
+        """(..., subcarrier, column) to (..., range, column)."""
+        if self._range_matrix is not None:
+            return self._range_matrix @ values
+        return np.asarray(scipy.fft.ifft(values, self.shape[0], axis=-2, norm="forward"))
 
 
 def receive_loss(aperture: Aperture, offsets: Real) -> Real:
     """The share of an echo's energy that the array keeps when it looks `offsets` away in sine."""
     slopes = aperture.slopes[SINE][aperture.used[SINE]]
-    return np.asarray(np.abs(np.exp(1j * offsets[..., None] * slopes).mean(axis=-1)) ** 2)
+    return np.asarray(np.abs(np.exp(offsets[..., None] * (1j * slopes)).sum(axis=-1) / len(slopes)) ** 2)
 
 
 def _power(cells: Complex) -> Real:

@@ -8,7 +8,7 @@ or slides onto the strong echo to imitate its slope.
 import numpy as np
 
 from echosift.arrays import Complex, Index, Mask, Real
-from echosift.dsp.coherent.fit import Fit
+from echosift.dsp.coherent.fit import COLLAPSED, Fit
 from echosift.dsp.coherent.peaks import Peaks
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
 
@@ -19,12 +19,13 @@ _EXPLAINED = 0.15  # a true neighbour leaves no peak above this share of its own
 _JITTER_GHOST = 1e-4
 _KEPT = 0.25  # a true neighbour explains at least this share of its peak once all is refitted
 _NOISE_PEAK = 6.0  # noise beside an echo passes this, plus the log of the cells there, about once in 100 times
-_ENTANGLED, COLLAPSED = 4.0, 12.0  # inflation of an amplitude's variance: about 0.3 and 0.16 of a cell apart
+_ENTANGLED = 4.0  # the inflation of two movers about 0.3 of a cell apart
 
 
 def envelope(cells: Real) -> Real:
     """A bound on the sidelobes of a peak of any shape, at offsets (..., 2) in range and Doppler cells."""
-    return np.asarray(np.maximum(cells / _LOBE_CELLS, 1).prod(axis=-1) ** -2.0)
+    lobes = np.maximum(cells / _LOBE_CELLS, 1)
+    return np.asarray(1 / (lobes[..., 0] * lobes[..., 1]) ** 2)
 
 
 def cells_from_movers(aperture: Aperture, fit: Fit, peaks: Peaks) -> Real:

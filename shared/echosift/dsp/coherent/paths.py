@@ -13,6 +13,7 @@ TANGENTIAL, ACCELERATION, ALIAS = range(3, 6)
 _TANGENTIAL_STD_MPS = 10.0
 _ACCELERATION_STD_MPS2 = 3.0
 _STEP = 1e-5
+_STILL = np.eye(3)[None, None]
 
 
 @dataclass(frozen=True)
@@ -28,8 +29,10 @@ class Paths:
 
     @staticmethod
     def starting_at(dwells: Dwells, rows: Array, points: Real) -> "Paths":
-        extra = 3 if np.ptp(dwells.times_s) > 0 else 0
-        return Paths(np.hstack([points, np.zeros((len(points), extra))]), dwells.times_s[rows])
+        times_s = dwells.times_s
+        if times_s[-1] > times_s[0]:
+            points = np.concatenate([points, np.zeros(points.shape)], axis=1)
+        return Paths(points, times_s[rows])
 
     def __len__(self) -> int:
         return len(self.times_s)
@@ -42,23 +45,23 @@ class Paths:
         return Paths(self.parameters[which], self.times_s[which])
 
     def joined(self, other: "Paths") -> "Paths":
-        return Paths(np.vstack([self.parameters, other.parameters]), np.r_[self.times_s, other.times_s])
+        return Paths(np.concatenate([self.parameters, other.parameters]), np.concatenate([self.times_s, other.times_s]))
 
     def points(self, dwells: Dwells) -> Real:
         """(dwell, mover, 3). The first axis has length 1 where nothing moves between dwells."""
         return self._points(dwells, self.parameters) if self.moves else self.parameters[None]
 
     def jacobian(self, dwells: Dwells) -> Real:
-        """(dwell, mover, 3, parameter): how `points` depends on each mover's parameters."""
+        """How `points` depends on each mover's parameters. It broadcasts to (dwell, mover, 3, parameter)."""
         if not self.moves:
-            return np.broadcast_to(np.eye(3), (1, len(self), 3, 3))
+            return _STILL
         nudged = self._points(dwells, self.parameters + _STEP * np.eye(7, 6)[:, None, None])
         return np.asarray(np.moveaxis(nudged[:6] - nudged[6], 0, -1) / _STEP)
 
     def prior_precision(self, aperture: Aperture) -> Real:
         """Weak Gaussian priors about zero keep the motion determined when only one dwell sees a mover."""
-        stds = [_TANGENTIAL_STD_MPS, _ACCELERATION_STD_MPS2, aperture.periods[VELOCITY]]
-        return np.concatenate([np.zeros(3), np.power(stds, -2.0)])[: self.parameters.shape[1]]
+        stds = _TANGENTIAL_STD_MPS, _ACCELERATION_STD_MPS2, aperture.periods[VELOCITY]
+        return np.array([0, 0, 0, *(std**-2 for std in stds)])[: self.parameters.shape[1]]
 
     def _points(self, dwells: Dwells, parameters: Real) -> Real:
         elapsed = dwells.times_s[:, None] - self.times_s

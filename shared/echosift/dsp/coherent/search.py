@@ -7,7 +7,7 @@ import numpy as np
 from echosift.arrays import Index, Mask, Real
 from echosift.dsp import jitter
 from echosift.dsp.coherent import misfit
-from echosift.dsp.coherent.fit import Fit, fit_paths
+from echosift.dsp.coherent.fit import COLLAPSED, Fit, fit_paths
 from echosift.dsp.coherent.floor import Floor, Looks
 from echosift.dsp.coherent.paths import Paths
 from echosift.dsp.coherent.peaks import Peaks, find_peaks
@@ -48,9 +48,14 @@ class Search:
         self._misfits = np.zeros(0)  # for each mover: the highest peak that cancelling it leaves, over its energy
         self.noise = np.zeros(0)  # for each dwell: the residual's variance
 
+        found = peaks
         while len(peaks.rows) and len(self._misfits) < self._limit and self._fits_left > 0:
+            searched = self._residual
             self._add(peaks)
-            peaks = self._further_peaks()
+            if self._residual is not searched:  # it is, if all that were added were taken back
+                self.floor = Floor(self._dwells, self._looks, self.noise)
+                found = find_peaks(self._dwells, self._residual, self.floor)
+            peaks = self._unexplained(found)
         self.limited = len(peaks.rows) > 0
 
     def is_plane_wave(self, row: int, mover: int) -> bool:
@@ -121,7 +126,7 @@ class Search:
         glrs, energies, inflation = all_glrs[best], self.fit.energies[best], self.fit.inflation[best]
         overlapping = inflation > _OVERLAPPING
         drop = ~overlapping & (glrs < self._threshold / 3)
-        sharing = np.flatnonzero((overlapping & (glrs < self._threshold)) | (inflation > misfit.COLLAPSED))
+        sharing = np.flatnonzero((overlapping & (glrs < self._threshold)) | (inflation > COLLAPSED))
         if len(sharing):  # movers that share an echo all look needless, so only the weakest goes
             drop[sharing[energies[sharing].argmin()]] = True
         drop[glrs.argmax()] &= not drop.all()
@@ -135,10 +140,9 @@ class Search:
         raised = floors > _RAISED_FLOOR * self.noise[best[0]]
         return np.asarray(raised * np.minimum(self._threshold * floors / np.maximum(energies[best], 1e-300), 1))
 
-    def _further_peaks(self) -> Peaks:
+    def _unexplained(self, peaks: Peaks) -> Peaks:
+        """The residual's peaks, less those that a mover's misfit may have left and those that led nowhere before."""
         aperture = self._aperture
-        self.floor = Floor(self._dwells, self._looks, self.noise)
-        peaks = find_peaks(self._dwells, self._residual, self.floor)
         if len(peaks.rows):
             cells = misfit.cells_from_movers(aperture, self.fit, peaks)
             # A peak beside a mover is judged by fitting it, since a true neighbour raises the floor as well.

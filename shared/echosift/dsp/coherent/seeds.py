@@ -19,17 +19,17 @@ def distinct_peaks(dwells: Dwells, peaks: Peaks, parents: Index, most: int) -> I
     A fitted mover gets one new neighbour at most, because one that stands for two leaves a peak on either side.
     """
     aperture = dwells.aperture
-    left = np.flatnonzero(peaks.energies >= _ROUND_RATIO * peaks.energies[0])
-    chosen: list[int] = []
-    while len(left) and len(chosen) < most:
-        index, left = left[0], left[1:]
+    strong = peaks.take(slice(np.count_nonzero(peaks.energies >= _ROUND_RATIO * peaks.energies[0])))
+    parents = parents[: len(strong.rows)]
+    travel = 2 * aperture.radio.max_speed_mps * dwells.times_s[strong.rows]  # a mover's furthest between dwells
+    left, chosen = np.ones(len(parents), bool), list[int]()
+    while len(chosen) < most and left[index := int(left.argmax())]:
         chosen.append(index)
-        offsets = np.abs(aperture.separation(peaks.points[left], peaks.points[index]))
-        # One mover can be this far from itself in another dwell.
-        times = dwells.times_s[peaks.rows[left]] - dwells.times_s[peaks.rows[index]]
-        offsets[:, RANGE] -= 2 * aperture.radio.max_speed_mps * np.abs(times)
-        clear = peaks.energies[left] > peaks.energies[index] * envelope(offsets[:, RANGE:] / aperture.cells[RANGE:])
-        left = left[clear & ((parents[left] != parents[index]) | (parents[left] < 0))]
+        offsets = np.abs(aperture.separation(strong.points, strong.points[index]))
+        offsets[:, RANGE] -= np.abs(travel - travel[index])
+        left &= strong.energies > strong.energies[index] * envelope((offsets / aperture.cells)[:, RANGE:])
+        if parents[index] >= 0:
+            left &= parents != parents[index]
     return np.array(chosen)
 
 
@@ -40,7 +40,7 @@ def seed_points(aperture: Aperture, moving: Complex, peaks: Peaks) -> Real:
     """
     points, cycles = peaks.points.copy(), aperture.cycles
     _, subcarrier, tone = (each.conj().astype(np.complex64) for each in aperture.moving_steering(points))
-    groups = [(moving[row].reshape(-1, aperture.symbol_count), peaks.rows == row) for row in np.unique(peaks.rows)]
+    groups = [(moving[row].reshape(-1, aperture.symbol_count), peaks.rows == row) for row in set(peaks.rows.tolist())]
     channels = np.empty((len(points), *aperture.shape[:VELOCITY]), np.complex64)
     for dwell, own in groups:
         channels[own] = (tone[own] @ dwell.T).reshape(-1, *channels.shape[1:])
@@ -48,7 +48,7 @@ def seed_points(aperture: Aperture, moving: Complex, peaks: Peaks) -> Real:
         across = (channels @ subcarrier[..., None])[..., 0]
         if aperture.lateness.any():
             points[:, VELOCITY] = _unaliased(aperture, across, points[:, VELOCITY])
-        across = across * np.exp(-1j * np.outer(points[:, VELOCITY], aperture.lateness))
+            across = across * np.exp(-1j * np.outer(points[:, VELOCITY], aperture.lateness))
         points[:, SINE] = root_music.masked_frequency(across, aperture.used[SINE]) / cycles[SINE]
     antenna = aperture.steering(points)[SINE].conj().astype(np.complex64)
     along = np.empty((len(points), aperture.symbol_count), np.complex64)
@@ -56,7 +56,7 @@ def seed_points(aperture: Aperture, moving: Complex, peaks: Peaks) -> Real:
         along[own] = (antenna[own, :, None] * subcarrier[own, None, :]).reshape(-1, len(dwell)) @ dwell
     near = points * cycles
     delays = root_music.masked_frequency((antenna[:, None] @ channels)[:, 0], aperture.used[RANGE], near[:, RANGE])
-    found = np.column_stack([near[:, SINE], delays, root_music.mean_free_frequency(along, near[:, VELOCITY])]) / cycles
+    found = np.array([near[:, SINE], delays, root_music.mean_free_frequency(along, near[:, VELOCITY])]).T / cycles
     points += aperture.separation(found, points)
     points[:, SINE] = aperture.unambiguous(points, peaks.points[:, SINE])[:, SINE]
     return points
