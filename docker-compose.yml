@@ -58,6 +58,7 @@ services:
         appendonly yes
         appendfsync no
         auto-aof-rewrite-min-size 256mb
+        rdbcompression no
         maxmemory 2gb
         maxmemory-policy noeviction
         loglevel warning

@@ -3,9 +3,12 @@
 import asyncio
 import io
 import json
+import re
 import ssl
+import tempfile
 import threading
 from http.server import BaseHTTPRequestHandler, HTTPServer
+from pathlib import Path
 
 import httpx
 import numpy as np
@@ -79,6 +82,19 @@ def test_the_embedded_server_is_closed_to_strangers(up):
         redis.Redis("127.0.0.1", httpx.URL(up.addresses["redis"]).port).ping()
     for secret in ("addresses.json", "valkey/url", "valkey/valkey.conf"):
         assert (up.folder / secret).stat().st_mode & 0o077 == 0
+
+
+@pytest.mark.parametrize(("name", "scheme"), [("a ?#%41é", "unix"), ("long" * 30, "redis")])
+def test_the_embedded_server_offers_a_socket_if_its_folder_can_hold_one(name, scheme):
+    with tempfile.TemporaryDirectory(dir="/tmp") as folder:  # pytest's own paths may be too long
+        server = EmbeddedServer(Path(folder, name), 2**30)
+        assert server.fastest_url.startswith(f"{scheme}:")
+        with process(*server.command, cwd=server.folder), names.connect(server.fastest_url) as client:
+            wait_until(lambda: client.set("same", "server"), "Valkey")
+            with names.connect(server.url) as other:
+                assert other.get("same") == b"server"
+            with pytest.raises(redis.AuthenticationError):
+                names.connect(re.sub(":[0-9a-f]+@", "", server.fastest_url)).ping()
 
 
 def test_limits_and_a_missing_redis_give_clear_refusals(tmp_path):

@@ -93,7 +93,7 @@ def process(*command, **options):
 def valkey(folder, memory_bytes=2**30):
     """Yields the URL of a real server."""
     server = EmbeddedServer(folder, memory_bytes)
-    with process(*server.command, cwd=folder), names.connect(server.url) as client:
+    with process(*server.command, cwd=folder, env=server.environment), names.connect(server.url) as client:
         wait_until(client.ping, "Valkey")
         yield server.url
 

@@ -6,7 +6,7 @@ import socket
 import time
 from contextlib import suppress
 from pathlib import Path
-from urllib.parse import urlsplit
+from urllib.parse import quote, urlsplit
 
 import redis
 
@@ -23,15 +23,23 @@ save ""
 appendonly yes
 appendfsync no
 auto-aof-rewrite-min-size 256mb
+rdbcompression no
 maxmemory {memory}
 maxmemory-policy noeviction
 loglevel warning
 logfile valkey.log
 """
+_SOCKET = "valkey.sock"
+# Otherwise glibc hands each sweep's buffers back to the kernel, and page faults take half of the server's time.
+_KEEP_FREED_MEMORY = {"MALLOC_MMAP_THRESHOLD_": str(2**25), "MALLOC_TRIM_THRESHOLD_": str(2**25)}
 
 
 class EmbeddedServer:
-    """Run `command` in `folder` to start it. A folder keeps its URL from one run to the next if the port is free."""
+    """Run `command` in `folder` with `environment` to start it.
+
+    A folder keeps its `url` from one run to the next if the port is free. `fastest_url` is that of a Unix socket, if
+    the folder can hold one.
+    """
 
     def __init__(self, folder: Path, memory_bytes: int) -> None:
         try:
@@ -46,10 +54,15 @@ class EmbeddedServer:
         for leftover in folder.glob("**/temp-rewriteaof-*"):  # of a rewrite that was killed
             leftover.unlink(missing_ok=True)
         password, port = earlier.password or secrets.token_hex(24), _free_port(earlier.port or 0)
-        self.url = f"redis://:{password}@127.0.0.1:{port}"
+        self.url = self.fastest_url = f"redis://:{password}@127.0.0.1:{port}"
+        configuration = _CONFIGURATION.format(port=port, password=password, memory=memory_bytes)
+        if _can_bind(socket_path := folder.absolute() / _SOCKET):
+            configuration += f"unixsocket {_SOCKET}\n"
+            self.fastest_url = f"unix://:{password}@{quote(str(socket_path))}"
         write_private(url_path, self.url + "\n")
-        write_private(folder / "valkey.conf", _CONFIGURATION.format(port=port, password=password, memory=memory_bytes))
+        write_private(folder / "valkey.conf", configuration)
         self.command = [str(get_binary_path()), "./valkey.conf"]
+        self.environment = _KEEP_FREED_MEMORY | dict(os.environ)
 
 
 def write_private(path: Path, text: str) -> None:
@@ -65,6 +78,18 @@ def _stop_orphan(url: str) -> None:
     with suppress(redis.RedisError), names.connect(url) as client:
         client.shutdown()
         time.sleep(0.2)
+
+
+def _can_bind(path: Path) -> bool:
+    """Not if the path is longer than about 100 bytes, or on some shared file systems."""
+    path.unlink(missing_ok=True)
+    try:
+        with socket.socket(socket.AF_UNIX) as probe:
+            probe.bind(str(path).encode())
+    except (OSError, UnicodeError):
+        return False
+    path.unlink()
+    return True
 
 
 def _free_port(preferred: int) -> int:

@@ -101,13 +101,16 @@ class Stack:
         if settings.redis_url is None:
             memory = 3 * settings.backlog_bytes + 2 * settings.max_body_bytes
             server = EmbeddedServer(settings.data_dir / "valkey", memory)
-            self._children.append(Child("valkey", server.command, folder=server.folder))
-            redis_url = server.url
+            self._children.append(Child("valkey", server.command, environment=server.environment, folder=server.folder))
+            redis_url, fastest_url = server.url, server.fastest_url
         else:
-            redis_url = settings.redis_address
+            redis_url = fastest_url = settings.redis_address
             names.check_server(redis_url)
         write_private(self.addresses_path, json.dumps({**self.urls, "redis": redis_url}, indent=1) + "\n")
-        common = settings.model_dump(exclude_unset=True) | {"redis_url": redis_url, "gateway_url": self.urls["gateway"]}
+        common = settings.model_dump(exclude_unset=True) | {
+            "redis_url": fastest_url,
+            "gateway_url": self.urls["gateway"],
+        }
         if "simulator" in self.urls:
             common["simulator_url"] = self.urls["simulator"]
         inherited = {name: value for name, value in os.environ.items() if not name.upper().startswith(ENV_PREFIX)}

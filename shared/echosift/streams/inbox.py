@@ -16,6 +16,7 @@ from echosift.streams.entries import Entry, Ticket, entries_of
 from echosift.streams.status import Heartbeat, beat
 
 ABANDONED_MS = 5000  # a live worker renews its entry every second
+_INLINE_BYTES = 2**14  # arrays this small go in the entry itself, which saves the next stage a round trip
 _DEAD_LETTERS_KEPT = 32
 _DEAD_LETTER_BYTES = 4 * 2**20
 
@@ -40,8 +41,8 @@ if not pending then
     redis.call('UNLINK', blob)
     return 0
 end
-if redis.call('PERSIST', blob) == 0 then return redis.error_reply('ERR the output was not stored') end
-redis.call('XADD', output, '*', 'blob', blob, unpack(ARGV, 3))
+if blob ~= '' and redis.call('PERSIST', blob) == 0 then return redis.error_reply('ERR the output was not stored') end
+redis.call('XADD', output, '*', unpack(ARGV, 3))
 acknowledge(input == '{names.SWEEPS}')
 return 1
 """
@@ -102,11 +103,13 @@ class Inbox:
 
     def forward(self, entry: Entry, stream: str, fields: Mapping[str, str], data: memoryview) -> bool:
         """Publish the next stage's input and acknowledge `entry`. False if another worker already has."""
-        blob = names.new_blob_key()
+        blob = names.new_blob_key() if data.nbytes > _INLINE_BYTES else ""
         keys = self._stream, stream, entry.blob, blob
         pipeline = self.client.pipeline(transaction=False)
-        pipeline.set(blob, data, ex=names.UNCLAIMED_BLOB_S)
-        pipeline.eval(_FORWARD, len(keys), *keys, self.stage, entry.id, *_flat(fields))
+        if blob:
+            pipeline.set(blob, data, ex=names.UNCLAIMED_BLOB_S)
+        arrays = ("blob", blob) if blob else ("data", bytes(data))
+        pipeline.eval(_FORWARD, len(keys), *keys, self.stage, entry.id, *arrays, *_flat(fields))
         return bool(pipeline.execute()[-1])
 
     def finish(self, entry: Entry, ticket: Ticket, report: Report, origin: Entry | None = None) -> bool:

@@ -41,10 +41,9 @@ def new_blob_key() -> str:
 
 def connect(url: str) -> redis.Redis:
     """A client that never retries by itself: a blind retry of a write that had arrived would repeat it."""
+    tcp = {} if url.startswith("unix:") else {"socket_keepalive": True}
     try:
-        return redis.Redis.from_url(
-            url, socket_timeout=5, socket_connect_timeout=2, socket_keepalive=True, socket_read_size=2**20
-        )
+        return redis.Redis.from_url(url, socket_timeout=5, socket_connect_timeout=2, socket_read_size=2**18, **tcp)
     except ValueError:
         raise InputError("the Redis URL is not valid: it starts with redis://, rediss:// or unix://") from None
 

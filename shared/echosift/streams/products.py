@@ -6,7 +6,7 @@ the original sweep, which stays queued until its report is out. So an upgrade ne
 
 import dataclasses
 import json
-from functools import cache
+from functools import cache, lru_cache
 from importlib import resources
 from typing import Any, get_args, get_type_hints
 
@@ -17,10 +17,11 @@ from pydantic import TypeAdapter
 from echosift.arrays import Array
 from echosift.dsp.stages import Candidates, Estimates
 from echosift.model.aperture import Aperture, shared_aperture
-from echosift.streams.messages import ArraySpec, pack_arrays, spec_of, unpack_arrays
+from echosift.streams.messages import ArraySpec, pack_arrays, unpack_arrays
 
 Product = Candidates | Estimates
 _KINDS = {kind.__name__: kind for kind in get_args(Product)}
+_APERTURE = TypeAdapter(Aperture)
 
 
 @cache
@@ -40,13 +41,13 @@ def code_version() -> str:
 def pack_product(product: Product) -> tuple[str, memoryview]:
     arrays: list[Array] = []
     fields = _encode(product, type(product), arrays)
-    specs = [spec_of(array).model_dump() for array in arrays]
+    specs = [(array.dtype.str, array.shape) for array in arrays]
     return json.dumps({"kind": type(product).__name__, "fields": fields, "arrays": specs}), pack_arrays(arrays)
 
 
 def unpack_product(text: bytes | str, data: bytes) -> Product:
     message = json.loads(text)
-    arrays = unpack_arrays([ArraySpec.parse(spec) for spec in message["arrays"]], data)
+    arrays = unpack_arrays([_spec(dtype, tuple(shape)) for dtype, shape in message["arrays"]], data)
     product: Product = _decode(message["fields"], _KINDS[message["kind"]], arrays)
     return product
 
@@ -56,27 +57,37 @@ def _encode(value: Any, hint: Any, arrays: list[Array]) -> Any:
     if isinstance(value, np.ndarray):
         arrays.append(value)
         return len(arrays) - 1
-    if _is_nested(hint):
+    if hint is Aperture:
+        return _aperture_text(value)
+    if isinstance(hint, type) and dataclasses.is_dataclass(hint):
         return {name: _encode(getattr(value, name), inner, arrays) for name, inner in _hints(hint).items()}
-    return _adapter(hint).dump_python(value, mode="json")
+    return value
 
 
 def _decode(value: Any, hint: Any, arrays: list[Array]) -> Any:
     if hint == Array:
         return np.require(arrays[value], requirements="A")
-    if _is_nested(hint):
+    if hint is Aperture:
+        return _aperture_of(value)
+    if isinstance(hint, type) and dataclasses.is_dataclass(hint):
         return hint(**{name: _decode(value[name], inner, arrays) for name, inner in _hints(hint).items()})
-    decoded = _adapter(hint).validate_python(value)
-    return shared_aperture(decoded) if hint is Aperture else decoded
+    return tuple(value) if isinstance(value, list) else value
 
 
-def _is_nested(hint: Any) -> bool:
-    return dataclasses.is_dataclass(hint) and hint is not Aperture
-
-
+# A sensor's sweeps repeat these, and validating them anew would take longer than the last stage.
 _hints = cache(get_type_hints)
 
 
-@cache
-def _adapter(hint: Any) -> TypeAdapter[Any]:
-    return TypeAdapter(hint)
+@lru_cache(maxsize=64)
+def _aperture_text(aperture: Aperture) -> str:
+    return _APERTURE.dump_json(aperture).decode()
+
+
+@lru_cache(maxsize=64)
+def _aperture_of(text: str) -> Aperture:
+    return shared_aperture(_APERTURE.validate_json(text))
+
+
+@lru_cache(maxsize=1024)
+def _spec(dtype: str, shape: tuple[int, ...]) -> ArraySpec:
+    return ArraySpec(dtype=dtype, shape=shape)
