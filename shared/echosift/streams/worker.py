@@ -14,15 +14,14 @@ from pydantic import ValidationError
 from echosift.dsp import stages
 from echosift.dsp.sweep import Sweep
 from echosift.errors import InputError
-from echosift.files.layout import StoredSweep, arrange
+from echosift.files.layout import arrange
 from echosift.schemas.report import Report
 from echosift.streams import names
 from echosift.streams.entries import Entry, Ticket, entries_of, read_sweep, ticket_for
 from echosift.streams.inbox import Delivery, Inbox
-from echosift.streams.previews import offer_preview, wanted_key
 from echosift.streams.products import Product, code_version, pack_product, unpack_product
 from echosift.streams.status import SECONDS_BUCKETS, Heartbeat, Pace
-from echosift.streams.tap import copy_to_tap, open_key
+from echosift.streams.watchers import Watchers
 
 MAX_ATTEMPTS = 3
 _RETRY_S = 0.25
@@ -42,7 +41,7 @@ class Worker:
     def __init__(self, inbox: Inbox, registry: CollectorRegistry) -> None:
         self._inbox, self._client = inbox, inbox.client
         self._stopping = threading.Event()
-        self._to_preview: tuple[str, Sweep] | None = None
+        self._watchers = Watchers(inbox.client)
         self._in_hand: str | None = None
         self.connected, self._pace = False, Pace()
 
@@ -69,9 +68,7 @@ class Worker:
                     self._in_hand = delivery.entry.id
                     self._persist(lambda: self.handle(delivery))
             except redis.RedisError as error:
-                if self.connected:
-                    _log.warning("Redis is not usable, trying again: %s", error)
-                self.connected = False
+                self._note_outage(error)
                 self._stopping.wait(_RETRY_S)
             finally:
                 self._in_hand = None
@@ -112,7 +109,7 @@ class Worker:
         self._seconds.observe(seconds)
         self._pace.add(seconds)
         _log.debug("done", extra=about)
-        self._preview()
+        self._watchers.after()
 
     def _load(self, entry: Entry, ticket: Ticket) -> Sweep | Product:
         if self._inbox.stage != "filter_scan":
@@ -123,27 +120,8 @@ class Worker:
         ticket.method = radio.processing.method
         sweep = arrange(stored, radio)
         if self._inbox.stage == "filter_scan":
-            self._show_watchers(ticket, stored, sweep)
+            self._watchers.before(ticket, stored, sweep)
         return sweep
-
-    def _show_watchers(self, ticket: Ticket, stored: StoredSweep, sweep: Sweep) -> None:
-        """Copy the sweep for a recorder now, and plan a preview for when the sweep is on its way."""
-        pipeline = self._client.pipeline(transaction=False)
-        pipeline.exists(open_key(ticket.sensor_id))
-        pipeline.exists(wanted_key(ticket.sensor_id))
-        recorded, watched = pipeline.execute()
-        if recorded:
-            labels = ticket.model_dump(include={"sensor_id", "sweep_id", "time"})
-            copy_to_tap(self._client, ticket.origin, stored, labels | {"radio": sweep.aperture.radio})
-        self._to_preview = (ticket.sensor_id, sweep) if watched else None
-
-    def _preview(self) -> None:
-        work, self._to_preview = self._to_preview, None
-        try:
-            if work:
-                offer_preview(self._client, *work)
-        except Exception:
-            _log.debug("no preview", exc_info=True)
 
     def _publish(self, entry: Entry, ticket: Ticket, result: Product | Report) -> bool:
         stream = names.CANDIDATES if isinstance(result, stages.Candidates) else names.ESTIMATES
@@ -171,9 +149,12 @@ class Worker:
             except redis.RedisError as error:
                 if "NOGROUP" in str(error) or self._stopping.wait(_RETRY_S):
                     raise
-                if self.connected:
-                    _log.warning("Redis is not usable, trying again: %s", error)
-                self.connected = False
+                self._note_outage(error)
+
+    def _note_outage(self, error: redis.RedisError) -> None:
+        if self.connected:
+            _log.warning("Redis is not usable, trying again: %s", error)
+        self.connected = False
 
     def _renew(self) -> None:
         while True:
