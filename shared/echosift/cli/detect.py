@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from echosift.cli import options
+from echosift.cli.processing import Settings, with_processing_options
 from echosift.errors import InputError
 from echosift.extras import require_extra
 
@@ -17,17 +18,12 @@ if TYPE_CHECKING:
     from echosift.schemas.report import Report
 
 
+@with_processing_options
 def detect(
     file: options.EchoFile,
     radio: options.RadioFile = None,
-    method: options.Method = None,
-    pfa: options.Pfa = None,
-    object_size: options.ObjectSize = None,
-    max_targets: options.MaxTargets = None,
-    range_interval: options.RangeInterval = None,
-    speed_interval: options.SpeedInterval = None,
-    angle_interval: options.AngleInterval = None,
-    clutter_speed: options.ClutterSpeed = None,
+    *,
+    settings: Settings,
     as_json: Annotated[bool, typer.Option("--json", help="Print one report a line, and nothing else.")] = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print one CSV row a target, and nothing else.")] = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw one sweep: .png, .svg or .pdf.")] = None,
@@ -47,9 +43,6 @@ def detect(
     from echosift.files.sweeps import open_sweeps
     from echosift.offline import DEFAULT_SENSOR
 
-    settings = options.processing(
-        method, pfa, object_size, max_targets, range_interval, speed_interval, angle_interval, clutter_speed
-    )
     start = options.parse_time(start_time) if start_time else None
     with open_sweeps(options.source(file, radio, array, shape, dtype, settings)) as sweeps:
         if plot:

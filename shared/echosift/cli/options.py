@@ -25,18 +25,9 @@ Sensor = Annotated[str | None, typer.Option(help="The sensor id.  [default: a re
 GatewayUrl = Annotated[
     str | None, typer.Option(envvar="ECHOSIFT_GATEWAY_URL", help="The gateway.  [default: http://127.0.0.1:8000]")
 ]
-ClutterSpeed = Annotated[float | None, typer.Option(metavar="M/S", help="Remove clutter that sways up to this speed.")]
 ScenarioName = Annotated[str, typer.Option("--scenario", help="A scenario file, or the name of a built-in one.")]
 Method = Annotated[str | None, typer.Option(metavar="coherent|paper", help="The sensing chain.  [default: coherent]")]
 Pfa = Annotated[float | None, typer.Option(help="Chance that a sweep without movers has a target.  [default: 0.001]")]
-ObjectSize = Annotated[float | None, typer.Option(metavar="METRES", help="The size of one body.  [default: 1]")]
-MaxTargets = Annotated[int | None, typer.Option(help="Most targets in one sweep.  [default: 32]")]
-Interval = tuple[float, float] | None
-RangeInterval = Annotated[Interval, typer.Option("--range", metavar="MIN MAX", help="Search only these metres.")]
-SpeedInterval = Annotated[
-    Interval, typer.Option("--speed", metavar="MIN MAX", help="Search only these m/s, either way.")
-]
-AngleInterval = Annotated[Interval, typer.Option("--angle", metavar="MIN MAX", help="Search only these degrees.")]
 Force = Annotated[bool, typer.Option("--force", help="Replace files that exist.")]
 SnrDb = Annotated[float | None, typer.Option("--snr-db", "--snr", help="Replaces the scenario's SNR.")]
 Seed = Annotated[int | None, typer.Option(help="Replaces the scenario's seed.")]
@@ -46,20 +37,6 @@ RedisUrl = Annotated[str | None, typer.Option(help="A Redis 7+ or Valkey server 
 def given(**values: object) -> dict[str, object]:
     """The options that the user set."""
     return {name: value for name, value in values.items() if value is not None}
-
-
-def processing(
-    method: str | None,
-    pfa: float | None,
-    object_size_m: float | None,
-    max_targets: int | None,
-    range_interval_m: Interval,
-    speed_interval_mps: Interval,
-    angle_interval_deg: Interval,
-    clutter_speed_mps: float | None,
-) -> dict[str, object]:
-    """The processing settings that the user set, which replace those of the radio file."""
-    return given(**locals())
 
 
 def parse_time(text: str) -> datetime:

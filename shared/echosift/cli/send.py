@@ -5,8 +5,10 @@ from typing import Annotated
 import typer
 
 from echosift.cli import options
+from echosift.cli.processing import Settings, with_processing_options
 
 
+@with_processing_options
 def send(
     file: options.EchoFile,
     radio: options.RadioFile = None,
@@ -23,14 +25,8 @@ def send(
         str | None,
         typer.Option(help="Put before each sweep's id. The same prefix again adds no sweep.  [default: a new one]"),
     ] = None,
-    method: options.Method = None,
-    pfa: options.Pfa = None,
-    object_size: options.ObjectSize = None,
-    max_targets: options.MaxTargets = None,
-    range_interval: options.RangeInterval = None,
-    speed_interval: options.SpeedInterval = None,
-    angle_interval: options.AngleInterval = None,
-    clutter_speed: options.ClutterSpeed = None,
+    *,
+    settings: Settings,
     array: options.ArrayName = None,
     shape: options.Shape = None,
     dtype: options.Dtype = None,
@@ -44,9 +40,6 @@ def send(
     from echosift.links.replay import Replay
     from echosift.offline import DEFAULT_SENSOR
 
-    settings = options.processing(
-        method, pfa, object_size, max_targets, range_interval, speed_interval, angle_interval, clutter_speed
-    )
     prefix = f"{uuid.uuid4().hex[:8]}-" if id_prefix is None else id_prefix
     with (
         open_sweeps(options.source(file, radio, array, shape, dtype, settings)) as sweeps,
