@@ -13,7 +13,7 @@ import echosift
 from echosift.dsp import stages
 from echosift.files.containers import read_upload
 from echosift.files.descriptions import parse_text
-from echosift.files.layout import StoredSweep, arrange
+from echosift.files.layout import StoredSweep, arrange, check
 from echosift.files.sweeps import EPOCH
 from echosift.streams.entries import Entry, ticket_for
 from echosift.streams.messages import SweepHeader, pack_sweep, spec_of, unpack_sweep
@@ -49,6 +49,27 @@ def damaged(draw, *originals):
 def test_damaged_uploads(body):
     with suppress(echosift.InputError):
         assert np.isfinite(arrange(read_upload(body, RADIO, 2**20), RADIO).samples).all()
+
+
+@settings(max_examples=300)
+@given(
+    st.sampled_from(["<c8", ">c16", "<f2", ">f4", "<i2", "<u8"]).flatmap(
+        lambda dtype: arrays.arrays(dtype, st.tuples(st.integers(1, 2), st.just(4), st.just(4), st.integers(1, 2)))
+    ),
+    st.sampled_from([[], [1]]),
+    st.booleans(),
+)
+def test_the_gateways_check_refuses_just_what_the_first_stage_would(echo, nulls, fortran):
+    last = "antenna" if echo.dtype.kind == "c" else "iq"
+    radio = RADIO.changed(axes=["sweep", "subcarrier", "symbol", last], null_subcarriers=nulls)
+
+    def refusal(action):
+        try:
+            action(StoredSweep(np.asfortranarray(echo) if fortran else echo), radio)
+        except echosift.InputError as error:
+            return str(error)
+
+    assert refusal(check) == refusal(arrange)
 
 
 @settings(max_examples=300)

@@ -12,7 +12,7 @@ from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel
 
 from echosift.files.containers import read_upload
-from echosift.files.layout import arrange
+from echosift.files.layout import check
 from echosift.runtime.access import RETRY
 from echosift.runtime.app import refusals
 from echosift.runtime.settings import Settings
@@ -98,7 +98,7 @@ def sensor_routes(
     def queue(sensor_id: str, sweep_id: str, time: datetime, radio: Radio, body: bytes) -> Outcome:
         require_room()
         stored = read_upload(body, radio, settings.max_body_bytes)
-        arrange(stored, radio)  # refuses now what the first stage would refuse
+        check(stored, radio)
         header = SweepHeader(
             sensor_id=sensor_id,
             sweep_id=sweep_id,

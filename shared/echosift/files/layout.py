@@ -75,6 +75,13 @@ def symbol_axes(
     )
 
 
+def check(stored: StoredSweep, radio: Radio) -> None:
+    """Refuse what `arrange` would refuse. That takes no copy of a finite echo without data symbols."""
+    _one_sweep_sizes(stored.echo, stored_axes(radio, stored.echo.shape, stored.echo.dtype))
+    if stored.symbols is not None or not _is_plainly_finite(stored.echo):
+        arrange(stored, radio)
+
+
 def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
     """Check one sweep, divide out its data symbols and put it in the model's convention. The input is not changed."""
     axes = stored_axes(radio, stored.echo.shape, stored.echo.dtype)
@@ -105,11 +112,16 @@ def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
     return Sweep(np.ascontiguousarray(samples), shared_aperture(aperture))
 
 
-def _as_dwells(array: Array, axes: tuple[Axis, ...]) -> Complex:
-    """A contiguous complex array (beam, antenna, subcarrier, symbol), in single precision unless it holds more."""
+def _one_sweep_sizes(array: Array, axes: tuple[Axis, ...]) -> dict[Axis, int]:
     sizes = dict(zip(axes, array.shape, strict=True))
     if sizes.get("sweep", 1) != 1:
         raise InputError(f"one sweep was expected, but the sweep axis has length {sizes['sweep']}")
+    return sizes
+
+
+def _as_dwells(array: Array, axes: tuple[Axis, ...]) -> Complex:
+    """A contiguous complex array (beam, antenna, subcarrier, symbol), in single precision unless it holds more."""
+    sizes = _one_sweep_sizes(array, axes)
     ordered = array.transpose([axes.index(axis) for axis in (*DEFAULT_AXES, "iq") if axis in axes])
     single = np.can_cast(array.dtype, np.complex64)
     dtype = np.dtype(np.complex64 if single else np.complex128)
@@ -120,11 +132,15 @@ def _as_dwells(array: Array, axes: tuple[Axis, ...]) -> Complex:
     return np.require(ordered, dtype, ["C", "A"]).reshape([sizes.get(axis, 1) for axis in DEFAULT_AXES[1:]])
 
 
-def _require_finite(dwells: Complex, name: str) -> None:
-    parts = dwells.view(dwells.real.dtype)
+def _is_plainly_finite(array: Array) -> bool:
+    """A quick test, which also fails for finite values whose squares overflow."""
+    parts = array.ravel("K").view(array.real.dtype)
     with np.errstate(all="ignore"):
-        quick = np.isfinite(np.vdot(parts, parts))  # also false if the sum overflows
-    if not quick and not np.isfinite(parts).all():
+        return array.dtype.kind in "iu" or bool(np.isfinite(np.vdot(parts, parts)))
+
+
+def _require_finite(dwells: Complex, name: str) -> None:
+    if not _is_plainly_finite(dwells) and not np.isfinite(dwells).all():
         bad = ~np.isfinite(dwells)
         first = np.unravel_index(bad.argmax(), bad.shape)
         place = ", ".join(f"{axis} {index}" for axis, index in zip(DEFAULT_AXES[1:], first, strict=True))
