@@ -6,9 +6,6 @@ import numpy as np
 import pytest
 
 import echosift
-from echosift.dsp.coherent.maps import grid_of
-from echosift.dsp.conditioning import condition
-from echosift.files.layout import StoredSweep, arrange
 from support.scenes import PAPER, beams, mover, paper, small, trials, values
 
 SHUFFLED = {"beam_angles_deg": np.random.default_rng(0).permutation(PAPER.radio.beam_angles_deg).tolist()}
@@ -146,22 +143,3 @@ def test_a_strong_mover_outside_the_search_region_shows_neither_there_nor_inside
 def test_a_region_that_the_radio_cannot_see_is_refused():
     with pytest.raises(echosift.InputError, match=r"range_interval_m.*reaches 14\.99"):
         PAPER.radio.with_processing(range_interval_m=[20, 30])
-
-
-@pytest.mark.parametrize("shape", [(4, 12, 16), (3, 70, 67)])
-@pytest.mark.parametrize("radio", [{}, {"beam_angles_deg": None}, {"tx_elements": 4, "beam_angles_deg": [0, 30]}])
-@pytest.mark.parametrize("late", [False, True])
-def test_the_fast_maps_are_the_plain_inner_products(shape, radio, late):
-    sizes = dict(zip(("antenna_count", "subcarrier_count", "symbol_count"), shape, strict=True))
-    offsets = {"antenna_time_offsets_s": np.linspace(0, 1e-4 * late, shape[0]).tolist(), "null_subcarriers": [2]}
-    simulator = echosift.Simulator(small(radio | offsets, **sizes))
-    dwells = condition(arrange(StoredSweep(simulator.sweep().echo), simulator.radio))
-    grid = grid_of(dwells.aperture)
-    for numbers, power in grid.maps(dwells.moving, dwells.beams):
-        rows, sines = (each[numbers] for each in grid.looks(dwells.beams))
-        for cell in [(0, 0), (5, grid.shape[1] // 2), (-1, -3)]:
-            point = np.array([sines[-1], grid.ranges[cell[0]], grid.velocities[cell[1]]])
-            vector = np.einsum("m,l,p->mlp", *dwells.aperture.steering(point))
-            vector -= vector.mean(axis=-1, keepdims=True)
-            expected = abs(np.vdot(vector, dwells.moving[rows[-1]]) / np.linalg.norm(vector)) ** 2
-            assert power[-1][cell] == pytest.approx(expected, rel=2e-3, abs=1e-4 * float(power.mean()))

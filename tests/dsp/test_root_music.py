@@ -22,7 +22,7 @@ def plain_root_music(snapshots, response):
     """The textbook form: the whole noise subspace, and all of the polynomial's roots."""
     noise = response.conj().T @ np.linalg.eigh(snapshots @ snapshots.conj().T)[1][:, :-1]
     projector = noise @ noise.conj().T
-    polynomial = [np.trace(projector, offset) for offset in range(COUNT - 1, -COUNT, -1)]
+    polynomial = [np.trace(projector, offset) for offset in range(len(noise) - 1, -len(noise), -1)]
     if np.allclose(response.sum(axis=1), 0):
         polynomial = np.polydiv(polynomial, [1, -2, 1])[0]
     roots = np.roots(polynomial)
@@ -44,6 +44,16 @@ def test_the_root_is_the_one_that_the_textbook_form_picks(form):
         snapshots = response @ (tone + rng.standard_normal((COUNT, 60)).view(complex))
         expected = plain_root_music(snapshots, response)
         assert estimate(root_music.principal_vector(snapshots)) == pytest.approx(expected, abs=1e-8)
+
+
+@pytest.mark.parametrize("count", [128, 129])  # the lags are summed directly, or by FFT
+def test_each_row_of_a_long_axis_gives_the_textbook_root(count):
+    rng, frequencies = np.random.default_rng(3), np.array([-0.31, 0.2])
+    rows = np.exp(2j * np.pi * np.outer(frequencies, np.arange(count))) + rng.normal(0, 0.3, (2, 2 * count)).view(
+        complex
+    )
+    expected = [plain_root_music(row[:, None], np.eye(count)) for row in rows]
+    assert root_music.masked_frequency(rows, np.ones(count, bool)) == pytest.approx(expected, abs=1e-8)
 
 
 @pytest.mark.parametrize("shape", [(6, 40), (900, 12), (600, 700)])
