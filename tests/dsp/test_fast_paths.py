@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from scipy.ndimage import maximum_filter
 from scipy.optimize import least_squares
+from scipy.sparse.csgraph import connected_components
 
 import echosift
 from echosift.dsp.coherent.fit import COLLAPSED, fit_paths
@@ -11,6 +12,7 @@ from echosift.dsp.coherent.maps import grid_of
 from echosift.dsp.coherent.paths import Paths
 from echosift.dsp.coherent.peaks import find_peaks
 from echosift.dsp.conditioning import condition
+from echosift.dsp.objects import _components
 from echosift.files.layout import StoredSweep, arrange
 from echosift.model.scoring import points_seen
 from support.scenes import beams, mover, small
@@ -99,6 +101,12 @@ def test_the_fit_is_the_least_squares_one(second):
     np.testing.assert_allclose(np.sqrt(fit.covariance.diagonal(axis1=1, axis2=2)).ravel(), stds, rtol=0.03)
     left = np.abs(fit.residual(dwells.moving)) ** 2
     assert (2 * left.sum(axis=(1, 2, 3)) / fit.noise).sum() == pytest.approx(2 * plain.cost, rel=1e-4)
+
+
+@pytest.mark.parametrize("density", [0, 0.02, 0.05, 0.3])
+def test_the_linked_sets_are_scipys(density):
+    links = np.random.default_rng(0).random((32, 32)) < density
+    assert _components(links).tolist() == connected_components(links, directed=False)[1].tolist()
 
 
 def test_a_fit_stops_when_two_points_slide_onto_one_fading_echo():

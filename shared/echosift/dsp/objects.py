@@ -1,9 +1,8 @@
 """Groups the points of one body."""
 
 import numpy as np
-from scipy.sparse.csgraph import connected_components
 
-from echosift.arrays import Index, Real
+from echosift.arrays import Index, Mask, Real
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
 
 _MINOR_PART = 0.1  # of a stronger point's energy
@@ -43,7 +42,16 @@ def group_points(aperture: Aperture, points: Real, stds: Real, energies: Real, t
     minor = near & (energies[:, None] < _MINOR_PART * energies) & (aliased <= np.abs(velocity) + cell)
     loose = np.flatnonzero(minor.any(axis=1) & ~links.any(axis=1))
     links[loose, np.where(minor, distances, np.inf)[loose].argmin(axis=1)] = True
-    return np.asarray(connected_components(links, directed=False)[1])
+    return _components(links)
+
+
+def _components(links: Mask) -> Index:
+    """Numbers the connected sets in the order of their first members."""
+    labels = np.arange(len(links))
+    linked = links | links.T | np.eye(len(links), dtype=bool)
+    while ((lowest := np.where(linked, labels, len(links)).min(axis=1)) < labels).any():
+        labels = lowest
+    return np.unique(labels, return_inverse=True)[1]
 
 
 def merge_points(

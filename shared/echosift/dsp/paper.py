@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-import scipy.linalg
+import scipy  # its submodules load on first use, so the default method does not wait for them
 
 from echosift.arrays import Array, Complex, Real
 from echosift.dsp import coverage, root_music
@@ -133,8 +133,6 @@ def _filter_of(aperture: Aperture) -> tuple[Complex, Complex]:
 @lru_cache(maxsize=8)
 def _butterworth(order: int, cutoff: float, count: int) -> tuple[Complex, Complex]:
     """Mean removal and then the filter, as one matrix over a dwell, with its `filter_lags`."""
-    import scipy.signal  # takes most of a second, and only this method needs it
-
     sections = scipy.signal.butter(order, cutoff, "highpass", fs=1, output="sos")  # by the bilinear transform
     response = np.asarray(scipy.signal.sosfilt(sections, np.eye(count) - 1 / count, axis=0), complex)
     return response, root_music.filter_lags(response)

@@ -12,9 +12,7 @@ peak of the normalised spectrum; iterating from there finds it without computing
 import cmath
 
 import numpy as np
-import scipy.fft
-import scipy.linalg
-from scipy.sparse.linalg import svds
+import scipy
 
 from echosift.arrays import Complex, Mask, Real
 
@@ -29,7 +27,7 @@ def principal_vector(snapshots: Complex) -> Complex:
     size, count = snapshots.shape
     if min(size, count) > _DENSE_LIMIT:
         start = np.random.default_rng(0).standard_normal(min(size, count)).astype(snapshots.dtype)
-        return np.asarray(svds(snapshots, k=1, v0=start, tol=1e-3)[0][:, 0], complex)
+        return np.asarray(scipy.sparse.linalg.svds(snapshots, k=1, v0=start, tol=1e-3)[0][:, 0], complex)
     short = snapshots if size <= count else snapshots.conj().T
     gram = (short @ short.conj().T).astype(complex)
     vector = scipy.linalg.eigh(gram, subset_by_index=(len(gram) - 1,) * 2)[1][:, 0]

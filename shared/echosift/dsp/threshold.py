@@ -11,15 +11,16 @@ and, because the noise is estimated from the same N samples, each tᵏe⁻ᵗ be
 """
 
 import math
+from bisect import bisect_left
 
 import numpy as np
-from scipy.optimize import brentq
 
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
 from echosift.model.bounds import doppler_spread
 
 _LOWEST_GLR = 3.0  # below this the densities no longer fall as the level rises
 _HIGHEST_GLR = 1e18
+_STEPS = 2**30  # between them, which places the level to 4 parts in 10⁸
 
 
 def glr_threshold(aperture: Aperture, pfa: float, *, plane: float, widths: tuple[float, ...], dimension: int) -> float:
@@ -54,16 +55,13 @@ def _solve(pfa: float, area: float, volume: float, dimension: int) -> float:
         gamma = math.lgamma(dimension) - math.lgamma(dimension - power)
         return math.exp(gamma + power * share + (dimension - power - 1) * rest)
 
-    def excess(log_glr: float) -> float:
-        glr = math.exp(log_glr)
+    def excess(glr: float) -> float:
         flat = (2 * term(1, glr) - term(0, glr)) / (2 * math.pi)
         solid = (2 * term(1.5, glr) - 3 * term(0.5, glr)) / (2 * math.pi**1.5)
         expected = max(area * flat + volume * solid, term(0, glr))  # no region is smaller than one point
         return expected + math.log1p(-pfa)
 
-    lowest, highest = math.log(_LOWEST_GLR), math.log(_HIGHEST_GLR)
-    if excess(lowest) <= 0:
-        return _LOWEST_GLR
-    if excess(highest) >= 0:
-        return _HIGHEST_GLR
-    return math.exp(brentq(excess, lowest, highest))
+    def level(step: int) -> float:
+        return float(_LOWEST_GLR * (_HIGHEST_GLR / _LOWEST_GLR) ** (step / _STEPS))
+
+    return level(bisect_left(range(_STEPS), True, key=lambda step: excess(level(step)) <= 0))

@@ -10,7 +10,7 @@ The amplitude is free, so the transmit gain's slope carries no information withi
 from typing import Literal
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from echosift.arrays import Complex, Real
 from echosift.errors import InputError
