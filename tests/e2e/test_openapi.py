@@ -4,7 +4,11 @@ import subprocess
 import sys
 from pathlib import Path
 
+import pytest
+
 from support.stack import service, valkey
+
+pytestmark = pytest.mark.e2e
 
 
 def test_no_request_gets_a_server_error(tmp_path):

@@ -1,0 +1,49 @@
+"""The docs' commands, as they are written."""
+
+import os
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from support.command import clean_environment
+from support.images import ROOT
+
+pytestmark = pytest.mark.e2e
+
+# These install, run until stopped, take many minutes or need a radio. Other tests run each of them in their own way.
+ELSEWHERE = ("./run test", "pip install", "echosift up", "docker compose", "./run evaluate", "echosift bridge")
+EXPECTED = {
+    "README.md": ["-48.", "velocity_mps"],
+    "docs/real-radios.md": ["The range offset is +0.80"],
+    "docs/testbed.md": ['"status":"accepted"', "Target(", "Recorded 5 sweeps", "Sent 5 sweeps"],
+}
+
+
+def blocks(page):
+    found = re.findall(r"```(sh|python)\n(.*?)```", page.read_text(encoding="utf-8"), re.DOTALL)
+    return [(kind, code) for kind, code in found if not any(word in code for word in ELSEWHERE)]
+
+
+def test_every_page_with_commands_is_listed():
+    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    assert {page.relative_to(ROOT).as_posix() for page in pages if blocks(page)} == set(EXPECTED)
+
+
+@pytest.mark.parametrize("page", EXPECTED)
+def test_a_pages_commands_run_in_order(up, tmp_path, page):
+    tools = Path(sys.executable).parent
+    (tmp_path / "examples").symlink_to(ROOT / "examples")
+    (tmp_path / "run").symlink_to(tools / "echosift")
+    environment = clean_environment(gateway_url=up.url) | {"no_proxy": "127.0.0.1"}
+    environment["PATH"] = f"{tools}{os.pathsep}{environment['PATH']}"
+    output = ""
+    for kind, code in blocks(ROOT / page):
+        command = ["sh", "-ec"] if kind == "sh" else [sys.executable, "-c"]
+        command.append(code.replace("http://127.0.0.1:8000", up.url))
+        done = subprocess.run(command, cwd=tmp_path, env=environment, capture_output=True, text=True, timeout=300)
+        assert done.returncode == 0, f"{code}\n{done.stderr}"
+        output += done.stdout
+    assert [text for text in EXPECTED[page] if text not in output] == []
