@@ -18,6 +18,7 @@ _MISFIT_RISK = 1e-3
 _DISAGREEMENT_STDS = 4.5
 _SPAN_STDS = 6.0
 _FEWEST_NODES, _MOST_NODES = 21, 401
+_SINGLE_SNR = 1e7  # below it, noise hides the rounding of single precision, whose sines are ten times as fast
 _DRIFT_NODES = np.linspace(-4, 4, 33)
 
 
@@ -58,7 +59,8 @@ def refine_sine(aperture: Aperture, seen: Sighting) -> tuple[float, float]:
     shifts, spacing = np.arange(-half, half + 1) / half * span, span / half
     magnitudes, noise, drift = seen.magnitudes[near], seen.noise[near], seen.drifts[near]
     drifts = _DRIFT_NODES if np.abs(drift).max() > 0.3 * finest else np.zeros(1)
-    gains = np.abs(aperture.transmit_pattern(off_axis[near] + drifts[:, None] * drift + shifts[:, None, None]))
+    offsets = off_axis[near] + drifts[:, None] * drift + shifts[:, None, None]
+    gains = np.abs(aperture.transmit_pattern(offsets.astype(np.float32 if snr < _SINGLE_SNR else float))).astype(float)
     # What the grid is too coarse to follow counts as noise.
     coarse = spacing**2 * (len(shifts) == _MOST_NODES) + (0.25 * drift) ** 2 * (np.abs(drift) > 4 * finest)
     weights = 1 / (noise + coarse * ((magnitudes.max() / width) ** 2 / 3))

@@ -51,7 +51,7 @@ def estimate(candidates: CoherentCandidates) -> CoherentEstimates:
     rows, movers = glrs.argmax(axis=0), np.arange(len(fit.paths))
     best = rows, movers
 
-    fitted, jacobian = fit.points[best], fit.paths.jacobian(dwells)
+    fitted, jacobian = fit.points[best], fit.jacobian
     own_jacobian = jacobian[best] if fit.paths.moves else jacobian[0]
     noise = found.floor.at(rows, fitted)
     covariance = fit.covariance * (noise / fit.noise[rows])[:, None, None]

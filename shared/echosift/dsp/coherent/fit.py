@@ -38,6 +38,7 @@ class Fit:
     energies: Real  # (dwell, mover)
     inflation: Real  # (dwell, mover): an amplitude's variance over the noise's; above 1 where movers overlap
     covariance: Real  # (mover, parameter, parameter)
+    jacobian: Real  # of the points by the parameters
     noise: Real  # (dwell,) the variance that the covariance assumes
     steps: int
 
@@ -52,6 +53,7 @@ class _Linearised:
 
     gram: Complex
     matches: Complex
+    jacobian: Real
     noise: Real
     snrs: Real  # (dwell, mover)
     inflation: Real  # likewise
@@ -90,7 +92,8 @@ def fit_paths(dwells: Dwells, paths: Paths, most_steps: int) -> Fit:
     matches = _correlate(dwells.moving, antenna[:, :, None], subcarrier[:, :, None], tone[:, :, None])
     amplitudes, inflation = _solve(_gram(antenna) * _gram(subcarrier) * _gram(tone), matches[..., 0, 0, 0])
     points = points.repeat(len(amplitudes) // len(points), axis=0)
-    return Fit(paths, points, factors, amplitudes, np.abs(amplitudes) ** 2, inflation, covariance, state.noise, steps)
+    energies = np.abs(amplitudes) ** 2
+    return Fit(paths, points, factors, amplitudes, energies, inflation, covariance, state.jacobian, state.noise, steps)
 
 
 def _correlate(moving: Complex, antenna: Complex, subcarrier: Complex, tone: Complex) -> Complex:
@@ -116,7 +119,8 @@ def _solve(gram: Complex, matches: Complex) -> tuple[Complex, Real]:
 
 def _linearise(dwells: Dwells, paths: Paths) -> _Linearised:
     count, dimension = len(paths), dwells.aperture.moving_dimension
-    pairs = dwells.aperture.moving_steering_with_slopes(paths.points(dwells))
+    points, jacobian = paths.points_with_jacobian(dwells)
+    pairs = dwells.aperture.moving_steering_with_slopes(points)
     products = _correlate(dwells.moving, *pairs)
     matches = products[:, :, _ORDERS[:, 2], _ORDERS[:, 0], _ORDERS[:, 1]].mT.reshape(-1, 4 * count)
     antenna, subcarrier, tone = (
@@ -127,7 +131,7 @@ def _linearise(dwells: Dwells, paths: Paths) -> _Linearised:
     amplitudes, inflation = _solve(gram[:, :count, :count], matches[:, :count])
     left = np.maximum(dwells.energies - np.vecdot(matches[:, :count], amplitudes).real, _ROUNDING * dwells.energies)
     noise = np.maximum(left / max(dimension - count, 1), dwells.least_noise)
-    return _Linearised(gram, matches, noise, np.abs(amplitudes) ** 2 / noise[:, None], inflation)
+    return _Linearised(gram, matches, jacobian, noise, np.abs(amplitudes) ** 2 / noise[:, None], inflation)
 
 
 def _newton_step(dwells: Dwells, paths: Paths, state: _Linearised) -> tuple[Real, float, Real]:
@@ -138,7 +142,7 @@ def _newton_step(dwells: Dwells, paths: Paths, state: _Linearised) -> tuple[Real
     gradient, fisher = _information(state, rows, seen[rows])
 
     # From each dwell's points to the parameters, ordered (mover, parameter).
-    cells, jacobian = dwells.aperture.cells, paths.jacobian(dwells)
+    cells, jacobian = dwells.aperture.cells, state.jacobian
     if paths.moves:
         jacobian = jacobian[rows]
         chain = (jacobian.swapaxes(1, 2)[:, :, :, None] * _identity(count)[:, :, None]).reshape(

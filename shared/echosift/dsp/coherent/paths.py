@@ -13,6 +13,7 @@ TANGENTIAL, ACCELERATION, ALIAS = range(3, 6)
 _TANGENTIAL_STD_MPS = 10.0
 _ACCELERATION_STD_MPS2 = 3.0
 _STEP = 1e-5
+_NUDGES = _STEP * np.eye(7, 6)[:, None, None]  # each parameter in turn, and then none
 _STILL = np.eye(3)[None, None]
 
 
@@ -51,12 +52,12 @@ class Paths:
         """(dwell, mover, 3). The first axis has length 1 where nothing moves between dwells."""
         return self._points(dwells, self.parameters) if self.moves else self.parameters[None]
 
-    def jacobian(self, dwells: Dwells) -> Real:
-        """How `points` depends on each mover's parameters. It broadcasts to (dwell, mover, 3, parameter)."""
+    def points_with_jacobian(self, dwells: Dwells) -> tuple[Real, Real]:
+        """Also how the points depend on the parameters, which broadcasts to (dwell, mover, 3, parameter)."""
         if not self.moves:
-            return _STILL
-        nudged = self._points(dwells, self.parameters + _STEP * np.eye(7, 6)[:, None, None])
-        return np.asarray(np.moveaxis(nudged[:6] - nudged[6], 0, -1) / _STEP)
+            return self.parameters[None], _STILL
+        nudged = self._points(dwells, self.parameters + _NUDGES)
+        return nudged[6], (nudged[:6] - nudged[6]).transpose(1, 2, 3, 0) / _STEP
 
     def prior_precision(self, aperture: Aperture) -> Real:
         """Weak Gaussian priors about zero keep the motion determined when only one dwell sees a mover."""
@@ -70,7 +71,7 @@ class Paths:
         # A mover that would pass through the sensor is taken to be far enough away not to.
         nearest = np.abs(start[..., VELOCITY] * elapsed).max(axis=-2, keepdims=parameters.ndim > 2) * 1.01
         start[..., RANGE] = np.maximum(start[..., RANGE], nearest + 0.1 * aperture.cells[RANGE])
-        start[..., SINE] = start[..., SINE].clip(-0.999, 0.999)
+        start[..., SINE] = np.maximum(np.minimum(start[..., SINE], 0.999), -0.999)
         points = parameters[..., :3] + (advance(start, parameters[..., TANGENTIAL], elapsed) - start)
         points[..., RANGE] -= parameters[..., ACCELERATION] * elapsed**2 / 2
         points[..., VELOCITY] += parameters[..., ACCELERATION] * elapsed
