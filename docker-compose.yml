@@ -57,7 +57,8 @@ services:
         save ""
         appendonly yes
         appendfsync no
-        auto-aof-rewrite-min-size 256mb
+        auto-aof-rewrite-min-size 32mb
+        auto-aof-rewrite-percentage 200
         rdbcompression no
         maxmemory 2gb
         maxmemory-policy noeviction

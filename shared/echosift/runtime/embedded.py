@@ -15,6 +15,7 @@ from echosift.streams import names
 
 # With `everysec`, Redis puts a write off for up to 2 s while an fsync runs, and replies all the same: killing it then
 # loses acknowledged sweeps. With `no`, every write reaches the kernel before the reply.
+# The log is kept short, because the server stalls while an old one is flushed and deleted, about 1 ms for each MB.
 _CONFIGURATION = """\
 bind 127.0.0.1
 port {port}
@@ -22,7 +23,8 @@ requirepass {password}
 save ""
 appendonly yes
 appendfsync no
-auto-aof-rewrite-min-size 256mb
+auto-aof-rewrite-min-size 32mb
+auto-aof-rewrite-percentage 200
 rdbcompression no
 maxmemory {memory}
 maxmemory-policy noeviction
