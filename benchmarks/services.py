@@ -1,8 +1,12 @@
 """From HTTP to the stored report, with persistence on."""
 
 import io
+import math
+import sqlite3
 import time
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import closing
+from pathlib import Path
 
 import numpy as np
 
@@ -16,13 +20,13 @@ def main() -> None:
     for sweep in paper_sweeps():
         np.save(buffer := io.BytesIO(), sweep)
         bodies.append(buffer.getvalue())
-    with running() as (client, up, _):
+    with running() as (client, up, folder):
         events = client.follow()
 
         def post(number: int) -> None:
             client.request("POST", "/v1/sensors/bench/sweeps", params={"sweep_id": number}, content=bodies[number % 8])
 
-        latencies = []
+        latencies, processes = [], children(up)
         for number in range(10 + _IN_REAL_TIME):
             started = time.perf_counter()
             post(number)
@@ -32,8 +36,8 @@ def main() -> None:
         middle, tail = np.percentile(latencies[10:], [50, 99]) * 1e3
         print(f"{_IN_REAL_TIME} in real time, upload to event: median {middle:.0f} ms, 99th percentile {tail:.0f} ms")
 
-        processes, fft_s = children(up), fft_seconds()
-        before = {name: sum(each.cpu_times()[:2]) for name, each in processes.items()}
+        written, fft_s = processes["valkey"].io_counters().write_bytes / len(latencies), fft_seconds()
+        before = {name: sum(each.cpu_times()[:4]) for name, each in processes.items()}
         started = time.perf_counter()
         with ThreadPoolExecutor(3) as pool:
             list(pool.map(post, range(1000, 1000 + _FLAT_OUT)))
@@ -45,5 +49,18 @@ def main() -> None:
             f"{PAPER.sweep_period_s / sweep_s:.1f} sensors in real time"
         )
         for name, each in processes.items():
-            cpu_ms = (sum(each.cpu_times()[:2]) - before[name]) / _FLAT_OUT * 1e3
-            print(f"  {name}: {cpu_ms:.1f} ms of CPU a sweep, {each.memory_info().rss / MB:.0f} MB")
+            cpu_ms = (sum(each.cpu_times()[:4]) - before[name]) / _FLAT_OUT * 1e3
+            sensors, memory_mb = PAPER.sweep_period_s * 1e3 / cpu_ms, each.memory_info().rss / MB
+            print(f"  {name}: {cpu_ms:.1f} ms of CPU a sweep, {sensors:.0f} sensors a core, {memory_mb:.0f} MB")
+        sizes = {
+            "sent": len(bodies[0]),
+            "written by Redis": written,
+            "added to SQLite": _database_bytes(folder) / (10 + _IN_REAL_TIME + _FLAT_OUT),
+        }
+        for name, size in sizes.items():
+            print(f"  {name}: {size / 1e3:.1f} kB a sweep, {size / PAPER.sweep_period_s / MB:.3f} MB/s a sensor")
+
+
+def _database_bytes(folder: Path) -> int:
+    with closing(sqlite3.connect(folder / "reports.sqlite3")) as database:
+        return math.prod(database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("page_count", "page_size"))
