@@ -156,6 +156,14 @@ def test_work_queued_by_another_release_is_redone_from_the_sweep(client, monkeyp
     assert len(drain(client)[0].targets) == 2
 
 
+def test_a_user_limited_to_the_projects_keys_is_enough(client, url):
+    client.acl_setuser("limited", enabled=True, passwords=["+secret"], keys=["echosift:*"], categories=["+@all"])
+    with names.connect(f"redis://limited:secret@{url.partition('@')[2]}") as limited:
+        accept(limited, "by the gateway")
+        limited.xadd(names.SWEEPS, {"header": json.dumps(WITH_RADIO), "data": ECHO.tobytes()})
+        assert [len(report.targets) for report in drain(limited)] == [2, 2]
+
+
 def test_a_flood_fills_only_its_share_of_the_backlog(client):
     limit = 10 * ECHO.nbytes
     assert [accept(client, number, "flood", limit) for number in range(7)] == ["accepted"] * 5 + ["full"] * 2

@@ -41,7 +41,7 @@ if not pending then
     redis.call('UNLINK', blob)
     return 0
 end
-if blob ~= '' and redis.call('PERSIST', blob) == 0 then return redis.error_reply('ERR the output was not stored') end
+if ARGV[3] == 'blob' and redis.call('PERSIST', blob) == 0 then return redis.error_reply('ERR no output stored') end
 redis.call('XADD', output, '*', unpack(ARGV, 3))
 acknowledge(input == '{names.SWEEPS}')
 return 1
@@ -103,12 +103,12 @@ class Inbox:
 
     def forward(self, entry: Entry, stream: str, fields: Mapping[str, str], data: memoryview) -> bool:
         """Publish the next stage's input and acknowledge `entry`. False if another worker already has."""
-        blob = names.new_blob_key() if data.nbytes > _INLINE_BYTES else ""
-        keys = self._stream, stream, entry.blob, blob
-        pipeline = self.client.pipeline(transaction=False)
-        if blob:
+        pipeline, inline = self.client.pipeline(transaction=False), data.nbytes <= _INLINE_BYTES
+        blob = names.NO_BLOB if inline else names.new_blob_key()
+        if not inline:
             pipeline.set(blob, data, ex=names.UNCLAIMED_BLOB_S)
-        arrays = ("blob", blob) if blob else ("data", bytes(data))
+        keys = self._stream, stream, entry.blob or names.NO_BLOB, blob
+        arrays = ("data", bytes(data)) if inline else ("blob", blob)
         pipeline.eval(_FORWARD, len(keys), *keys, self.stage, entry.id, *arrays, *_flat(fields))
         return bool(pipeline.execute()[-1])
 
@@ -118,7 +118,8 @@ class Inbox:
         A report with an error also leaves a dead letter, with the start of `origin`, the sweep's own entry.
         """
         letter = self._dead_letter(ticket, report.error, origin) if report.error else {}
-        keys = self._stream, names.REPORTS, entry.blob, names.SWEEPS, ticket.origin_blob, names.BACKLOG
+        blob, origin_blob = entry.blob or names.NO_BLOB, ticket.origin_blob or names.NO_BLOB
+        keys = self._stream, names.REPORTS, blob, names.SWEEPS, origin_blob, names.BACKLOG
         arguments = self.stage, entry.id, ticket.origin, ticket.sensor_id, ticket.charge, report.model_dump_json()
         return bool(self.client.eval(_FINISH, len(keys) + 1, *keys, names.DEAD_LETTERS, *arguments, *_flat(letter)))
 

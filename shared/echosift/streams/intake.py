@@ -1,7 +1,7 @@
 """Puts a sweep on the stream, once.
 
-Arrays travel in keys of their own, and stream entries only name them: a large argument makes a script slow. A blob is
-written with an expiry, and the script that publishes its entry makes it permanent in the same atomic step.
+A sweep travels in a key of its own, and its stream entry only names it: a large argument makes a script slow. A blob
+is written with an expiry, and the script that publishes its entry makes it permanent in the same atomic step.
 """
 
 from typing import Literal

@@ -17,6 +17,7 @@ DEAD_LETTERS = "echosift:dead"
 SENSORS = "echosift:sensors"  # hash: sensor id → radio description
 BACKLOG = "echosift:backlog"  # hash: sensor id → bytes accepted and not yet reported
 BLOB_PREFIX = "echosift:blob:"
+NO_BLOB = f"{BLOB_PREFIX}none"  # never set. Scripts get it for an absent blob, as an ACL may allow only this prefix
 
 # Each stage reads one stream, in a group of its own name.
 STAGE_INPUTS: dict[StageName, str] = {"filter_scan": SWEEPS, "estimator": CANDIDATES, "detector": ESTIMATES}
