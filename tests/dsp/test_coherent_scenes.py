@@ -37,6 +37,14 @@ def test_two_movers_half_a_cell_apart(phase_deg, second, amplitude, snr_db, froz
     trials(paper(movers=movers, snr_db=snr_db, frozen=frozen), 1, gate=0.15).assert_clean()
 
 
+@pytest.mark.parametrize("phase_deg", [0, 60, 120, 240, 300])
+@pytest.mark.parametrize("second", [(2.9, 5, 2), (0, 5.19, 2), (0, 5, 2.125)])
+def test_two_strong_movers_a_fifth_of_a_cell_apart(phase_deg, second):
+    movers = [mover(0, 5, 2), mover(*second, phase_deg=phase_deg)]
+    scenario = paper({"beam_angles_deg": None}, antenna_count=8, clutter={}, movers=movers, snr_db=40)
+    trials(scenario, 1, gate=0.05).assert_clean()
+
+
 @pytest.mark.parametrize("radio", [{}, SHUFFLED], ids=["in order", "shuffled"])
 @pytest.mark.parametrize("antennas", [2, 16])
 @pytest.mark.parametrize("snr_db", [20, None])

@@ -17,7 +17,7 @@ from echosift.files.layout import StoredSweep, arrange
 from echosift.model.scoring import points_seen
 from support.scenes import beams, mover, small
 
-SHAPES = [(4, 12, 16), (3, 70, 67)]  # by matrices and whole exponentials; by FFTs and outer products
+SHAPES = [(4, 12, 16), (3, 70, 67), (2, 66, 9)]  # short axes go by matrices, long ones by FFTs and outer products
 
 
 def dwells_of(radio=None, shape=SHAPES[0], late=False, **changes):
@@ -115,4 +115,4 @@ def test_a_fit_stops_when_two_points_slide_onto_one_fading_echo():
     dwells = condition(arrange(StoredSweep(sweep.echo * np.linspace(0.7, 1.3, 16)), scenario.radio))
     start = points_seen(sweep.truth) + np.array([[0, 0, 0.4], [0, 0, -0.4]]) * dwells.aperture.cells
     fit = fit_paths(dwells, Paths.starting_at(dwells, np.zeros(2, int), start), 20)
-    assert COLLAPSED < fit.inflation.max() < 10 * COLLAPSED
+    assert COLLAPSED < fit.inflation.max() < 100 * COLLAPSED

@@ -7,7 +7,7 @@ from echosift.dsp.stages import process
 from echosift.files.layout import arrange
 from echosift.files.recording import Recording
 from echosift.files.sweeps import Source, open_file, open_sweeps
-from echosift.model.aperture import Aperture
+from echosift.model.aperture import SINE, Aperture
 from echosift.schemas.report import format_time
 
 
@@ -45,7 +45,7 @@ def _limits(aperture: Aperture, count: int) -> Iterator[str]:
     yield f"  range: {range_cell:.4g} m, from 0 to {radio.max_range_m:.4g} m"
     yield f"  radial velocity: {velocity_cell:.4g} m/s, within ±{radio.max_speed_mps:.4g} m/s"
     if aperture.has_array:
-        field = math.degrees(math.asin(min(aperture.periods[0] / 2, 1)))
+        field = math.degrees(math.asin(min(aperture.periods[SINE] / 2, 1)))
         yield f"  angle: {math.degrees(sine_cell):.3g} degrees at broadside, within ±{field:.3g} degrees"
     else:
         yield "  angle: " + ("from the scan alone" if aperture.has_scan else "none, with one antenna and no scan")

@@ -7,7 +7,7 @@ from echosift.dsp.sweep import taper
 
 _SILENT = 1e-3  # of the typical antenna's energy
 _NO_CLUTTER = 0.01
-_MIRRORED = np.log(5)
+_MIRRORED_LOG_RATIO = np.log(5)
 
 
 def faulty_antennas(moving: Complex, static: Complex, moving_energies: Real, static_energies: Real) -> dict[int, str]:
@@ -49,4 +49,6 @@ def looks_mirrored(static: Complex, least_noise: float) -> bool:
     profile = np.log((np.abs(np.fft.ifft(static * taper(count))) ** 2).sum(axis=0) + least_noise)
     near, far = profile[2 : count // 2], profile[count // 2 + 1 : count - 1]  # leakage lies on both sides of zero
     chance, near_mean = 6 * (2 / (len(near) * len(static))) ** 0.5, near.sum() / len(near)
-    return bool(far.sum() / len(far) - near_mean > max(_MIRRORED, chance) and np.quantile(far, 0.25) > near_mean)
+    return bool(
+        far.sum() / len(far) - near_mean > max(_MIRRORED_LOG_RATIO, chance) and np.quantile(far, 0.25) > near_mean
+    )

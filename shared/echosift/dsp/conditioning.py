@@ -8,7 +8,7 @@ from echosift.arrays import Complex, Real
 from echosift.dsp import channels, jitter
 from echosift.dsp.checks import radio_warnings
 from echosift.dsp.sweep import Dwells, Sweep, energy, symbol_mean
-from echosift.model.aperture import RANGE, Aperture, shared_aperture
+from echosift.model.aperture import RANGE, SINE, Aperture, shared_aperture
 
 # Single precision limits what can be told from rounding: echoes this far below a dwell's moving energy, or below
 # all of its energy, are ignored. That is what keeps noise-free sweeps free of false targets.
@@ -26,12 +26,13 @@ _MIRRORED_WARNING = (
 def condition(sweep: Sweep) -> Dwells:
     """The input is not changed."""
     aperture, settings = sweep.aperture, sweep.aperture.radio.processing
-    moving, static, antenna_moving, antenna_static = _split(sweep.samples)
+    moving, static = _split(sweep.samples)
+    antenna_moving, antenna_static = _antenna_energies(moving), aperture.symbol_count * _antenna_energies(static)
     moving_energies, static_energies = antenna_moving.sum(axis=1), antenna_static.sum(axis=1)
     least_noise = _BELOW_MOVING * moving_energies + _BELOW_TOTAL * static_energies + _TINY
 
     faults = channels.faulty_antennas(moving, static, antenna_moving, antenna_static)
-    warnings = [*sweep.warnings, *radio_warnings(aperture), *faults.values()]
+    warnings = [*radio_warnings(aperture), *faults.values()]
     if faults:
         aperture = shared_aperture(replace(aperture, unused_antennas=tuple(sorted(faults))))
     if faults or aperture.radio.calibration:
@@ -44,9 +45,7 @@ def condition(sweep: Sweep) -> Dwells:
     ):
         warnings.append(_MIRRORED_WARNING)
 
-    jittery = (
-        settings.method == "coherent" and settings.remove_jitter and jitter.has_jitter(moving, static, static_energies)
-    )
+    jittery = settings.method == "coherent" and settings.remove_jitter and jitter.has_jitter(moving, static)
     if jittery:
         jitter.steady_on_clutter(moving, static)
     if aperture.sway_basis.size:
@@ -58,27 +57,28 @@ def condition(sweep: Sweep) -> Dwells:
     )
 
 
-def _split(samples: Complex, *, scaled: bool = False) -> tuple[Complex, Complex, Real, Real]:
-    """The moving and the static part, and the energy (dwell, antenna) of each. The mean has the input's precision."""
-    dwells, antennas, _, symbols = samples.shape
-    with np.errstate(all="ignore"):
-        static = symbol_mean(samples)
-        moving = static.repeat(symbols).reshape(samples.shape)  # faster than broadcasting a short axis
-        np.subtract(samples, moving, out=moving)
-        moving, static = moving.astype(np.complex64, copy=False), static.astype(np.complex64, copy=False)
-        varying, steady = (energy(part.reshape(dwells * antennas, -1)).reshape(dwells, -1) for part in (moving, static))
-    steady *= symbols
-    if scaled or _SAFE_POWERS[0] < (varying.sum() + steady.sum()) / (2 * samples.size) < _SAFE_POWERS[1]:
-        return moving, static, varying, steady
-    # A power of two scales without rounding, and keeps squares inside single precision's range.
-    del moving
+def _split(samples: Complex) -> tuple[Complex, Complex]:
+    """The moving and the static part. The mean is taken in the precision of the input."""
     parts = samples.view(samples.real.dtype)
-    return _split(np.ldexp(parts, -np.frexp(max(parts.max(), -parts.min()))[1]).view(samples.dtype), scaled=True)
+    with np.errstate(over="ignore"):
+        power = np.vdot(parts, parts) / parts.size
+    if not _SAFE_POWERS[0] < power < _SAFE_POWERS[1]:
+        # A power of two scales without rounding, and keeps squares inside single precision's range.
+        samples = np.ldexp(parts, -np.frexp(max(parts.max(), -parts.min()))[1]).view(samples.dtype)
+    static = symbol_mean(samples)
+    moving = static.repeat(samples.shape[-1]).reshape(samples.shape)  # faster than broadcasting a short axis
+    np.subtract(samples, moving, out=moving)
+    return moving.astype(np.complex64, copy=False), static.astype(np.complex64, copy=False)
+
+
+def _antenna_energies(part: Complex) -> Real:
+    """(dwell, antenna)"""
+    return energy(part.reshape(-1, *part.shape[2:])).reshape(part.shape[:2])
 
 
 def _corrections(aperture: Aperture) -> Complex:
     """(antenna, subcarrier): undoes the calibration's errors, and silences the unused antennas."""
-    antennas, subcarriers = aperture.used[0].astype(complex), np.ones(aperture.subcarrier_count, complex)
+    antennas, subcarriers = aperture.used[SINE].astype(complex), np.ones(aperture.subcarrier_count, complex)
     if calibration := aperture.radio.calibration:
         antennas *= 10 ** (-np.array(calibration.channel_gain_db or 0) / 20)
         antennas *= np.exp(-1j * np.radians(calibration.channel_phase_deg or 0))

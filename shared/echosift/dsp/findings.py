@@ -9,7 +9,7 @@ import numpy as np
 
 from echosift.arrays import Index, Real
 from echosift.dsp.objects import group_points, merge_points
-from echosift.model.aperture import SINE, Aperture
+from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
 from echosift.schemas.report import Object, Report, Target
 
 
@@ -87,8 +87,8 @@ def _position(aperture: Aperture, point: Real, std: Real) -> dict[str, float | N
     fields: dict[str, float | None] = {
         "range_m": range_m,
         "radial_velocity_mps": velocity,
-        "range_std_m": float(std[1]),
-        "radial_velocity_std_mps": float(std[2]),
+        "range_std_m": float(std[RANGE]),
+        "radial_velocity_std_mps": float(std[VELOCITY]),
     }
     if not (aperture.has_array or aperture.has_scan):
         return fields | dict.fromkeys(("angle_deg", "angle_std_deg", "x_m", "y_m"))

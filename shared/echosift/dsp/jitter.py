@@ -8,7 +8,7 @@ both equally rough. The phase may be of any size; the timing must stay within ab
 import numpy as np
 
 from echosift.arrays import Complex, Real
-from echosift.dsp.sweep import take_mean
+from echosift.dsp.sweep import energy, take_mean
 
 _DWELLS_TESTED = 4
 _SIGNIFICANT = 4.0  # standard deviations
@@ -16,9 +16,9 @@ _LOG_RATIO_STD = 4.0  # of the log ratio of two medians of squares, times the ro
 _SLIGHT_DISTURBANCE, _MOST_DISTURBANCE = 0.02, 0.3  # relative deviation of a match's magnitude
 
 
-def has_jitter(moving: Complex, static: Complex, static_energies: Real) -> bool:
+def has_jitter(moving: Complex, static: Complex) -> bool:
     """Judged on the dwells with the strongest clutter."""
-    rows = (-static_energies).argsort()[:_DWELLS_TESTED]
+    rows = (-energy(static)).argsort()[:_DWELLS_TESTED]
     moving, static = moving[rows], static[rows]
     weights = (np.abs(static) ** 2).sum(axis=1, dtype=float)
     level = weights.sum(axis=1)[:, None] + _matches(moving, static)

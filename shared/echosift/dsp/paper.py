@@ -94,7 +94,8 @@ def confirm(estimates: PaperEstimates, threshold: float | None = None) -> Findin
     if not aperture.has_array:
         stds[:, SINE] = np.ptp(coverage.sectors(aperture)[dwells.beams], axis=-1) / np.sqrt(12)
     kept = [row for row in kept if region.contains(points[row])]
-    return Findings(aperture, tuple(warnings), dwells.beams[kept], points[kept], stds[kept], *[glrs[kept]] * 3)
+    place, glrs = (dwells.beams[kept], points[kept], stds[kept]), glrs[kept]
+    return Findings(aperture, tuple(warnings), *place, energies=glrs, snrs=glrs, glrs=glrs)  # it has one measure
 
 
 def high_pass(dwells: Dwells) -> Complex:

@@ -7,7 +7,7 @@ import numpy as np
 from echosift.arrays import Mask, Real
 from echosift.dsp import coverage
 from echosift.dsp.threshold import glr_threshold, plane_area
-from echosift.model.aperture import SINE, VELOCITY, Aperture
+from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
 
 _UNLIT_SHARE = 0.03  # of the false alarms, spent on echoes that come from outside every sector
 
@@ -20,22 +20,22 @@ class Region:
         self._aperture, self._pfa = aperture, settings.pfa
         has_angle = aperture.has_array or aperture.has_scan
         angles = settings.angle_interval_deg if has_angle and settings.angle_interval_deg else (-90, 90)
-        wanted = [
+        intervals = [
             np.sin(np.radians(angles)),
             settings.range_interval_m or (0, np.inf),
             np.maximum(
                 settings.speed_interval_mps or (0, np.inf), settings.clutter_speed_mps * (settings.method == "coherent")
             ),
         ]
-        self._lowest, self._highest = np.array(wanted, float).T
-        ranges, speeds = np.minimum(np.array(wanted[1:]), [[radio.max_range_m], [radio.max_speed_mps]]).tolist()
+        self._lowest, self._highest = np.array(intervals, float).T
+        ranges, speeds = np.minimum(np.array(intervals[RANGE:]), [[radio.max_range_m], [radio.max_speed_mps]]).tolist()
         self._plane = plane_area(aperture, ranges, speeds)
         self._whole_plane = plane_area(aperture, (0, radio.max_range_m), (0, radio.max_speed_mps))
         sectors = coverage.sectors(aperture)
         self._all_widths = tuple(np.ptp(sectors, axis=-1).tolist())
-        widths = np.ptp(sectors.clip(*wanted[0]), axis=-1)
+        widths = np.ptp(sectors.clip(*intervals[SINE]), axis=-1)
         # Without an array the angle is the beam's, and with one a sector counts as far as it lies inside.
-        inside = (aperture.beam_sines >= wanted[0][0]) & (aperture.beam_sines <= wanted[0][1])
+        inside = (aperture.beam_sines >= intervals[SINE][0]) & (aperture.beam_sines <= intervals[SINE][1])
         self._widths = tuple(widths[widths > 0 if aperture.has_array else inside].tolist())
 
     def contains(self, points: Real, margin_cells: float = 0.0) -> Mask:

@@ -16,7 +16,6 @@ class Sweep:
 
     samples: Complex
     aperture: Aperture
-    warnings: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)

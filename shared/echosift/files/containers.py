@@ -6,8 +6,9 @@ from collections.abc import Mapping
 from typing import IO
 
 from echosift.errors import InputError
+from echosift.files.axes import stored_axes, symbol_axes
 from echosift.files.flat import MemoryFile, StoredArray, open_npy, open_npz
-from echosift.files.layout import StoredSweep, stored_axes, symbol_axes
+from echosift.files.layout import StoredSweep
 from echosift.schemas.radio import Radio
 
 _NPY_MAGIC, _ZIP_MAGIC = b"\x93NUMPY", b"PK"

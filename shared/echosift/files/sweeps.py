@@ -9,9 +9,10 @@ from typing import IO, Protocol
 
 from echosift.arrays import Array
 from echosift.errors import InputError
+from echosift.files.axes import stored_axes, symbol_axes
 from echosift.files.containers import choose_arrays, open_numpy
 from echosift.files.flat import StoredArray, damage_named
-from echosift.files.layout import LabelledSweep, StoredSweep, stored_axes, symbol_axes
+from echosift.files.layout import LabelledSweep, StoredSweep
 from echosift.files.raw import open_raw
 from echosift.schemas.radio import Axis, Radio
 

@@ -14,11 +14,10 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from echosift.arrays import Complex, Mask, Real
+from echosift.model.phasors import Factors, Phasors
 from echosift.schemas.radio import Radio
 
 SINE, RANGE, VELOCITY = range(3)
-Factors = tuple[Complex, Complex, Complex]
-_BLOCK = 16
 _SWAY_LEFT = 1e-6
 _OFF_ZERO = 1e-8  # cells: nothing is left of a point at exactly zero velocity, but its limit is well defined
 
@@ -171,21 +170,22 @@ class Aperture:
 
     def steering(self, points: Real) -> Factors:
         """The antenna, subcarrier and symbol factors (..., index) of points (..., 3); zero at unused indices."""
-        antenna, subcarrier, symbol = self._phasors(points)
+        antenna, subcarrier, symbol = (phasors(points) for phasors in self._phasors)
         return antenna * self.used[SINE], subcarrier * self.used[RANGE], symbol
 
     def moving_steering(self, points: Real) -> Factors:
         """The factors of what clutter removal leaves of each point, each of unit length."""
-        antenna, subcarrier, symbol = self._phasors(points + self._off_zero)
+        points = points + self._off_zero
+        antenna, subcarrier, symbol = (phasors(points) for phasors in self._phasors)
         tone = self.without_clutter(symbol)
         tone *= (np.vecdot(tone, tone).real[..., None] + 1e-300) ** -0.5
         return antenna * self._unit_rows[SINE][0], subcarrier * self._unit_rows[RANGE][0], tone
 
     def moving_steering_with_slopes(self, points: Real) -> Factors:
         """The same factors, each with its derivative along its own coordinate: (..., 2, index)."""
-        phasors = self._phasors(points + self._off_zero)
+        points = points + self._off_zero
         antenna, subcarrier, symbol = (
-            factor[..., None, :] * rows for factor, rows in zip(phasors, self._unit_rows, strict=True)
+            phasors(points)[..., None, :] * rows for phasors, rows in zip(self._phasors, self._unit_rows, strict=True)
         )
         tones = self.without_clutter(symbol)
         tone, slope = tones[..., :1, :], tones[..., 1:, :]
@@ -210,28 +210,11 @@ class Aperture:
             sine[...] = np.where(unseen & (np.abs(other) <= 1), other, sine).clip(-1, 1)
         return wrapped
 
-    def _phasors(self, points: Real) -> list[Complex]:
-        """The factors at all indices. Exponentials are dear, so a long axis is the outer product of two short ones."""
-        factors = []
-        for count, (coarse, *fine) in zip(self.shape, self._exponents, strict=True):
-            factor = np.exp(points @ coarse)
-            if fine:
-                blocks = factor[..., None] * np.exp(points @ fine[0])[..., None, :]
-                factor = blocks.reshape(*factor.shape[:-1], factor.shape[-1] * _BLOCK)[..., :count]
-            factors.append(factor)
-        return factors
-
     @cached_property
-    def _exponents(self) -> list[tuple[Complex, ...]]:
-        """For each axis, j times the radians (coordinate, index) per unit: at each index, or coarse and fine."""
-        rates = [np.outer(unit, 1j * slopes) for unit, slopes in zip(np.eye(3), self.slopes, strict=True)]
-        rates[SINE][VELOCITY] = 1j * self.lateness
-        return [
-            (each,)
-            if axis == SINE or each.shape[1] < 4 * _BLOCK
-            else (each[:, ::_BLOCK].copy(), each[:, :_BLOCK] - each[:, :1])
-            for axis, each in enumerate(rates)
-        ]
+    def _phasors(self) -> list[Phasors]:
+        rates = [np.outer(unit, slopes) for unit, slopes in zip(np.eye(3), self.slopes, strict=True)]
+        rates[SINE][VELOCITY] = self.lateness
+        return [Phasors(each, evenly_spaced=axis != SINE) for axis, each in enumerate(rates)]
 
     @cached_property
     def _unit_rows(self) -> list[Complex]:
@@ -250,24 +233,11 @@ class Aperture:
 
 
 def nearest_alias(offsets: Real, periods: Real | float) -> Real:
-    """Each offset less the whole number of periods that leaves it smallest."""
-    return np.asarray(offsets - periods * np.rint(offsets / periods))
+    """Each offset less the whole number of periods that brings it into [−period/2, period/2)."""
+    return np.asarray(offsets - periods * np.floor(offsets / periods + 0.5))
 
 
 @lru_cache(maxsize=64)
 def shared_aperture(aperture: Aperture) -> Aperture:
     """The first instance seen of an equal aperture, so that sweeps share what it has cached."""
     return aperture
-
-
-def superpose(amplitudes: Complex, factors: Factors) -> Complex:
-    """Dwells (beam, antenna, subcarrier, symbol) from amplitudes (beam, point) and factors (beam, point, index).
-
-    The result has the precision of `amplitudes`.
-    """
-    antenna, subcarrier, symbol = (factor.astype(amplitudes.dtype) for factor in factors)
-    channels = antenna[..., :, None] * subcarrier[..., None, :]
-    *leading, antenna_count, subcarrier_count = channels.shape
-    flat = channels.reshape(*leading, antenna_count * subcarrier_count).swapaxes(1, 2)
-    dwells = flat @ (amplitudes[..., None] * symbol)
-    return np.asarray(dwells.reshape(len(amplitudes), antenna_count, subcarrier_count, -1))

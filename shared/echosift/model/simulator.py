@@ -15,8 +15,9 @@ from functools import cached_property
 import numpy as np
 
 from echosift.arrays import Complex, Real
-from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture, superpose
+from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
 from echosift.model.motion import advance, circle
+from echosift.model.phasors import superpose
 from echosift.schemas.base import LIGHT_SPEED_MPS
 from echosift.schemas.radio import Radio
 from echosift.schemas.scenario import Impairments, Modulation, Mover, MoverTruth, Scatterer, Scenario

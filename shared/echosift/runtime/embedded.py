@@ -11,6 +11,7 @@ from urllib.parse import quote, urlsplit
 import redis
 
 from echosift.errors import EchosiftError
+from echosift.runtime.private_files import write_private
 from echosift.streams import names
 
 # With `everysec`, Redis puts a write off for up to 2 s while an fsync runs, and replies all the same: killing it then
@@ -65,14 +66,6 @@ class EmbeddedServer:
         write_private(folder / "valkey.conf", configuration)
         self.command = [str(get_binary_path()), "./valkey.conf"]
         self.environment = _KEEP_FREED_MEMORY | dict(os.environ)
-
-
-def write_private(path: Path, text: str) -> None:
-    """Replace a file in one step with one that only its owner can read."""
-    draft = path.with_name(path.name + ".new")
-    with os.fdopen(os.open(draft, os.O_WRONLY | os.O_CREAT | os.O_TRUNC, 0o600), "w", encoding="utf-8") as file:
-        file.write(text)
-    draft.replace(path)
 
 
 def _stop_orphan(url: str) -> None:

@@ -16,8 +16,9 @@ import httpx
 from echosift.errors import EchosiftError, InputError
 from echosift.runtime.access import require_token_unless_loopback
 from echosift.runtime.child import Child
-from echosift.runtime.embedded import EmbeddedServer, write_private
+from echosift.runtime.embedded import EmbeddedServer
 from echosift.runtime.logs import configure_logs
+from echosift.runtime.private_files import write_private
 from echosift.runtime.server import listen
 from echosift.runtime.settings import DEFAULT_PORTS, ENV_PREFIX, Settings, load_settings
 from echosift.streams import names

@@ -25,6 +25,7 @@ from echosift.streams.watchers import Watchers
 
 MAX_ATTEMPTS = 3
 _RETRY_S = 0.25
+_OUTPUTS = {"filter_scan": (stages.Candidates, names.CANDIDATES), "estimator": (stages.Estimates, names.ESTIMATES)}
 _log = logging.getLogger(__name__)
 
 
@@ -93,7 +94,7 @@ class Worker:
         try:
             if delivery.attempt > MAX_ATTEMPTS:
                 raise InputError(f"{MAX_ATTEMPTS} workers of the {self._inbox.stage} stage died on this sweep")
-            published = self._publish(entry, ticket, run_stage(self._load(entry, ticket), ticket))
+            published = self._forward_or_finish(entry, ticket, run_stage(self._load(entry, ticket), ticket))
         except redis.RedisError:
             raise
         except Exception as error:
@@ -117,17 +118,17 @@ class Worker:
                 return unpack_product(entry.fields[b"product"], entry.data(self._client))
             entry = self._origin(ticket) or Entry(ticket.origin, {})
         stored, radio = read_sweep(self._client, entry)
-        ticket.method = radio.processing.method
+        ticket.method = radio.processing.method  # so that a report with an error names it too
         sweep = arrange(stored, radio)
         if self._inbox.stage == "filter_scan":
             self._watchers.before(ticket, stored, sweep)
         return sweep
 
-    def _publish(self, entry: Entry, ticket: Ticket, result: Product | Report) -> bool:
-        stream = names.CANDIDATES if isinstance(result, stages.Candidates) else names.ESTIMATES
+    def _forward_or_finish(self, entry: Entry, ticket: Ticket, result: Product | Report) -> bool:
+        """Hand the result to the next stage. Where that cannot be, run the remaining stages here."""
         # A worker that had to start again from the sweep never sends work backwards, so mixed releases cannot loop.
-        onward = (self._inbox.stage, stream) in {("filter_scan", names.CANDIDATES), ("estimator", names.ESTIMATES)}
-        if onward and not isinstance(result, Report):
+        own_kind, stream = _OUTPUTS.get(self._inbox.stage, ((), ""))
+        if isinstance(result, own_kind) and not isinstance(result, Report):
             text, data = pack_product(result)
             fields = {"ticket": ticket.model_dump_json(), "code": code_version(), "product": text}
             # With Redis out of memory, only finishing the sweep here can free any.

@@ -42,8 +42,10 @@ def estimate(candidates: CoherentCandidates) -> CoherentEstimates:
     dwells, aperture = candidates.dwells, candidates.dwells.aperture
     if not len(candidates.peaks.rows):
         none, no_points = np.zeros(0), np.zeros((0, 3))
-        arrays = none.astype(int), no_points, no_points, *(none,) * 6
-        return CoherentEstimates(aperture, dwells.warnings, False, False, *arrays)
+        measures = dict.fromkeys(("energies", "explained", "in_sector", "noise", "clutter", "other_clutter"), none)
+        return CoherentEstimates(
+            aperture, dwells.warnings, False, False, none.astype(int), no_points, no_points, **measures
+        )
     found = Search(dwells, candidates.peaks)
     fit, beam_sines = found.fit, aperture.beam_sines[dwells.beams]
     energies, variances = fit.energies, fit.inflation * found.noise[:, None]

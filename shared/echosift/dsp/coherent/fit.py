@@ -12,13 +12,13 @@ import numpy as np
 from echosift.arrays import Complex, Index, Mask, Real
 from echosift.dsp.coherent.paths import Paths
 from echosift.dsp.sweep import Dwells
-from echosift.model.aperture import Factors, superpose
+from echosift.model.phasors import Factors, superpose
 
+OVERLAPPING = 1.25  # the inflation from which two movers share an echo
 COLLAPSED = 12.0  # the inflation of two movers about 0.16 of a cell apart, which are taken for one
 _MAX_STEPS = 20
 _SETTLED = 0.5  # a step that gains less log-likelihood than this for each mover is taken as the last
-_OVERLAPPING = 1.2  # inflation
-_PAST_COLLAPSE = 1.5
+_HOPELESS = 150.0  # a true pair that is barely resolved can overshoot to an inflation of 70 on its way
 _CRAWL = 0.25  # of the last step's gain
 _LITTLE = 0.03  # of the gain so far, and of the residual
 _LONGEST_STEP_CELLS = 0.3
@@ -72,7 +72,7 @@ def fit_paths(dwells: Dwells, paths: Paths, most_steps: int) -> Fit:
     while steps < min(most_steps, _MAX_STEPS):
         trial = Paths(paths.parameters + step, paths.times_s)
         # Between movers that overlap the likelihood has long flat valleys, so small steps there prove less.
-        apart = state.inflation.max() < _OVERLAPPING
+        apart = state.inflation.max() < OVERLAPPING
         if gain < (_SETTLED if apart else _SETTLED / 20) * len(paths) or (apart and crawling):
             paths = trial
             break
@@ -85,7 +85,7 @@ def fit_paths(dwells: Dwells, paths: Paths, most_steps: int) -> Fit:
         paths, state, gained = trial, tried, gained + won
         step, gain, covariance = _newton_step(dwells, paths, state)
         crawling = _CRAWL * last_gain < gain < _LITTLE * min(gained, dimension)
-        if (state.inflation[state.snrs.argmax(axis=0), np.arange(len(paths))] > _PAST_COLLAPSE * COLLAPSED).any():
+        if (state.inflation[state.snrs.argmax(axis=0), np.arange(len(paths))] > _HOPELESS).any():
             break
     points = paths.points(dwells)
     antenna, subcarrier, tone = factors = dwells.aperture.moving_steering(points)

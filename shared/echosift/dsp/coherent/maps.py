@@ -74,8 +74,7 @@ class Grid:
             channels = self._transform(moving[row], late=self._late) if transform_first else moving[row]
             for start in range(0, len(sines), at_once):
                 weights = self._weights(sines[start : start + at_once])
-                # One look at a time, because BLAS is slow at a product with so few rows.
-                beamed = (weights[:, None] @ channels.reshape(antennas, -1)).reshape(-1, *channels.shape[1:])
+                beamed = (weights @ channels.reshape(antennas, -1)).reshape(-1, *channels.shape[1:])
                 numbers = firsts[row] + start + np.arange(len(weights))
                 yield numbers, _power(beamed if transform_first else self._transform(beamed))
             row += 1
@@ -97,6 +96,14 @@ class Grid:
 
     def _transform(self, channels: Complex, *, late: bool = False) -> Complex:
         """(channel, subcarrier, symbol) to (channel, range, velocity). `late` undoes the antennas' time offsets."""
+        if (
+            self._range_matrix is None and self._doppler_matrix is not None
+        ):  # the dearer one goes first, on half the size
+            return self._spectra(self._profiles(channels), late)
+        return self._profiles(self._spectra(channels, late))
+
+    def _spectra(self, channels: Complex, late: bool) -> Complex:
+        """(channel, row, symbol) to (channel, row, velocity)."""
         if self._doppler_matrix is not None:
             spectra = (channels.reshape(-1, channels.shape[-1]) @ self._doppler_matrix).reshape(*channels.shape[:2], -1)
         else:
@@ -104,7 +111,7 @@ class Grid:
             spectra *= self._doppler_scale.astype(np.float32)
         if late:
             spectra *= self._lateness
-        return self._profiles(spectra)
+        return np.asarray(spectra)
 
     def _profiles(self, values: Complex) -> Complex:
         """(..., subcarrier, column) to (..., range, column)."""

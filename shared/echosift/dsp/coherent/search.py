@@ -7,7 +7,7 @@ import numpy as np
 from echosift.arrays import Index, Mask, Real
 from echosift.dsp import jitter
 from echosift.dsp.coherent import misfit
-from echosift.dsp.coherent.fit import COLLAPSED, Fit, fit_paths
+from echosift.dsp.coherent.fit import COLLAPSED, OVERLAPPING, Fit, fit_paths
 from echosift.dsp.coherent.floor import Floor, Looks
 from echosift.dsp.coherent.paths import Paths
 from echosift.dsp.coherent.peaks import Peaks, find_peaks
@@ -19,7 +19,6 @@ from echosift.model.aperture import RANGE
 _SPARE_FITS = 8
 _MOST_STEPS = 100  # in all fits together; after that each takes one
 _STEADYING_FITS = 30  # in all, where there is jitter
-_OVERLAPPING = 1.25  # inflation of an amplitude's variance
 _TRIED_CELLS = 0.5
 _PLANE_SHARE = 0.8  # about 27 degrees of phase error
 _RAISED_FLOOR = 3.0
@@ -52,7 +51,7 @@ class Search:
         while len(peaks.rows) and len(self._misfits) < self._limit and self._fits_left > 0:
             searched = self._residual
             self._add(peaks)
-            if self._residual is not searched:  # it is, if all that were added were taken back
+            if self._residual is not searched:  # unchanged if every new mover was taken back
                 self.floor = Floor(self._dwells, self._looks, self.noise)
                 found = find_peaks(self._dwells, self._residual, self.floor)
             peaks = self._unexplained(found)
@@ -124,7 +123,7 @@ class Search:
         all_glrs = self.fit.energies / self.fit.inflation / self.noise[:, None]
         best = all_glrs.argmax(axis=0), np.arange(all_glrs.shape[1])  # paths may well cross in other dwells
         glrs, energies, inflation = all_glrs[best], self.fit.energies[best], self.fit.inflation[best]
-        overlapping = inflation > _OVERLAPPING
+        overlapping = inflation > OVERLAPPING
         drop = ~overlapping & (glrs < self._threshold / 3)
         sharing = np.flatnonzero((overlapping & (glrs < self._threshold)) | (inflation > COLLAPSED))
         if len(sharing):  # movers that share an echo all look needless, so only the weakest goes
