@@ -1,4 +1,4 @@
-"""Names for the NumPy array types in use."""
+"""Names for the NumPy array types in use, and a faster product of thin complex matrices."""
 
 from typing import Any
 
@@ -10,3 +10,16 @@ Complex = NDArray[np.complexfloating[Any, Any]]
 Real = NDArray[np.floating[Any]]
 Index = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+
+_ONE_AND_J = np.array([[1], [1j]], np.complex64)
+
+
+def as_real_matrix(matrix: Complex) -> Real:
+    """For `times`: the real matrix (..., 2n, 2m) that acts on pairs of I and Q as (..., n, m) does on complex rows."""
+    rows = np.multiply(matrix[..., None, :], _ONE_AND_J, dtype=np.complex64, order="C").view(np.float32)
+    return rows.reshape(*matrix.shape[:-2], 2 * matrix.shape[-2], 2 * matrix.shape[-1])
+
+
+def times(rows: Complex, real_matrix: Real) -> Complex:
+    """rows @ matrix in single precision. BLAS has kernels for thin real matrices, and none for thin complex ones."""
+    return np.asarray(np.ascontiguousarray(rows, np.complex64).view(np.float32) @ real_matrix).view(np.complex64)

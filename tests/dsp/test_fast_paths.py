@@ -7,6 +7,7 @@ from scipy.optimize import least_squares
 from scipy.sparse.csgraph import connected_components
 
 import echosift
+from echosift.arrays import as_real_matrix, times
 from echosift.dsp.coherent.fit import COLLAPSED, fit_paths
 from echosift.dsp.coherent.maps import grid_of
 from echosift.dsp.coherent.paths import Paths
@@ -35,6 +36,13 @@ def plain_steering(aperture, point):
     cube = np.exp(1j * phases) * aperture.used[1][:, None]
     cube -= cube.mean(axis=-1, keepdims=True)
     return cube / np.linalg.norm(cube)
+
+
+@pytest.mark.parametrize("inner", [0, 1, 5])
+def test_the_real_product_is_the_complex_one(inner):
+    rng = np.random.default_rng(0)
+    rows, matrix = rng.standard_normal((3, inner, 8)).view(complex).mT, rng.standard_normal((3, inner, 4)).view(complex)
+    np.testing.assert_allclose(times(rows, as_real_matrix(matrix)), rows @ matrix, atol=1e-5)
 
 
 def test_the_split_is_the_mean_over_symbols():

@@ -1,4 +1,4 @@
-"""From a sweep to dwells that are ready to search: scaled, checked, calibrated, steadied and free of clutter."""
+"""From a sweep to dwells that are ready to search: checked, calibrated, steadied and free of clutter."""
 
 from dataclasses import replace
 
@@ -15,7 +15,6 @@ from echosift.model.aperture import RANGE, SINE, Aperture, shared_aperture
 _BELOW_MOVING = 1e-11
 _BELOW_TOTAL = 1e-16
 _TINY = 1e-30
-_SAFE_POWERS = 1e-6, 1e10
 
 _MIRRORED_WARNING = (
     "the clutter lies mostly in the far half of the ranges: if ranges and velocities look reversed, "
@@ -59,12 +58,6 @@ def condition(sweep: Sweep) -> Dwells:
 
 def _split(samples: Complex) -> tuple[Complex, Complex]:
     """The moving and the static part. The mean is taken in the precision of the input."""
-    parts = samples.view(samples.real.dtype)
-    with np.errstate(over="ignore"):
-        power = np.vdot(parts, parts) / parts.size
-    if not _SAFE_POWERS[0] < power < _SAFE_POWERS[1]:
-        # A power of two scales without rounding, and keeps squares inside single precision's range.
-        samples = np.ldexp(parts, -np.frexp(max(parts.max(), -parts.min()))[1]).view(samples.dtype)
     static = symbol_mean(samples)
     moving = static.repeat(samples.shape[-1]).reshape(samples.shape)  # faster than broadcasting a short axis
     np.subtract(samples, moving, out=moving)

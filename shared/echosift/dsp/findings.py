@@ -51,26 +51,26 @@ def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: dateti
     labels = group_points(aperture, points, stds, energies, offsets_s)
 
     def located(point: Real, std: Real, snr: float, offset_s: float, label: int) -> dict[str, Any]:
-        return _position(aperture, point, std) | {
+        return _position(aperture, point.tolist(), std.tolist()) | {
             "snr_db": 10 * math.log10(snr),
             "time": time + timedelta(seconds=offset_s),
             "object_id": label,
         }
 
+    numbers = labels.tolist()
+    rows = [located(*row) for row in zip(points, stds, snrs.tolist(), offsets_s.tolist(), numbers, strict=True)]
     targets = [
-        Target(**located(*row), glr=glr, beam_index=int(beam))
-        for *row, glr, beam in zip(
-            points, stds, snrs, offsets_s, labels.tolist(), findings.glrs[order], beams, strict=True
-        )
+        Target(**row, glr=glr, beam_index=beam)
+        for row, glr, beam in zip(rows, findings.glrs[order].tolist(), beams.tolist(), strict=True)
     ]
     objects = []
-    for label in range(len(set(labels))):
-        own = labels == label
-        if own.sum() == 1:
-            objects.append(Object(**dict(targets[own.argmax()]), target_count=1))
-            continue
-        point, std, offset_s = merge_points(aperture, points[own], stds[own], energies[own], offsets_s[own])
-        objects.append(Object(**located(point, std, snrs[own].sum(), offset_s, label), target_count=int(own.sum())))
+    for label in range(len(set(numbers))):
+        row, count = rows[numbers.index(label)], numbers.count(label)
+        if count > 1:
+            own = labels == label
+            point, std, offset_s = merge_points(aperture, points[own], stds[own], energies[own], offsets_s[own])
+            row = located(point, std, snrs[own].sum(), offset_s, label)
+        objects.append(Object(**row, target_count=count))
     return Report(
         sensor_id=sensor_id,
         sweep_id=sweep_id,
@@ -82,13 +82,13 @@ def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: dateti
     )
 
 
-def _position(aperture: Aperture, point: Real, std: Real) -> dict[str, float | None]:
-    sine, range_m, velocity = point.tolist()
+def _position(aperture: Aperture, point: list[float], std: list[float]) -> dict[str, float | None]:
+    sine, range_m, velocity = point
     fields: dict[str, float | None] = {
         "range_m": range_m,
         "radial_velocity_mps": velocity,
-        "range_std_m": float(std[RANGE]),
-        "radial_velocity_std_mps": float(std[VELOCITY]),
+        "range_std_m": std[RANGE],
+        "radial_velocity_std_mps": std[VELOCITY],
     }
     if not (aperture.has_array or aperture.has_scan):
         return fields | dict.fromkeys(("angle_deg", "angle_std_deg", "x_m", "y_m"))

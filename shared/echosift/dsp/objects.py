@@ -1,5 +1,7 @@
 """Groups the points of one body."""
 
+from itertools import pairwise
+
 import numpy as np
 
 from echosift.arrays import Index, Mask, Real
@@ -19,6 +21,9 @@ def group_points(aperture: Aperture, points: Real, stds: Real, energies: Real, t
     if len(points) < 2:
         return np.zeros(len(points), int)
     size, velocity = aperture.radio.processing.object_size_m, points[:, VELOCITY]
+    ranges = points[:, RANGE] - velocity * (times_s.sum() / len(times_s) - times_s)
+    if all(far - near > size for near, far in pairwise(sorted(ranges.tolist()))):
+        return np.arange(len(points))
     sines = points[:, SINE] * (aperture.has_array or aperture.has_scan)
     # An array cannot tell one end of the field from the other, so the weaker point takes its nearest alias.
     nearest = (
@@ -27,14 +32,11 @@ def group_points(aperture: Aperture, points: Real, stds: Real, energies: Real, t
         else sines[:, None]
     )
     turns = np.abs(np.arcsin(nearest.clip(-1, 1)) - np.arcsin(sines))
-    ranges = points[:, RANGE] - velocity * (times_s.mean() - times_s)
     # Rows are the weaker point of a pair. Across the beam, a distance counts only beyond what noise explains.
     slack = _MOST_STDS * np.hypot(stds[:, None, SINE], stds[:, SINE])
     across = np.sqrt(np.abs(np.outer(ranges, ranges))) * np.maximum(turns - slack, 0)
     distances = np.where(np.tri(len(points), k=-1, dtype=bool), np.hypot(ranges[:, None] - ranges, across), np.inf)
     near, cell = distances <= size, aperture.cells[VELOCITY]
-    if not near.any():
-        return np.arange(len(points))
 
     alike = (np.outer(velocity, velocity) > 0) & (np.abs(velocity[:, None] - velocity) <= np.abs(velocity) / 2 + cell)
     links = near & alike

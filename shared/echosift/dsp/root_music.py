@@ -10,6 +10,7 @@ peak of the normalised spectrum; iterating from there finds it without computing
 """
 
 import cmath
+from functools import lru_cache
 
 import numpy as np
 import scipy
@@ -47,9 +48,12 @@ def masked_frequency(signals: Complex, used: Mask, near: Real | None = None) -> 
 def mean_free_frequency(signals: Complex, near: Real | None = None) -> Real:
     """The same for tones whose mean has been projected out."""
     count = signals.shape[-1]
-    lags = (np.arange(count) / count - 1).astype(complex)
-    lags[0] += count
-    return _frequency(lags, _unit(signals - signals.sum(axis=-1, keepdims=True) / count), near, double_root_at_one=True)
+    return _frequency(
+        _mean_free_lags(count),
+        _unit(signals - signals.sum(axis=-1, keepdims=True) / count),
+        near,
+        double_root_at_one=True,
+    )
 
 
 def filtered_frequency(signals: Complex, response: Complex, lags: Complex) -> Real:
@@ -60,6 +64,18 @@ def filtered_frequency(signals: Complex, response: Complex, lags: Complex) -> Re
 def filter_lags(response: Complex) -> Complex:
     """The upper diagonal sums of FᴴF, which are the summed autocorrelations of F's rows."""
     return np.asarray(_autocorrelation(response).sum(axis=0))
+
+
+@lru_cache(maxsize=64)
+def _mean_free_lags(count: int) -> Complex:
+    return np.array([count - 1, *(np.arange(1, count) / count - 1)], complex)
+
+
+@lru_cache(maxsize=64)
+def _powers(count: int) -> tuple[Complex, Complex]:
+    """jk for each lag k, and its powers 0 to 2, which turn a polynomial's terms into its derivatives'."""
+    powers = 1j * np.arange(1 - count, count)
+    return powers, powers ** np.arange(3)[:, None]
 
 
 def _unit(vectors: Complex) -> Complex:
@@ -101,11 +117,10 @@ def _nearest_roots(lags: Complex, peaks: list[float], reach: float) -> list[floa
 
     Roots come in close pairs z and 1/z*, between which Newton's step is undefined; this solves the local quadratic.
     """
-    count = lags.shape[-1]
-    powers = 1j * np.arange(1 - count, count)
+    powers, derivatives = _powers(lags.shape[-1])
     coefficients = np.concatenate([lags[:, :0:-1].conj(), lags], axis=-1)
     roots = []
-    for terms, peak in zip(coefficients[:, None] * [np.ones(len(powers)), powers, powers * powers], peaks, strict=True):
+    for terms, peak in zip(coefficients[:, None] * derivatives, peaks, strict=True):
         omega = complex(peak)
         for _ in range(_MAX_STEPS):
             value, slope, curvature = terms.dot(np.exp(omega * powers)).tolist()

@@ -12,7 +12,10 @@ from echosift.model.aperture import Aperture
 
 @dataclass(frozen=True)
 class Sweep:
-    """Finite samples (beam, antenna, subcarrier, symbol) in the model's convention, zero where unused."""
+    """Samples (beam, antenna, subcarrier, symbol) in the model's convention, zero where unused.
+
+    They are finite, and in a scale at which single precision holds their squares.
+    """
 
     samples: Complex
     aperture: Aperture

@@ -12,6 +12,8 @@ from echosift.files.axes import stored_axes, symbol_axes
 from echosift.model.aperture import Aperture, shared_aperture
 from echosift.schemas.radio import DEFAULT_AXES, Axis, Radio
 
+_SAFE_POWERS = 1e-6, 1e10
+
 
 @dataclass(frozen=True)
 class StoredSweep:
@@ -32,7 +34,8 @@ class LabelledSweep:
 def check(stored: StoredSweep, radio: Radio) -> None:
     """Refuse what `arrange` would refuse. A finite echo without data symbols need not be arranged for that."""
     _one_sweep_sizes(stored.echo, stored_axes(radio, stored.echo.shape, stored.echo.dtype))
-    if stored.symbols is not None or not _is_plainly_finite(stored.echo):
+    finite = stored.echo.dtype.kind in "iu" or np.isfinite(_mean_square(stored.echo))
+    if stored.symbols is not None or not finite:
         arrange(stored, radio)
 
 
@@ -48,13 +51,12 @@ def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
             raise InputError(f"symbols has the type {stored.symbols.dtype}, which is not numbers")
         symbols = _as_dwells(stored.symbols, symbol_axes(axes, stored.echo.shape, stored.symbols.shape))
         nulls |= ~symbols.any(axis=(0, 1, 3))
-        symbols = np.where(nulls[:, None], 1, symbols)
-        _require_finite(symbols, "symbols")
+        symbols = _in_safe_scale(np.where(nulls[:, None], 1, symbols), "symbols")
         if (~nulls).sum() < 2:
             raise InputError("symbols is zero on all subcarriers, or all but one")
     if nulls.any():
         samples = np.where(nulls[:, None], 0, samples)
-    _require_finite(samples, "the echo")
+    samples = _in_safe_scale(samples, "the echo")
     if symbols is not None:
         samples = _divide_out(samples, symbols)
     if radio.conjugate:
@@ -86,19 +88,24 @@ def _as_dwells(array: Array, axes: tuple[Axis, ...]) -> Complex:
     return np.require(ordered, dtype, ["C", "A"]).reshape([sizes.get(axis, 1) for axis in DEFAULT_AXES[1:]])
 
 
-def _is_plainly_finite(array: Array) -> bool:
-    """A quick test, which also fails for finite values whose squares overflow."""
+def _mean_square(array: Array) -> float:
+    """Not finite if any value is not, or if the squares overflow."""
     parts = array.ravel("K").view(array.real.dtype)
     with np.errstate(all="ignore"):
-        return array.dtype.kind in "iu" or bool(np.isfinite(np.vdot(parts, parts)))
+        return float(np.vdot(parts, parts)) / parts.size
 
 
-def _require_finite(dwells: Complex, name: str) -> None:
-    if not _is_plainly_finite(dwells) and not np.isfinite(dwells).all():
+def _in_safe_scale(dwells: Complex, name: str) -> Complex:
+    """Refuses values that are not finite. One pass settles both for most sweeps."""
+    if _SAFE_POWERS[0] < _mean_square(dwells) < _SAFE_POWERS[1]:
+        return dwells
+    parts = dwells.view(dwells.real.dtype)
+    if not np.isfinite(largest := max(parts.max(), -parts.min())):
         bad = ~np.isfinite(dwells)
         first = np.unravel_index(bad.argmax(), bad.shape)
         place = ", ".join(f"{axis} {index}" for axis, index in zip(DEFAULT_AXES[1:], first, strict=True))
         raise InputError(f"{name} has {bad.sum()} NaN or infinite values, the first at {place}")
+    return np.asarray(np.ldexp(parts, -np.frexp(largest)[1])).view(dwells.dtype)  # a power of two does not round
 
 
 def _divide_out(samples: Complex, symbols: Complex) -> Complex:
@@ -107,7 +114,7 @@ def _divide_out(samples: Complex, symbols: Complex) -> Complex:
     with np.errstate(over="ignore", invalid="ignore"):
         scaled = symbols / np.abs(symbols).max()
         divided = samples * (sent / np.where(sent, scaled, 1)).astype(samples.dtype)
-    _require_finite(divided, "the echo divided by symbols")
+    divided = _in_safe_scale(divided, "the echo divided by symbols")
     if not sent.all():
         counts = np.maximum(sent.sum(axis=-1, keepdims=True), 1).astype(samples.real.dtype)
         divided = np.where(sent, divided, divided.sum(axis=-1, keepdims=True) / counts)

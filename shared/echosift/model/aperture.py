@@ -173,6 +173,9 @@ class Aperture:
         antenna, subcarrier, symbol = (phasors(points) for phasors in self._phasors)
         return antenna * self.used[SINE], subcarrier * self.used[RANGE], symbol
 
+    def antenna_steering(self, points: Real) -> Complex:
+        return np.asarray(self._phasors[SINE](points) * self.used[SINE])
+
     def moving_steering(self, points: Real) -> Factors:
         """The factors of what clutter removal leaves of each point, each of unit length."""
         points = points + self._off_zero

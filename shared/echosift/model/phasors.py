@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from echosift.arrays import Complex, Real
+from echosift.arrays import Complex, Real, as_real_matrix, times
 
 Factors = tuple[Complex, Complex, Complex]  # along the antennas, the subcarriers and the symbols
 _BLOCK = 16
@@ -29,13 +29,11 @@ class Phasors:
 
 
 def superpose(amplitudes: Complex, factors: Factors) -> Complex:
-    """Dwells (beam, antenna, subcarrier, symbol) from amplitudes (beam, point) and factors (beam, point, index).
-
-    The result has the precision of `amplitudes`.
-    """
-    antenna, subcarrier, symbol = (factor.astype(amplitudes.dtype) for factor in factors)
-    channels = antenna[..., :, None] * subcarrier[..., None, :]
-    *leading, antenna_count, subcarrier_count = channels.shape
-    flat = channels.reshape(*leading, antenna_count * subcarrier_count).swapaxes(1, 2)
-    dwells = flat @ (amplitudes[..., None] * symbol)
-    return np.asarray(dwells.reshape(len(amplitudes), antenna_count, subcarrier_count, -1))
+    """Single-precision dwells from amplitudes (beam, point) and factors (beam, point, index)."""
+    antenna, subcarrier, symbol = factors
+    channels = np.multiply(antenna.mT[:, :, None], subcarrier.mT[:, None], dtype=np.complex64, order="C")
+    beams, antennas, subcarriers, points = channels.shape
+    dwells = times(
+        channels.reshape(beams, antennas * subcarriers, points), as_real_matrix(amplitudes[..., None] * symbol)
+    )
+    return dwells.reshape(len(amplitudes), antennas, subcarriers, -1)

@@ -58,7 +58,7 @@ class Simulator:
         rng = np.random.default_rng([scenario.seed, _SWEEP_STREAM, index, trial])
         paths = self._paths(index)
         amplitudes = self.amplitudes(coefficients_of(scenario.movers), paths) * self._fluctuations(rng)
-        received = superpose(amplitudes.astype(np.complex64), self.aperture.steering(paths))
+        received = superpose(amplitudes, self.aperture.steering(paths))
         received += self._swaying(rng) if scenario.clutter.sway_mps else self._static
         if scenario.impairments != Impairments():
             received *= self._faults(rng)
@@ -120,7 +120,7 @@ class Simulator:
         dwells = np.zeros((self.radio.beam_count, *self.aperture.shape), np.complex64)
         for start in range(0, len(points), _SCATTERERS_AT_ONCE // 8):
             part = slice(start, start + _SCATTERERS_AT_ONCE // 8)
-            amplitudes = self.amplitudes(coefficients[part], points[part]).astype(np.complex64)
+            amplitudes = self.amplitudes(coefficients[part], points[part])
             dwells += superpose(amplitudes, self.aperture.steering(points[None, part]))
         return dwells
 

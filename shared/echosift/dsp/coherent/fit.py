@@ -9,7 +9,7 @@ from functools import cache
 
 import numpy as np
 
-from echosift.arrays import Complex, Index, Mask, Real
+from echosift.arrays import Complex, Index, Mask, Real, as_real_matrix, times
 from echosift.dsp.coherent.paths import Paths
 from echosift.dsp.sweep import Dwells
 from echosift.model.phasors import Factors, superpose
@@ -43,7 +43,7 @@ class Fit:
     steps: int
 
     def residual(self, moving: Complex) -> Complex:
-        echoes = superpose(self.amplitudes.astype(np.complex64), self.factors)
+        echoes = superpose(self.amplitudes, self.factors)
         return np.subtract(moving, echoes, out=echoes)
 
 
@@ -100,8 +100,8 @@ def _correlate(moving: Complex, antenna: Complex, subcarrier: Complex, tone: Com
     """From factors (dwell, mover, variant, index) to (dwell, mover, tone, antenna, subcarrier) by their variants."""
     count, antennas, subcarriers, symbols = moving.shape
     _, movers, variants, _ = tone.shape
-    tones = tone.astype(np.complex64).conj().reshape(-1, movers * variants, symbols)
-    gated = tones @ moving.reshape(count, -1, symbols).mT
+    tones = as_real_matrix(tone.conj().reshape(-1, movers * variants, symbols).mT)
+    gated = np.ascontiguousarray(times(moving.reshape(count, -1, symbols), tones).mT)
     gated = gated.reshape(count, movers, -1, subcarriers) @ subcarrier.astype(np.complex64).conj().mT
     return np.asarray(antenna.conj()[:, :, None] @ gated.reshape(count, movers, variants, antennas, -1))
 

@@ -128,10 +128,10 @@ class Floor:
             sums, factors = np.concatenate([logs.sum(axis=0) / len(logs)] * 3).cumsum(dtype=float), np.ones(size)
             for width in _POOLED_CELLS:
                 if 3 * width <= cells and samples * width * self._directions >= _FEWEST_CELLS:
-                    band = (sums[size + width - 1 :][:size] - sums[size - width :][:size]) / (2 * width - 1)
+                    band, lines = sums[size + width - 1 :][:size] - sums[size - width :][:size], 2 * width - 1
                     independent = samples * self._look_count * max(2 * width * cells / size, 1)
-                    if band.max() > _SIGNIFICANT * _LOG_STD / independent**0.5:
-                        factors = np.maximum(factors, self._proven(band, independent))
+                    if band.max() > lines * _SIGNIFICANT * _LOG_STD / independent**0.5:
+                        factors = np.maximum(factors, self._proven(band / lines, independent))
             found.append(factors)
         return found
 

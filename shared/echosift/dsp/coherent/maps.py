@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
-from echosift.arrays import Complex, Index, Real
+from echosift.arrays import Complex, Index, Real, as_real_matrix, times
 from echosift.dsp import coverage
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
 
@@ -21,6 +21,7 @@ class Grid:
         self.aperture = aperture
         self.sines = [coverage.directions(aperture, sector) for sector in coverage.sectors(aperture)]
         self.look_counts = np.array([len(sines) for sines in self.sines])
+        self._one_look_each = bool((self.look_counts == 1).all())
         self.shape = tuple(2 * scipy.fft.next_fast_len(count) for count in aperture.shape[RANGE:])
         self.steps = aperture.periods[RANGE:] / self.shape
         self.ranges = np.arange(self.shape[0]) * self.steps[0]
@@ -37,7 +38,7 @@ class Grid:
         self._doppler_matrix = self._range_matrix = None
         if count <= _MATRIX_LIMIT:
             tones = np.exp(-2j * np.pi * np.outer(np.arange(count), cycles))
-            self._doppler_matrix = (aperture.without_clutter(tones.T).T * self._doppler_scale).astype(np.complex64)
+            self._doppler_matrix = as_real_matrix(aperture.without_clutter(tones.T).T * self._doppler_scale)
         if aperture.subcarrier_count <= _MATRIX_LIMIT:
             self._range_matrix = np.exp(-1j * np.outer(self.ranges, aperture.slopes[RANGE])).astype(np.complex64)
         self._late = bool(aperture.lateness.any())
@@ -50,10 +51,11 @@ class Grid:
 
     def looks(self, beams: Index) -> tuple[Index, Real]:
         """Each look's row among some dwells, and its sine."""
-        counts = self.look_counts[beams]
-        if (counts == 1).all():
+        if self._one_look_each:
             return np.arange(len(beams)), self._first_sines[beams]
-        return np.repeat(np.arange(len(beams)), counts), np.concatenate([self.sines[beam] for beam in beams])
+        return np.repeat(np.arange(len(beams)), self.look_counts[beams]), np.concatenate(
+            [self.sines[beam] for beam in beams]
+        )
 
     def maps(self, moving: Complex, beams: Index) -> Iterator[tuple[Index, Real]]:
         """Yields (the numbers of some `looks`, their maps (look, range, velocity)), in order, in bounded pieces."""
@@ -105,7 +107,7 @@ class Grid:
     def _spectra(self, channels: Complex, late: bool) -> Complex:
         """(channel, row, symbol) to (channel, row, velocity)."""
         if self._doppler_matrix is not None:
-            spectra = (channels.reshape(-1, channels.shape[-1]) @ self._doppler_matrix).reshape(*channels.shape[:2], -1)
+            spectra = times(channels, self._doppler_matrix)
         else:
             spectra = scipy.fft.fft(channels * self._doppler_shift, self.shape[1])
             spectra *= self._doppler_scale.astype(np.float32)

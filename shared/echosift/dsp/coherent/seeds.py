@@ -50,7 +50,7 @@ def seed_points(aperture: Aperture, moving: Complex, peaks: Peaks) -> Real:
             points[:, VELOCITY] = _unaliased(aperture, across, points[:, VELOCITY])
             across = across * np.exp(-1j * np.outer(points[:, VELOCITY], aperture.lateness))
         points[:, SINE] = root_music.masked_frequency(across, aperture.used[SINE]) / cycles[SINE]
-    antenna = aperture.steering(points)[SINE].conj().astype(np.complex64)
+    antenna = aperture.antenna_steering(points).conj().astype(np.complex64)
     along = np.empty((len(points), aperture.symbol_count), np.complex64)
     for dwell, own in groups:
         along[own] = (antenna[own, :, None] * subcarrier[own, None, :]).reshape(-1, len(dwell)) @ dwell
