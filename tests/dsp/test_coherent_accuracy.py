@@ -53,6 +53,13 @@ def test_a_wrong_transmit_pattern_is_no_worse_than_none(snr_db, real, spoil):
     assert rms(described.errors[..., 0]) < rms(alone.errors[..., 0]) * rms_margin(40)
 
 
+def test_a_beam_that_lights_the_target_with_a_grating_lobe_keeps_the_angle_honest():
+    radio = {"tx_elements": 4, "tx_spacing_m": 2 * PAPER.radio.wavelength_m, "beam_angles_deg": beams(0, 0.07, 0.5)}
+    outcome = trials(paper(radio, movers=[mover(0, 4, 2)], clutter={}, snr_db=20), 40)
+    outcome.assert_clean()
+    assert rms(outcome.errors[..., 0] / outcome.stated[..., 0]) < rms_margin(40)
+
+
 def test_one_antenna_gets_its_angle_from_the_scan():
     outcome = trials(paper(antenna_count=1, movers=[mover(17.3, 4, 2)], snr_db=0), 20)
     outcome.assert_clean()

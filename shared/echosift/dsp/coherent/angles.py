@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import chdtri
 
 from echosift.arrays import Real
-from echosift.model.aperture import Aperture
+from echosift.model.aperture import Aperture, nearest_alias
 
 FIT_WIDTHS = 3.5  # the beams within this many beam widths hold nearly all of the information
 _MOST_BEAMS = 24
@@ -59,7 +59,9 @@ def refine_sine(aperture: Aperture, seen: Sighting) -> tuple[float, float]:
     shifts, spacing = np.arange(-half, half + 1) / half * span, span / half
     magnitudes, noise, drift = seen.magnitudes[near], seen.noise[near], seen.drifts[near]
     drifts = _DRIFT_NODES if np.abs(drift).max() > 0.3 * finest else np.zeros(1)
-    offsets = off_axis[near] + drifts[:, None] * drift + shifts[:, None, None]
+    # A grating lobe is taken as the main one, because its 0/0 would magnify the rounding.
+    lobe_offsets = nearest_alias(off_axis[near], width * (aperture.radio.tx_elements or 1))
+    offsets = lobe_offsets + drifts[:, None] * drift + shifts[:, None, None]
     gains = np.abs(aperture.transmit_pattern(offsets.astype(np.float32 if snr < _SINGLE_SNR else float))).astype(float)
     # What the grid is too coarse to follow counts as noise.
     coarse = spacing**2 * (len(shifts) == _MOST_NODES) + (0.25 * drift) ** 2 * (np.abs(drift) > 4 * finest)

@@ -53,9 +53,8 @@ class Grid:
         """Each look's row among some dwells, and its sine."""
         if self._one_look_each:
             return np.arange(len(beams)), self._first_sines[beams]
-        return np.repeat(np.arange(len(beams)), self.look_counts[beams]), np.concatenate(
-            [self.sines[beam] for beam in beams]
-        )
+        rows = np.repeat(np.arange(len(beams)), self.look_counts[beams])
+        return rows, np.concatenate([self.sines[beam] for beam in beams])
 
     def maps(self, moving: Complex, beams: Index) -> Iterator[tuple[Index, Real]]:
         """Yields (the numbers of some `looks`, their maps (look, range, velocity)), in order, in bounded pieces."""
@@ -98,9 +97,8 @@ class Grid:
 
     def _transform(self, channels: Complex, *, late: bool = False) -> Complex:
         """(channel, subcarrier, symbol) to (channel, range, velocity). `late` undoes the antennas' time offsets."""
-        if (
-            self._range_matrix is None and self._doppler_matrix is not None
-        ):  # the dearer one goes first, on half the size
+        # Each step doubles the size, so an FFT, which is dearer than a small matrix, goes first.
+        if self._range_matrix is None and self._doppler_matrix is not None:
             return self._spectra(self._profiles(channels), late)
         return self._profiles(self._spectra(channels, late))
 
