@@ -41,7 +41,7 @@ export function showStages(view) {
     html("td", each.backlog),
     html("td", milliseconds(each.latency_s)),
   ]);
-  fill("stages", rows, "Redis is away");
+  fill("stages", rows, view.status === null ? "Redis is away" : "No status yet");
   byId("latency").textContent = view.status?.latency_s ? `${milliseconds(view.status.latency_s)} ms from sweep to report` : "";
   Object.assign(byId("tracker-notice"), { textContent: view.tracker_notice, hidden: !view.status || view.tracks !== null });
 }
