@@ -16,6 +16,7 @@ import numpy as np
 import scipy
 
 from echosift.arrays import Complex, Mask, Real
+from echosift.model.aperture import nearest_alias
 
 _OVERSAMPLING = 8
 _MAX_STEPS = 20
@@ -104,7 +105,7 @@ def _frequency(norm_lags: Complex, projected: Complex, near: Real | None, *, dou
         spectra = np.fft.irfft(lags, size)
         near = (spectra[1:] / np.maximum(spectra[0], 1e-30)).argmin(axis=-1) / size
     roots = _nearest_roots(lags[1:], (2 * np.pi * near).ravel().tolist(), reach=np.pi / count)
-    return np.array([(root / (2 * np.pi) + 0.5) % 1 - 0.5 for root in roots]).reshape(projected.shape[:-1])
+    return nearest_alias(np.array(roots) / (2 * np.pi), 1).reshape(projected.shape[:-1])
 
 
 def _deflate(lags: Complex) -> Complex:

@@ -50,9 +50,15 @@ def energy(dwells: Complex) -> Real:
     return np.asarray(np.vecdot(parts, parts).real, float)
 
 
+@lru_cache(maxsize=256)
+def mean_weights(count: int, dtype: np.dtype[np.generic]) -> Array:
+    """A product with these is faster than `mean`."""
+    return np.full(count, 1 / count, dtype)
+
+
 def symbol_mean(dwells: Complex) -> Complex:
     count = dwells.shape[-1]
-    return np.asarray(dwells.reshape(-1, count) @ np.full(count, 1 / count, dwells.dtype)).reshape(dwells.shape[:-1])
+    return np.asarray(dwells.reshape(-1, count) @ mean_weights(count, dwells.dtype)).reshape(dwells.shape[:-1])
 
 
 @lru_cache(maxsize=64)

@@ -74,10 +74,10 @@ def _decode(value: Any, hint: Any, arrays: list[Array]) -> Any:
     return tuple(value) if isinstance(value, list) else value
 
 
-# A sensor's sweeps repeat these, and validating them anew would take longer than the last stage.
 _hints = cache(get_type_hints)
 
 
+# A sensor's sweeps repeat their aperture and array shapes, so each is encoded and validated once.
 @lru_cache(maxsize=64)
 def _aperture_text(aperture: Aperture) -> str:
     return _APERTURE.dump_json(aperture).decode()

@@ -6,7 +6,7 @@ line, in one look or in all; and the cells of the strongest clutter. Each level 
 """
 
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 from scipy.special import pdtrc
@@ -14,7 +14,7 @@ from scipy.special import pdtrc
 from echosift.arrays import Index, Real
 from echosift.dsp.coherent.maps import grid_of
 from echosift.dsp.region import region_of
-from echosift.dsp.sweep import Dwells
+from echosift.dsp.sweep import Dwells, mean_weights
 from echosift.model.aperture import RANGE, SINE, VELOCITY, nearest_alias
 
 _LOG_STD = np.pi / 6**0.5  # of one exponentially distributed cell
@@ -71,7 +71,7 @@ class Floor:
         """Take in the maps of some consecutive looks, and return the level of each as a whole."""
         logs = power + self._least[looks, None, None]
         np.log(logs, out=logs)
-        range_mean, velocity_mean = _mean_weights(self._grid.shape)
+        range_mean, velocity_mean = (mean_weights(size, np.dtype(np.float32)) for size in self._grid.shape)
         by_range = (logs.reshape(-1, logs.shape[2]) @ velocity_mean).reshape(logs.shape[:2])
         own = (self._strong[0] >= looks[0]) & (self._strong[0] <= looks[-1])
         self._beside_strong[own] = power[self._strong[0][own] - looks[0], self._strong[1][own]]
@@ -162,9 +162,3 @@ class Floor:
     def _allowance(self, samples: float) -> float:
         """A level that is sometimes too low gives more false alarms than it saves when too high. This evens it out."""
         return float(1 + 0.6 * self._threshold * _LOG_STD**2 / samples)
-
-
-@lru_cache(maxsize=64)
-def _mean_weights(shape: tuple[int, ...]) -> list[Real]:
-    """A product with these is faster than `mean`."""
-    return [np.full(size, 1 / size, np.float32) for size in shape]
