@@ -1,5 +1,6 @@
-"""Names for the NumPy array types in use, and a faster product of thin complex matrices."""
+"""Names for the NumPy array types in use, and faster products and transforms of small complex matrices."""
 
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -11,6 +12,7 @@ Real = NDArray[np.floating[Any]]
 Index = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
+MATRIX_LIMIT = 64  # up to this length a matrix product beats an FFT
 _ONE_AND_J = np.array([[1], [1j]], np.complex64)
 
 
@@ -23,3 +25,25 @@ def as_real_matrix(matrix: Complex) -> Real:
 def times(rows: Complex, real_matrix: Real) -> Complex:
     """rows @ matrix in single precision. BLAS has kernels for thin real matrices, and none for thin complex ones."""
     return np.asarray(np.ascontiguousarray(rows, np.complex64).view(np.float32) @ real_matrix).view(np.complex64)
+
+
+def as_left_matrix(matrix: Complex) -> Real:
+    """For `left_times`: the real matrix (m, 2n) that stands for (m, n)."""
+    return np.hstack([matrix.real, matrix.imag], dtype=np.float32)
+
+
+def left_times(left_matrix: Real, columns: Complex) -> Complex:
+    """matrix @ columns in single precision, for columns (..., n, k)."""
+    both = np.concatenate([columns, 1j * columns], axis=-2, dtype=np.complex64)
+    return np.asarray(left_matrix @ np.ascontiguousarray(both).view(np.float32)).view(np.complex64)
+
+
+def spectrum(rows: Complex, size: int) -> Complex:
+    """The DFT along the last axis, padded to `size`."""
+    count = rows.shape[-1]
+    return np.asarray(rows.dot(_dft_matrix(count, size))) if count <= MATRIX_LIMIT else np.fft.fft(rows, size)
+
+
+@lru_cache(maxsize=64)
+def _dft_matrix(count: int, size: int) -> Complex:
+    return np.fft.fft(np.eye(count), size)

@@ -2,23 +2,31 @@
 
 import numpy as np
 import pytest
-from scipy.ndimage import maximum_filter
+from scipy.ndimage import maximum_filter, uniform_filter1d
 from scipy.optimize import least_squares
 from scipy.sparse.csgraph import connected_components
 
 import echosift
-from echosift.arrays import as_real_matrix, times
-from echosift.dsp.coherent.fit import COLLAPSED, fit_paths
+from echosift.arrays import MATRIX_LIMIT, as_left_matrix, as_real_matrix, left_times, spectrum, times
+from echosift.dsp.coherent.fit import COLLAPSED, OVERLAPPING, fit_paths
+from echosift.dsp.coherent.floor import _band_means
 from echosift.dsp.coherent.maps import grid_of
+from echosift.dsp.coherent.misfit import envelope
 from echosift.dsp.coherent.paths import Paths
 from echosift.dsp.coherent.peaks import find_peaks
+from echosift.dsp.coherent.seeds import distinct_peaks
 from echosift.dsp.conditioning import condition
 from echosift.dsp.objects import _components
 from echosift.files.layout import StoredSweep, arrange
 from echosift.model.scoring import points_seen
-from support.scenes import beams, mover, small
+from support.scenes import beams, mover, small, values
 
-SHAPES = [(4, 12, 16), (3, 70, 67), (2, 66, 9)]  # short axes go by matrices, long ones by FFTs and outer products
+SHAPES = [
+    (4, 12, 16),
+    (3, 70, 67),
+    (2, 66, 9),
+    (2, 9, 120),
+]  # short axes go by matrices, long ones by FFTs and outer products
 
 
 def dwells_of(radio=None, shape=SHAPES[0], late=False, **changes):
@@ -45,12 +53,41 @@ def test_the_real_product_is_the_complex_one(inner):
     np.testing.assert_allclose(times(rows, as_real_matrix(matrix)), rows @ matrix, atol=1e-5)
 
 
-def test_the_split_is_the_mean_over_symbols():
-    dwells, sweep = dwells_of()
+def test_the_real_product_from_the_left_is_the_complex_one():
+    rng = np.random.default_rng(0)
+    matrix, columns = rng.standard_normal((5, 8)).view(complex), rng.standard_normal((3, 2, 8)).view(complex).mT
+    np.testing.assert_allclose(left_times(as_left_matrix(matrix), columns), matrix @ columns, atol=1e-5)
+
+
+@pytest.mark.parametrize("count", [MATRIX_LIMIT, MATRIX_LIMIT + 1])
+def test_the_spectrum_is_the_fft(count):
+    rows = np.random.default_rng(0).standard_normal((3, 2 * count)).view(complex)
+    np.testing.assert_allclose(spectrum(rows, 200), np.fft.fft(rows, 200), atol=1e-10)
+
+
+@pytest.mark.parametrize(("snr_db", "mixed"), [(0, True), (40, False)])
+def test_the_split_is_the_mean_over_symbols(snr_db, mixed):
+    dwells, sweep = dwells_of(snr_db=snr_db, movers=[])
     echo = sweep.echo.astype(complex) * dwells.aperture.used[1][:, None]
+    moving, energies = echo - echo.mean(axis=-1, keepdims=True), 16 * echo.var(axis=-1).sum(axis=(1, 2))
+    assert dwells.mixed == mixed
     np.testing.assert_allclose(dwells.static, echo.mean(axis=-1), atol=1e-4)
-    np.testing.assert_allclose(dwells.moving, echo - echo.mean(axis=-1, keepdims=True), atol=1e-4)
-    np.testing.assert_allclose(dwells.energies, 16 * echo.var(axis=-1).sum(axis=(1, 2)), rtol=1e-5)
+    np.testing.assert_allclose(dwells.moving, moving, atol=1e-4)
+    np.testing.assert_allclose(dwells.energies, energies, rtol=1e-3 if mixed else 1e-5)
+    some = dwells.take(np.array([5, 2]))
+    np.testing.assert_allclose(some.samples, moving[[5, 2]], atol=1e-4)
+    np.testing.assert_allclose(some.energies, energies[[5, 2]], rtol=1e-5)
+
+
+@pytest.mark.parametrize("changes", [{}, {"impairments": {"phase_jitter_deg": 10}}], ids=["steady", "jittery"])
+@pytest.mark.parametrize("calibration", [None, {"channel_gain_db": [0, 1, -1, 0]}])
+def test_a_mixed_sweep_is_left_alone_and_gives_what_double_precision_gives(changes, calibration):
+    simulator = echosift.Simulator(small(**changes))
+    echo, radio = simulator.sweep().echo, simulator.radio.changed(calibration=calibration)
+    echo.flags.writeable = False
+    single, double = (echosift.detect(cube, radio)[0].targets for cube in (echo, echo.astype(complex)))
+    assert len(single) == 2
+    np.testing.assert_allclose(values(single), values(double), atol=1e-4)
 
 
 @pytest.mark.parametrize("shape", SHAPES)
@@ -59,7 +96,8 @@ def test_the_split_is_the_mean_over_symbols():
 def test_the_maps_are_the_inner_products(shape, radio, late):
     dwells, _ = dwells_of(radio, shape, late)
     grid = grid_of(dwells.aperture)
-    for numbers, power in grid.maps(dwells.moving, dwells.beams):
+    assert dwells.mixed
+    for numbers, power in grid.maps(dwells.samples, dwells.beams):
         rows, sines = (each[numbers] for each in grid.looks(dwells.beams))
         for cell in [(0, 0), (5, grid.shape[1] // 2), (-1, -3)]:
             vector = plain_steering(dwells.aperture, (sines[-1], grid.ranges[cell[0]], grid.velocities[cell[1]]))
@@ -85,15 +123,18 @@ def test_the_factors_and_their_slopes_are_those_of_the_whole_cube(shape):
     factors = aperture.moving_steering(point)
     np.testing.assert_allclose(np.einsum("m,l,p->mlp", *factors), plain_steering(aperture, point), atol=1e-8)
     aperture = dwells_of(shape=shape)[0].aperture  # the slopes leave out the small effect of velocity on the antennas
-    pairs, cube = aperture.moving_steering_with_slopes(point), plain_steering(aperture, point)
+    pairs, cube = aperture.split(aperture.moving_steering_with_slopes(point)), plain_steering(aperture, point)
     for axis, nudge in enumerate(1e-6 * np.eye(3)):
         slope = (plain_steering(aperture, point + nudge) - plain_steering(aperture, point - nudge)) / 2e-6
         fast = np.einsum("m,l,p->mlp", *(pair[int(index == axis)] for index, pair in enumerate(pairs)))
         np.testing.assert_allclose(fast, slope - cube * np.vdot(cube, slope), atol=1e-6)
 
 
-@pytest.mark.parametrize("second", [mover(9, 9, -3, 0.7), mover(2, 4.8, 2.2, 0.7)], ids=["apart", "overlapping"])
-def test_the_fit_is_the_least_squares_one(second):
+@pytest.mark.parametrize(
+    ("second", "overlapping"),
+    [(mover(9, 9, -3, 0.7), False), (mover(2, 4.8, 2.2, 0.7), False), (mover(2, 4.5, 2.2, 0.7), True)],
+)
+def test_the_fit_is_the_least_squares_one(second, overlapping):
     dwells, sweep = dwells_of({"beam_angles_deg": beams(0, 0.1)}, movers=[mover(3, 4, 2), second], snr_db=5)
     start = points_seen(sweep.truth) + 0.1 * dwells.aperture.cells
     fit = fit_paths(dwells, Paths.starting_at(dwells, np.zeros(2, int), start), 20)
@@ -108,7 +149,26 @@ def test_the_fit_is_the_least_squares_one(second):
     assert np.abs((fit.paths.parameters.ravel() - plain.x) / stds).max() < 0.05
     np.testing.assert_allclose(np.sqrt(fit.covariance.diagonal(axis1=1, axis2=2)).ravel(), stds, rtol=0.03)
     left = np.abs(fit.residual(dwells.moving)) ** 2
-    assert (2 * left.sum(axis=(1, 2, 3)) / fit.noise).sum() == pytest.approx(2 * plain.cost, rel=1e-4)
+    assert (fit.inflation.max() > OVERLAPPING) == overlapping
+    # Movers that lie apart keep their echoes through a last step that gains less than 1.
+    assert -0.01 < (left.sum(axis=(1, 2, 3)) / fit.noise).sum() - plain.cost < (0.05 if overlapping else 1)
+
+
+@pytest.mark.parametrize("width", [1, 4, 16])
+def test_the_band_means_are_scipys(width):
+    line = np.random.default_rng(0).standard_normal(96)
+    np.testing.assert_allclose(_band_means(line, width), uniform_filter1d(line, 2 * width - 1, mode="wrap"))
+
+
+def test_the_distinct_peaks_are_those_above_every_stronger_ones_envelope():
+    dwells, _ = dwells_of({"beam_angles_deg": None}, (2, 28, 28), movers=[])
+    aperture, peaks = dwells.aperture, find_peaks(dwells, dwells.moving, np.array([1e-9]))
+    cells = np.abs(aperture.separation(peaks.points[:, None], peaks.points)) / aperture.cells
+    hidden, expected = peaks.energies[:, None] <= peaks.energies * envelope(cells[..., 1:]), []
+    for index in np.flatnonzero(peaks.energies >= 0.1 * peaks.energies[0]):
+        expected += [index] * (not hidden[index, expected].any())
+    assert 10 < len(expected) < len(peaks.rows) / 2
+    assert distinct_peaks(dwells, peaks, np.full(len(peaks.rows), -1), 1000).tolist() == expected
 
 
 @pytest.mark.parametrize("density", [0, 0.02, 0.05, 0.3])

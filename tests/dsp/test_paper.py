@@ -32,15 +32,15 @@ def test_the_beam_spectrum_peaks_at_the_movers_under_clutter():
 def test_the_statistic_is_the_likelihood_ratio_of_the_stacked_dwell(subspace):
     scenario = small(antenna_count=6, subcarrier_count=4, symbol_count=8, movers=[mover(1, 4, 0.9)], clutter={})
     dwells = dwells_of(scenario, clutter_subspace=subspace)
-    findings = chain.confirm(chain.estimate(chain.scan(dwells)))
-    aperture, beam = dwells.aperture, findings.beams[0]
+    found = chain.confirm(chain.estimate(chain.scan(dwells))).points[0]
+    aperture, beam = dwells.aperture, found.beam
     sector = coverage.sectors(aperture)[beam]
     grid = np.exp(1j * np.pi * np.outer(np.arange(6), [*sector, sector.mean()]))
     clutter = np.kron(np.kron(np.eye(6) if subspace == "static" else grid, scipy.linalg.dft(4)), np.ones((8, 1)))
-    target = np.einsum("m,l,p->mlp", *aperture.steering(findings.points[0])).reshape(-1, 1)
+    target = np.einsum("m,l,p->mlp", *aperture.steering(np.array(found.point))).reshape(-1, 1)
     data = (dwells.moving[beam] + dwells.static[beam][..., None]).ravel()
     without, both = (np.linalg.lstsq(columns, data)[1][0] for columns in (clutter, np.hstack([clutter, target])))
-    assert findings.glrs[0] == pytest.approx((without / both - 1) * (data.size - clutter.shape[1] - 1), rel=1e-3)
+    assert found.glr == pytest.approx((without / both - 1) * (data.size - clutter.shape[1] - 1), rel=1e-3)
 
 
 def test_the_papers_targets_are_found_among_400_scatterers():

@@ -9,7 +9,7 @@ MEAN_FREE = np.eye(COUNT) - 1 / COUNT
 BUTTERWORTH = scipy.signal.lfilter(*scipy.signal.butter(2, 0.08, "highpass"), MEAN_FREE, axis=0).astype(complex)
 USED = ~np.isin(np.arange(COUNT), [0, 7])
 FORMS = {
-    "masked": (np.diag(USED * 1.0), lambda signal: root_music.masked_frequency(signal, USED)),
+    "masked": (np.diag(USED * 1.0), lambda signal: root_music.masked_frequency(signal, USED.sum())),
     "mean-free": (MEAN_FREE, root_music.mean_free_frequency),
     "filtered": (
         BUTTERWORTH,
@@ -46,14 +46,14 @@ def test_the_root_is_the_one_that_the_textbook_form_picks(form):
         assert estimate(root_music.principal_vector(snapshots)) == pytest.approx(expected, abs=1e-8)
 
 
-@pytest.mark.parametrize("count", [128, 129])  # the lags are summed directly, or by FFT
-def test_each_row_of_a_long_axis_gives_the_textbook_root(count):
+@pytest.mark.parametrize("count", [64, 128, 129])  # the spectrum, and then the lags, go by FFT
+def test_a_long_axis_gives_the_textbook_root(count):
     rng, frequencies = np.random.default_rng(3), np.array([-0.31, 0.2])
     rows = np.exp(2j * np.pi * np.outer(frequencies, np.arange(count))) + rng.normal(0, 0.3, (2, 2 * count)).view(
         complex
     )
     expected = [plain_root_music(row[:, None], np.eye(count)) for row in rows]
-    assert root_music.masked_frequency(rows, np.ones(count, bool)) == pytest.approx(expected, abs=1e-8)
+    assert [root_music.masked_frequency(row, count) for row in rows] == pytest.approx(expected, abs=1e-8)
 
 
 @pytest.mark.parametrize("shape", [(6, 40), (900, 12), (600, 700)])

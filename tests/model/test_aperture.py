@@ -1,4 +1,3 @@
-import numpy as np
 import pytest
 
 import echosift
@@ -8,5 +7,5 @@ from support.scenes import PAPER
 @pytest.mark.parametrize("turns", [-2, -1, 0, 1, 2])
 def test_a_whole_period_of_range_is_zero_range(turns):
     aperture = echosift.Simulator(PAPER).aperture
-    (point,) = aperture.unambiguous(np.array([[0, turns * aperture.periods[1], 1]]), np.zeros(1))
-    assert point == pytest.approx([0, 0, 1], abs=1e-9)
+    point = aperture.unambiguous((0, turns * aperture.periods[1], 1), 0)
+    assert point == pytest.approx((0, 0, 1), abs=1e-9)

@@ -2,37 +2,40 @@
 
 import numpy as np
 
-from echosift.arrays import Complex, Real
-from echosift.dsp.sweep import taper
+from echosift.arrays import Complex, Real, spectrum
+from echosift.dsp.sweep import Dwells, taper
 
 _SILENT = 1e-3  # of the typical antenna's energy
 _NO_CLUTTER = 0.01
 _MIRRORED_LOG_RATIO = np.log(5)
 
 
-def faulty_antennas(moving: Complex, static: Complex, moving_energies: Real, static_energies: Real) -> dict[int, str]:
-    """Antennas that are empty, stuck, cut off or copies, each with a warning. Energies are (dwell, antenna)."""
-    symbol_count = moving.shape[-1]
-    varying, steady = moving_energies.sum(axis=0), static_energies.sum(axis=0)
-    total = varying + steady
-    if len(total) < 2 or not total.any():
+def faulty_antennas(dwells: Dwells, moving_energies: Real, static_energies: Real) -> dict[int, str]:
+    """Antennas that are empty, stuck, cut off or copies, each with a warning. The energies are each antenna's."""
+    antennas: list[tuple[float, float]] = list(zip(moving_energies.tolist(), static_energies.tolist(), strict=True))
+    # A healthy antenna, even if most are dead.
+    usual_moving, usual_static = sorted(antennas, key=sum)[(3 * len(antennas)) // 4]
+    if len(antennas) < 2 or not any(map(any, antennas)):
         return {}
-    middle = total.argsort()[(3 * len(total)) // 4]  # a healthy antenna, even if most are dead
     # Noise alone puts as much into the mean as into any other of the symbols' dimensions.
-    clutter = steady * (symbol_count - 1) / np.maximum(varying, 1e-100)
-    dead = (total < _SILENT * total[middle]) | ((clutter < 2) & (steady < _NO_CLUTTER * steady[middle]))
-    dead |= varying < _SILENT**2 * varying[middle] * (clutter[middle] < 1e9)
-    faults = {index: f"antenna {index} has no signal, and is left out" for index in dead.nonzero()[0].tolist()}
-    first_with: dict[bytes, int] = {}
-    for index in (~dead).nonzero()[0].tolist():
-        twin = first_with.setdefault(static[0, index].tobytes(), index)
-        if twin != index and np.array_equal(moving[:, index], moving[:, twin]) and _is_noisy(moving[0, index]):
+    others = dwells.aperture.symbol_count - 1
+    least_moving = _SILENT**2 * usual_moving * (usual_static * others < 1e9 * usual_moving)
+    faults: dict[int, str] = {}
+    first_with: dict[tuple[float, float], int] = {}
+    for index, (moving, static) in enumerate(antennas):
+        cut_off = static * others < 2 * max(moving, 1e-100) and static < _NO_CLUTTER * usual_static
+        if cut_off or moving < least_moving or moving + static < _SILENT * (usual_moving + usual_static):
+            faults[index] = f"antenna {index} has no signal, and is left out"
+        elif (twin := first_with.setdefault((moving, static), index)) != index and _is_copy(dwells.moving, index, twin):
             faults[index] = f"antenna {index} is a copy of antenna {twin}, and is left out"
     return faults
 
 
-def _is_noisy(channel: Complex) -> bool:
-    """Without noise, antennas may be equal because the echo comes from broadside."""
+def _is_copy(moving: Complex, index: int, twin: int) -> bool:
+    """Equal, noise included. Without noise, antennas may be equal because the echo comes from broadside."""
+    if not np.array_equal(moving[:, index], moving[:, twin]):
+        return False
+    channel = moving[0, index]
     values = np.linalg.svd(channel[np.flatnonzero(channel.any(axis=1))[:32], :32], compute_uv=False)
     return bool(len(values) and values[max(len(values) - 2, 0)] > 1e-5 * values[0])
 
@@ -46,9 +49,10 @@ def looks_mirrored(static: Complex, least_noise: float) -> bool:
     count = static.shape[1]
     if count < 12:
         return False
-    profile = np.log((np.abs(np.fft.ifft(static * taper(count))) ** 2).sum(axis=0) + least_noise)
+    delays = spectrum(static.conj() * taper(count), count).T
+    profile = np.log(np.vecdot(delays, delays).real + least_noise * count**2).tolist()
     near, far = profile[2 : count // 2], profile[count // 2 + 1 : count - 1]  # leakage lies on both sides of zero
-    chance, near_mean = 6 * (2 / (len(near) * len(static))) ** 0.5, near.sum() / len(near)
+    chance, near_mean = 6 * (2 / (len(near) * len(static))) ** 0.5, sum(near) / len(near)
     return bool(
-        far.sum() / len(far) - near_mean > max(_MIRRORED_LOG_RATIO, chance) and np.quantile(far, 0.25) > near_mean
+        sum(far) / len(far) - near_mean > max(_MIRRORED_LOG_RATIO, chance) and np.quantile(far, 0.25) > near_mean
     )

@@ -7,7 +7,7 @@ import numpy as np
 from echosift.arrays import Complex, Real
 from echosift.dsp import channels, jitter
 from echosift.dsp.checks import radio_warnings
-from echosift.dsp.sweep import Dwells, Sweep, energy, symbol_mean
+from echosift.dsp.sweep import Dwells, Sweep, energy, symbol_mean, without
 from echosift.model.aperture import RANGE, SINE, Aperture, shared_aperture
 
 # Single precision limits what can be told from rounding: echoes this far below a dwell's moving energy, or below
@@ -15,6 +15,7 @@ from echosift.model.aperture import RANGE, SINE, Aperture, shared_aperture
 _BELOW_MOVING = 1e-11
 _BELOW_TOTAL = 1e-16
 _TINY = 1e-30
+_MOST_MIXED = 300  # static over moving energy, up to which a difference of energies keeps three digits
 
 _MIRRORED_WARNING = (
     "the clutter lies mostly in the far half of the ranges: if ranges and velocities look reversed, "
@@ -25,48 +26,44 @@ _MIRRORED_WARNING = (
 def condition(sweep: Sweep) -> Dwells:
     """The input is not changed."""
     aperture, settings = sweep.aperture, sweep.aperture.radio.processing
-    moving, static = _split(sweep.samples)
-    antenna_moving, antenna_static = _antenna_energies(moving), aperture.symbol_count * _antenna_energies(static)
-    moving_energies, static_energies = antenna_moving.sum(axis=1), antenna_static.sum(axis=1)
-    least_noise = _BELOW_MOVING * moving_energies + _BELOW_TOTAL * static_energies + _TINY
-
-    faults = channels.faulty_antennas(moving, static, antenna_moving, antenna_static)
+    dwells, antenna_moving, antenna_static = _split(sweep)
+    faults = channels.faulty_antennas(dwells, antenna_moving, antenna_static)
     warnings = [*radio_warnings(aperture), *faults.values()]
     if faults:
         aperture = shared_aperture(replace(aperture, unused_antennas=tuple(sorted(faults))))
     if faults or aperture.radio.calibration:
         corrections = _corrections(aperture)
-        moving *= corrections[..., None]
-        static *= corrections
-    loudest = int(static_energies.argmax())
-    if static_energies[loudest] > 0.1 * moving_energies[loudest] and channels.looks_mirrored(
-        static[loudest], least_noise[loudest]
+        moving = np.multiply(dwells.moving, corrections[..., None], out=dwells.moving)
+        dwells = dwells.with_parts(moving, dwells.static * corrections)
+
+    clutter = aperture.symbol_count * energy(dwells.static)
+    loudest = (-clutter).argsort()
+    first = int(loudest[0])
+    if clutter[first] > 0.1 * dwells.energies[first] and channels.looks_mirrored(
+        dwells.static[first], dwells.least_noise[first]
     ):
         warnings.append(_MIRRORED_WARNING)
-
-    jittery = settings.method == "coherent" and settings.remove_jitter and jitter.has_jitter(moving, static)
+    jittery = settings.method == "coherent" and settings.remove_jitter and jitter.has_jitter(dwells, loudest)
     if jittery:
-        jitter.steady_on_clutter(moving, static)
-    if aperture.sway_basis.size:
-        moving = aperture.without_sway(moving)
-    if faults or aperture.radio.calibration or jittery or aperture.sway_basis.size:
-        moving_energies = energy(moving)
-    return Dwells(
-        aperture, tuple(warnings), np.arange(len(moving)), moving, static, moving_energies, least_noise, jittery
-    )
+        jitter.steady_on_clutter(dwells.moving, dwells.static)
+    if jittery or aperture.sway_basis.size:
+        dwells = dwells.with_parts(aperture.without_sway(dwells.moving), dwells.static)
+    return replace(dwells, aperture=aperture, warnings=tuple(warnings), jittery=jittery)
 
 
-def _split(samples: Complex) -> tuple[Complex, Complex]:
-    """The moving and the static part. The mean is taken in the precision of the input."""
-    static = symbol_mean(samples)
-    moving = static.repeat(samples.shape[-1]).reshape(samples.shape)  # faster than broadcasting a short axis
-    np.subtract(samples, moving, out=moving)
-    return moving.astype(np.complex64, copy=False), static.astype(np.complex64, copy=False)
-
-
-def _antenna_energies(part: Complex) -> Real:
-    """(dwell, antenna)"""
-    return energy(part.reshape(-1, *part.shape[2:])).reshape(part.shape[:2])
+def _split(sweep: Sweep) -> tuple[Dwells, Real, Real]:
+    """Also each antenna's moving and static energy. The mean is taken in the precision of the input."""
+    samples, static = sweep.samples, symbol_mean(sweep.samples)
+    steady = sweep.aperture.symbol_count * energy(static, kept=2)
+    varying: Real = sweep.energies - steady
+    mixed = samples.dtype == np.complex64 and not np.count_nonzero(steady > _MOST_MIXED * varying)
+    if not mixed:
+        samples, static = without(samples, static).astype(np.complex64, copy=False), static.astype(np.complex64)
+        varying = energy(samples, kept=2)
+    energies = varying.sum(axis=1)
+    least_noise = _BELOW_MOVING * energies + _BELOW_TOTAL * steady.sum(axis=1) + _TINY
+    dwells = Dwells(sweep.aperture, (), np.arange(len(samples)), samples, static, energies, least_noise, mixed=mixed)
+    return dwells, varying.sum(axis=0), steady.sum(axis=0)
 
 
 def _corrections(aperture: Aperture) -> Complex:

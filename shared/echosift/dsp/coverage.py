@@ -4,7 +4,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from echosift.arrays import Index, Mask, Real
+from echosift.arrays import Index, Real
 from echosift.model.aperture import SINE, Aperture, nearest_alias
 
 
@@ -32,12 +32,12 @@ def directions(aperture: Aperture, sector: Real) -> Real:
     return np.asarray(sector[0] + np.ptp(sector) * (np.arange(count) + 0.5) / count)
 
 
-def is_lit(aperture: Aperture, beams: Index, sines: Real, sine_stds: Real) -> Mask:
-    """Whether each direction could lie in its beam's main lobe."""
+def is_lit(aperture: Aperture, beam: int, sine: float, sine_std: float) -> bool:
+    """Whether a direction could lie in a beam's main lobe."""
     if not aperture.has_array:
-        return np.ones(len(beams), bool)
-    width = aperture.beam_width or np.ptp(sectors(aperture)[beams], axis=-1)
-    return np.asarray(outside_sector(aperture, beams, sines) <= width + 4 * sine_stds)
+        return True
+    width = aperture.beam_width or np.ptp(sectors(aperture)[beam])
+    return bool(outside_sector(aperture, np.array(beam), np.array(sine)) <= width + 4 * sine_std)
 
 
 def outside_sector(aperture: Aperture, beams: Index, sines: Real) -> Real:

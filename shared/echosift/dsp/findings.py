@@ -1,30 +1,21 @@
 """Confirmed points, and the report that is made of them."""
 
 import math
+from collections import defaultdict
 from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
-import numpy as np
-
-from echosift.arrays import Index, Real
-from echosift.dsp.objects import group_points, merge_points
-from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
+from echosift.dsp.objects import Finding, group_points, merge_points
+from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture, Point
 from echosift.schemas.report import Object, Report, Target
 
 
 @dataclass(frozen=True)
 class Findings:
-    """One row a confirmed point: (sine, range, velocity) at the time of its beam, and their standard deviations."""
-
     aperture: Aperture
     warnings: tuple[str, ...]
-    beams: Index
-    points: Real
-    stds: Real
-    energies: Real
-    snrs: Real
-    glrs: Real
+    points: list[Finding]
 
 
 def limit_warning(aperture: Aperture) -> str:
@@ -40,37 +31,27 @@ def unlit_warning(sine: float, beam: int) -> str:
 
 def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: datetime) -> Report:
     """Sort the points, strongest first, group them into objects and give them units and times."""
-    aperture, order = findings.aperture, np.argsort(-findings.snrs, kind="stable")
-    beams, points, stds, snrs = (
-        findings.beams[order],
-        findings.points[order],
-        findings.stds[order],
-        findings.snrs[order],
-    )
-    energies, offsets_s = findings.energies[order], aperture.dwell_times_s[beams]
-    labels = group_points(aperture, points, stds, energies, offsets_s)
+    aperture, points = findings.aperture, sorted(findings.points, key=lambda each: -each.snr)
+    labels = group_points(aperture, points)
 
-    def located(point: Real, std: Real, snr: float, offset_s: float, label: int) -> dict[str, Any]:
-        return _position(aperture, point.tolist(), std.tolist()) | {
+    def located(point: Point, stds: Point, offset_s: float, snr: float, label: int) -> dict[str, Any]:
+        return _position(aperture, point, stds) | {
             "snr_db": 10 * math.log10(snr),
             "time": time + timedelta(seconds=offset_s),
             "object_id": label,
         }
 
-    numbers = labels.tolist()
-    rows = [located(*row) for row in zip(points, stds, snrs.tolist(), offsets_s.tolist(), numbers, strict=True)]
-    targets = [
-        Target(**row, glr=glr, beam_index=beam)
-        for row, glr, beam in zip(rows, findings.glrs[order].tolist(), beams.tolist(), strict=True)
-    ]
+    targets, bodies = [], defaultdict(list)
+    for each, label in zip(points, labels, strict=True):
+        fields = located(each.point, each.stds, aperture.dwell_times_s.item(each.beam), each.snr, label)
+        targets.append(Target(**fields, glr=each.glr, beam_index=each.beam))
+        bodies[label].append((each, fields))
     objects = []
-    for label in range(len(set(numbers))):
-        row, count = rows[numbers.index(label)], numbers.count(label)
-        if count > 1:
-            own = labels == label
-            point, std, offset_s = merge_points(aperture, points[own], stds[own], energies[own], offsets_s[own])
-            row = located(point, std, snrs[own].sum(), offset_s, label)
-        objects.append(Object(**row, target_count=count))
+    for label, body in bodies.items():
+        parts, fields = [each for each, _ in body], body[0][1]
+        if len(parts) > 1:
+            fields = located(*merge_points(aperture, parts), sum(each.snr for each in parts), label)
+        objects.append(Object(**fields, target_count=len(parts)))
     return Report(
         sensor_id=sensor_id,
         sweep_id=sweep_id,
@@ -82,7 +63,7 @@ def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: dateti
     )
 
 
-def _position(aperture: Aperture, point: list[float], std: list[float]) -> dict[str, float | None]:
+def _position(aperture: Aperture, point: Point, std: Point) -> dict[str, float | None]:
     sine, range_m, velocity = point
     fields: dict[str, float | None] = {
         "range_m": range_m,

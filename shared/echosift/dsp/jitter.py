@@ -5,10 +5,13 @@ symbol matches the static part: the phase of that match is rough while its magni
 both equally rough. The phase may be of any size; the timing must stay within about a fifth of a range cell.
 """
 
+import math
+from functools import lru_cache
+
 import numpy as np
 
-from echosift.arrays import Complex, Real
-from echosift.dsp.sweep import energy, take_mean
+from echosift.arrays import Complex, Index, Real
+from echosift.dsp.sweep import Dwells, take_mean
 
 _DWELLS_TESTED = 4
 _SIGNIFICANT = 4.0  # standard deviations
@@ -16,30 +19,36 @@ _LOG_RATIO_STD = 4.0  # of the log ratio of two medians of squares, times the ro
 _SLIGHT_DISTURBANCE, _MOST_DISTURBANCE = 0.02, 0.3  # relative deviation of a match's magnitude
 
 
-def has_jitter(moving: Complex, static: Complex) -> bool:
-    """Judged on the dwells with the strongest clutter."""
-    rows = (-energy(static)).argsort()[:_DWELLS_TESTED]
-    moving, static = moving[rows], static[rows]
-    weights = (np.abs(static) ** 2).sum(axis=1, dtype=float)
-    level = weights.sum(axis=1)[:, None] + _matches(moving, static)
-    if moving.shape[-1] < 6 or not level.all():
+def has_jitter(dwells: Dwells, loudest: Index) -> bool:
+    """Judged on the first few of the dwells `loudest`, which have the strongest clutter."""
+    rows, (_, subcarriers, symbols) = loudest[:_DWELLS_TESTED], dwells.aperture.shape
+    static = dwells.static.take(rows, axis=0)
+    # Each symbol's match to the static part, and to that tilted along the subcarriers.
+    patterns = (static.conj()[:, None] * _level_and_tilt(subcarriers)).reshape(len(rows), 2, -1)
+    matches = (patterns @ dwells.samples.take(rows, axis=0).reshape(len(rows), -1, symbols)).astype(complex)
+    if not dwells.mixed:
+        matches += patterns @ static.reshape(len(rows), -1, 1)
+    level, tilt = matches[:, 0], matches[:, 1]
+    if symbols < 6 or np.count_nonzero(level) < level.size:
         return False
-    tilt = _matches(moving, static * _about_centre(weights[..., None]).swapaxes(1, 2).astype(np.float32)) / level
-    turns = level[:, 1:] / level[:, :-1]
-    # Second differences, which vanish for any lone mover, of the phase and of the log magnitude.
-    bend, tilt_bend = turns[:, 1:] / turns[:, :-1], tilt[:, 2:] + tilt[:, :-2] - 2 * tilt[:, 1:-1]
-    squares = np.square([[np.arctan2(bend.imag, bend.real), tilt_bend.imag], [np.log(np.abs(bend)), tilt_bend.real]])
-    squares.sort()
-    phase, magnitude = squares[..., bend.shape[-1] // 2] + 1e-11
-    score = np.log(phase / magnitude).sum(axis=-1).max() / len(rows)
-    return bool(score * bend.size**0.5 > _SIGNIFICANT * _LOG_RATIO_STD)
+    # Second differences, which vanish for any lone mover, of the log of the level and of the relative tilt.
+    tilt = tilt / level
+    turns, tilt_steps = level[:, 1:] / level[:, :-1], tilt[:, 1:] - tilt[:, :-1]
+    bends = np.array([np.log(turns[:, 1:] / turns[:, :-1]), tilt_steps[:, 1:] - tilt_steps[:, :-1]])
+    squares = np.square(bends.view(float)).reshape(*bends.shape, 2)  # of the magnitude's, and of the phase's
+    squares.sort(axis=2)
+    score = max(
+        sum(math.log((phase + 1e-11) / (magnitude + 1e-11)) for magnitude, phase in medians) / len(rows)
+        for medians in squares[:, :, symbols // 2 - 1].tolist()
+    )
+    return bool(score * bends[0].size ** 0.5 > _SIGNIFICANT * _LOG_RATIO_STD)
 
 
 def steady_on_clutter(moving: Complex, static: Complex) -> None:
     """Correct, in place, the dwells in which clutter is a sound reference."""
     for dwell, mean in zip(moving[:, None], static[:, None], strict=True):
         whole = dwell + mean[..., None]
-        matches = _matches(whole, mean)[0]
+        matches = (mean.conj().ravel() @ whole.reshape(mean.size, -1)).astype(complex)
         if _is_clutter(matches):
             dwell[:] = whole * np.exp(-1j * np.angle(matches)).astype(np.complex64)
             mean[:] = take_mean(dwell)
@@ -76,10 +85,9 @@ def _ratio(first: Real, second: Real) -> Real:
     return np.asarray(first.sum(axis=1, keepdims=True) / np.maximum(second.sum(axis=1, keepdims=True), 1e-30))
 
 
-def _matches(dwells: Complex, static: Complex) -> Complex:
-    """(dwell, symbol): the inner product of each symbol with a static pattern."""
-    count = len(dwells)
-    return np.asarray(static.conj().reshape(count, 1, -1) @ dwells.reshape(count, -1, dwells.shape[-1]), complex)[:, 0]
+@lru_cache(maxsize=64)
+def _level_and_tilt(count: int) -> Complex:
+    return np.array([np.ones(count), np.arange(count) - count / 2], np.complex64)[:, None]
 
 
 def _is_clutter(matches: Complex) -> bool:

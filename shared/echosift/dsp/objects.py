@@ -1,29 +1,45 @@
 """Groups the points of one body."""
 
+from dataclasses import dataclass
 from itertools import pairwise
 
 import numpy as np
 
 from echosift.arrays import Index, Mask, Real
-from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
+from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture, Point
 
 _MINOR_PART = 0.1  # of a stronger point's energy
 _MOST_STDS = 2.0
 
 
-def group_points(aperture: Aperture, points: Real, stds: Real, energies: Real, times_s: Real) -> Index:
+@dataclass(frozen=True)
+class Finding:
+    """A confirmed point at the time of its beam, with its standard deviations."""
+
+    beam: int
+    point: Point
+    stds: Point
+    energy: float
+    snr: float
+    glr: float
+
+
+def group_points(aperture: Aperture, found: list[Finding]) -> list[int]:
     """An object number for each point, by single linkage. The points come strongest first, and so do the numbers.
 
     Linked points lie within the object size of each other. The main parts of a body have much the same velocity.
     Minor parts, such as wheels and limbs, have anything from zero to twice the body's; each joins its nearest body
     only, so that it cannot tie two bodies together.
     """
-    if len(points) < 2:
-        return np.zeros(len(points), int)
-    size, velocity = aperture.radio.processing.object_size_m, points[:, VELOCITY]
-    ranges = points[:, RANGE] - velocity * (times_s.sum() / len(times_s) - times_s)
-    if all(far - near > size for near, far in pairwise(sorted(ranges.tolist()))):
-        return np.arange(len(points))
+    size, times_s = aperture.radio.processing.object_size_m, [aperture.dwell_times_s.item(each.beam) for each in found]
+    middle_s = sum(times_s) / max(len(found), 1)
+    at_once = [
+        each.point[RANGE] - each.point[VELOCITY] * (middle_s - at) for each, at in zip(found, times_s, strict=True)
+    ]
+    if all(far - near > size for near, far in pairwise(sorted(at_once))):
+        return list(range(len(found)))
+    points, stds, energies = _as_arrays(found)
+    ranges, velocity = np.array(at_once), points[:, VELOCITY]
     sines = points[:, SINE] * (aperture.has_array or aperture.has_scan)
     # An array cannot tell one end of the field from the other, so the weaker point takes its nearest alias.
     nearest = (
@@ -44,7 +60,7 @@ def group_points(aperture: Aperture, points: Real, stds: Real, energies: Real, t
     minor = near & (energies[:, None] < _MINOR_PART * energies) & (aliased <= np.abs(velocity) + cell)
     loose = np.flatnonzero(minor.any(axis=1) & ~links.any(axis=1))
     links[loose, np.where(minor, distances, np.inf)[loose].argmin(axis=1)] = True
-    return _components(links)
+    return [int(label) for label in _components(links)]
 
 
 def _components(links: Mask) -> Index:
@@ -56,13 +72,12 @@ def _components(links: Mask) -> Index:
     return np.unique(labels, return_inverse=True)[1]
 
 
-def merge_points(
-    aperture: Aperture, points: Real, stds: Real, energies: Real, times_s: Real
-) -> tuple[Real, Real, float]:
+def merge_points(aperture: Aperture, found: list[Finding]) -> tuple[Point, Point, float]:
     """A body's power-weighted centre, its deviations (the points' own and their spread), and its time.
 
     The velocity is the weighted median, which wheels and limbs do not pull.
     """
+    points, stds, energies = _as_arrays(found)
     weights, offsets = energies / energies.sum(), points - points[0]
     aliased = [VELOCITY] if aperture.has_scan else [SINE, VELOCITY]
     offsets[:, aliased] = aperture.separation(points, points[0])[:, aliased]
@@ -70,4 +85,11 @@ def merge_points(
     shift[VELOCITY] = offsets[order[np.searchsorted(weights[order].cumsum(), 0.5)], VELOCITY]
     centre = points[0] + shift
     centre[SINE] = centre[SINE].clip(-1, 1)
-    return centre, np.sqrt(weights @ (stds**2 + (offsets - shift) ** 2)), float(weights @ times_s)
+    spread = np.sqrt(weights @ (stds**2 + (offsets - shift) ** 2))
+    time_s = weights @ aperture.dwell_times_s[[each.beam for each in found]]
+    return tuple(centre.tolist()), tuple(spread.tolist()), float(time_s)
+
+
+def _as_arrays(found: list[Finding]) -> tuple[Real, Real, Real]:
+    points, stds, energies = zip(*((each.point, each.stds, each.energy) for each in found), strict=True)
+    return np.array(points), np.array(stds), np.array(energies)

@@ -12,10 +12,11 @@ import scipy  # its submodules load on first use, so the default method does not
 from echosift.arrays import Array, Complex, Real
 from echosift.dsp import coverage, root_music
 from echosift.dsp.findings import Findings, limit_warning, unlit_warning
+from echosift.dsp.objects import Finding
 from echosift.dsp.region import region_of
 from echosift.dsp.sweep import Dwells, energy
 from echosift.errors import InputError
-from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
+from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture, Point
 from echosift.model.bounds import lone_point_variances
 
 _MAX_SYMBOLS = 4096  # the filter is a matrix of symbols × symbols
@@ -55,14 +56,11 @@ def estimate(candidates: PaperCandidates) -> PaperEstimates:
     aperture = candidates.dwells.aperture
     response, lags = _filter_of(aperture)
     filtered = high_pass(candidates.dwells)
-    velocities = (
-        root_music.filtered_frequency(principal_vectors(filtered, VELOCITY), response, lags) / aperture.cycles[VELOCITY]
-    )
-    points = locate(aperture, filtered, velocities)
-    beam_sines = aperture.beam_sines[candidates.dwells.beams]
-    if not aperture.has_array:
-        points[:, SINE] = beam_sines
-    return PaperEstimates(candidates, aperture.unambiguous(points, beam_sines))
+    points = [
+        locate(aperture, dwell, beam, root_music.filtered_frequency(principal_vector(dwell, VELOCITY), response, lags))
+        for dwell, beam in zip(filtered, candidates.dwells.beams, strict=True)
+    ]
+    return PaperEstimates(candidates, np.reshape(points, (-1, 3)))
 
 
 def confirm(estimates: PaperEstimates, threshold: float | None = None) -> Findings:
@@ -85,7 +83,7 @@ def confirm(estimates: PaperEstimates, threshold: float | None = None) -> Findin
         if dimension < 3 or glrs[row] <= (threshold or region.whole_field_threshold(dimension)):
             continue
         stds[row] /= np.sqrt(glrs[row])
-        if coverage.is_lit(aperture, dwells.beams[[row]], points[[row], SINE], stds[[row], SINE])[0]:
+        if coverage.is_lit(aperture, dwells.beams[row], point[SINE], stds[row, SINE]):
             kept.append(row)
         elif row == 0:
             warnings.append(unlit_warning(point[SINE], dwells.beams[row]))
@@ -93,9 +91,12 @@ def confirm(estimates: PaperEstimates, threshold: float | None = None) -> Findin
         warnings.append(limit_warning(aperture))
     if not aperture.has_array:
         stds[:, SINE] = np.ptp(coverage.sectors(aperture)[dwells.beams], axis=-1) / np.sqrt(12)
-    kept = [row for row in kept if region.contains(points[row])]
-    place, glrs = (dwells.beams[kept], points[kept], stds[kept]), glrs[kept]
-    return Findings(aperture, tuple(warnings), *place, energies=glrs, snrs=glrs, glrs=glrs)  # it has one measure
+    rows = zip(
+        dwells.beams[kept].tolist(), points[kept].tolist(), stds[kept].tolist(), glrs[kept].tolist(), strict=True
+    )
+    # The GLR is this method's only measure of strength.
+    found = [Finding(beam, tuple(point), tuple(std), glr, glr, glr) for beam, point, std, glr in rows]
+    return Findings(aperture, tuple(warnings), [each for each in found if region.contains(each.point)])
 
 
 def high_pass(dwells: Dwells) -> Complex:
@@ -109,19 +110,19 @@ def beam_spectrum(dwells: Dwells) -> Real:
     return energy(high_pass(dwells)) / (dwells.aperture.subcarrier_count * dwells.aperture.symbol_count)
 
 
-def locate(aperture: Aperture, dwells: Complex, velocities: Real) -> Real:
-    """Each dwell's point by root-MUSIC, up to its aliases, given its velocity, which undoes the antennas' lateness."""
-    antenna = principal_vectors(dwells, SINE) * np.exp(-1j * np.outer(velocities, aperture.lateness))
-    spatial = root_music.masked_frequency(antenna, aperture.used[SINE])
-    delay = root_music.masked_frequency(principal_vectors(dwells, RANGE), aperture.used[RANGE])
-    return np.stack([spatial / aperture.cycles[SINE], delay / aperture.cycles[RANGE], velocities], axis=-1)
+def locate(aperture: Aperture, dwell: Complex, beam: int, doppler: float) -> Point:
+    """A dwell's point by root-MUSIC, given its cycles a symbol, which undo the antennas' lateness."""
+    cycles, counts, beam_sine = aperture.cycles, aperture.used_counts, aperture.beam_sines[beam]
+    velocity = doppler / cycles[VELOCITY]
+    antenna = principal_vector(dwell, SINE) * np.exp(-1j * velocity * aperture.lateness)
+    sine = root_music.masked_frequency(antenna, counts[SINE]) / cycles[SINE] if aperture.has_array else beam_sine
+    range_m = root_music.masked_frequency(principal_vector(dwell, RANGE), counts[RANGE]) / cycles[RANGE]
+    return aperture.unambiguous((sine, range_m, velocity), beam_sine)
 
 
-def principal_vectors(dwells: Complex, axis: int) -> Complex:
-    """(dwell, index): the principal eigenvector along one axis, with the other two as snapshots."""
-    size = dwells.shape[1 + axis]
-    vectors = [root_music.principal_vector(np.moveaxis(dwell, axis, 0).reshape(size, -1)) for dwell in dwells]
-    return np.array(vectors, complex).reshape(-1, size)
+def principal_vector(dwell: Complex, axis: int) -> Complex:
+    """The principal eigenvector along one axis, with the other two as snapshots."""
+    return root_music.principal_vector(np.moveaxis(dwell, axis, 0).reshape(dwell.shape[axis], -1))
 
 
 def _filter_of(aperture: Aperture) -> tuple[Complex, Complex]:

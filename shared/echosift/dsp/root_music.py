@@ -10,13 +10,13 @@ peak of the normalised spectrum; iterating from there finds it without computing
 """
 
 import cmath
+import math
 from functools import lru_cache
 
 import numpy as np
 import scipy
 
-from echosift.arrays import Complex, Mask, Real
-from echosift.model.aperture import nearest_alias
+from echosift.arrays import Complex, spectrum
 
 _OVERSAMPLING = 8
 _MAX_STEPS = 20
@@ -36,102 +36,94 @@ def principal_vector(snapshots: Complex) -> Complex:
     return np.asarray(vector if size <= count else snapshots @ vector, complex)
 
 
-def masked_frequency(signals: Complex, used: Mask, near: Real | None = None) -> Real:
-    """Cycles a sample, in [−½, ½), of the tone that spans each row of `signals` and is seen only where `used`.
+def masked_frequency(signal: Complex, used: int, near: float | None = None) -> float:
+    """Cycles a sample, in [−½, ½], of the tone in `signal`, of which `used` samples were taken and the rest are zero.
 
     `near` gives the peak to start from, where it is known.
     """
-    lags = np.zeros(len(used), complex)
-    lags[0] = np.count_nonzero(used)
-    return _frequency(lags, _unit(signals * used), near, double_root_at_one=False)
+    signal = signal.astype(complex)
+    if near is None:
+        size = _grid_size(len(signal))
+        near = int(np.abs(spectrum(signal, size)).argmax()) / size
+    null = _autocorrelation(signal)
+    null[len(signal) - 1] *= 1 - used  # the null spectrum, but for a negative factor
+    return _nearest_root(null, near, len(signal))
 
 
-def mean_free_frequency(signals: Complex, near: Real | None = None) -> Real:
-    """The same for tones whose mean has been projected out."""
-    count = signals.shape[-1]
-    return _frequency(
-        _mean_free_lags(count),
-        _unit(signals - signals.sum(axis=-1, keepdims=True) / count),
-        near,
-        double_root_at_one=True,
-    )
+def mean_free_frequency(signal: Complex, near: float | None = None) -> float:
+    """The same for a tone whose mean has been projected out."""
+    signal = signal.astype(complex)
+    signal -= signal.sum() / len(signal)
+    return _deflated_frequency(_mean_free_lags(len(signal)), signal, signal, near)
 
 
-def filtered_frequency(signals: Complex, response: Complex, lags: Complex) -> Real:
-    """The same for tones that went through the matrix `response`, which blocks constants. See `filter_lags`."""
-    return _frequency(lags, _unit(signals) @ response.conj(), None, double_root_at_one=True)
+def filtered_frequency(signal: Complex, response: Complex, lags: Complex) -> float:
+    """The same for a tone that went through the matrix `response`, which blocks constants. See `filter_lags`."""
+    return _deflated_frequency(lags, signal @ response.conj(), signal, None)
 
 
 def filter_lags(response: Complex) -> Complex:
-    """The upper diagonal sums of FᴴF, which are the summed autocorrelations of F's rows."""
-    return np.asarray(_autocorrelation(response).sum(axis=0))
+    """The diagonal sums of FᴴF, which are the summed autocorrelations of F's rows."""
+    return np.asarray(sum(_autocorrelation(row) for row in response.conj()))
 
 
 @lru_cache(maxsize=64)
 def _mean_free_lags(count: int) -> Complex:
-    return np.array([count - 1, *(np.arange(1, count) / count - 1)], complex)
+    lags = np.abs(np.arange(1 - count, count))
+    return np.asarray(lags / count - 1 + count * (lags == 0), complex)
 
 
 @lru_cache(maxsize=64)
-def _powers(count: int) -> tuple[Complex, Complex]:
-    """jk for each lag k, and its powers 0 to 2, which turn a polynomial's terms into its derivatives'."""
-    powers = 1j * np.arange(1 - count, count)
+def _powers(size: int) -> tuple[Complex, Complex]:
+    """−jk for each lag k, and its powers 0 to 2, which turn a polynomial's terms into its derivatives'."""
+    powers = -1j * (np.arange(size) - size // 2)
     return powers, powers ** np.arange(3)[:, None]
 
 
-def _unit(vectors: Complex) -> Complex:
-    vectors = vectors.astype(complex)
-    return np.asarray(vectors * (np.vecdot(vectors, vectors).real[..., None] + 1e-300) ** -0.5)
+@lru_cache(maxsize=64)
+def _grid_size(count: int) -> int:
+    return 2 * scipy.fft.next_fast_len(_OVERSAMPLING * count // 2)
 
 
-def _autocorrelation(rows: Complex) -> Complex:
-    """Σ_i conj(x_i) x_{i+k} for k ≥ 0."""
-    count = rows.shape[-1]
+def _autocorrelation(signal: Complex) -> Complex:
+    """Σ_i conj(x_i) x_{i+k} for every lag k, in ascending order."""
+    count = len(signal)
     if count <= _DIRECT_LIMIT:
-        return np.array([np.correlate(row, row, "full")[count - 1 :] for row in rows.reshape(-1, count)]).reshape(
-            rows.shape
-        )
-    return np.asarray(np.fft.ifft(np.abs(np.fft.fft(rows, scipy.fft.next_fast_len(2 * count))) ** 2)[..., :count])
+        return np.correlate(signal, signal, "full")
+    lags = np.fft.ifft(np.abs(np.fft.fft(signal, scipy.fft.next_fast_len(2 * count))) ** 2)
+    return np.concatenate([lags[1 - count :], lags[:count]])
 
 
-def _frequency(norm_lags: Complex, projected: Complex, near: Real | None, *, double_root_at_one: bool) -> Real:
-    count = projected.shape[-1]
-    # The first row is the norm's, and the rest are the null spectra's.
-    lags = np.concatenate([norm_lags[None], norm_lags - _autocorrelation(projected.conj()).reshape(-1, count)])
-    if double_root_at_one:
-        lags = _deflate(lags)
+def _deflated_frequency(norm: Complex, projected: Complex, signal: Complex, near: float | None) -> float:
+    """For an F that blocks constants, and so gives the null spectrum a double root at 1 that is no tone."""
+    null = _deflate(np.vdot(signal, signal).real * norm - _autocorrelation(projected))
     if near is None:
-        size = 2 * scipy.fft.next_fast_len(_OVERSAMPLING * count // 2)
-        spectra = np.fft.irfft(lags, size)
-        near = (spectra[1:] / np.maximum(spectra[0], 1e-30)).argmin(axis=-1) / size
-    roots = _nearest_roots(lags[1:], (2 * np.pi * near).ravel().tolist(), reach=np.pi / count)
-    return nearest_alias(np.array(roots) / (2 * np.pi), 1).reshape(projected.shape[:-1])
+        size = _grid_size(len(projected))
+        above, below = np.fft.hfft(np.array([null, _deflate(norm)])[:, len(null) // 2 :], size)
+        near = int((above / np.maximum(below, 1e-30)).argmin()) / size
+    return _nearest_root(null, near, len(projected))
 
 
 def _deflate(lags: Complex) -> Complex:
-    """Divide Σ c_k zᵏ, with c_−k = conj(c_k), by |z − 1|² = 2 − z − 1/z."""
-    return np.asarray(-lags[..., :0:-1].cumsum(axis=-1).cumsum(axis=-1)[..., ::-1])
+    """Divide Σ c_k z⁻ᵏ by |z − 1|² = 2 − z − 1/z."""
+    return np.asarray(-lags[:-2].cumsum().cumsum())
 
 
-def _nearest_roots(lags: Complex, peaks: list[float], reach: float) -> list[float]:
-    """For each row of lags, the argument of the root next to exp(j·peak), or the peak if none lies within reach.
+def _nearest_root(lags: Complex, near: float, count: int) -> float:
+    """The frequency of the root of Σ c_k z⁻ᵏ next to a peak, or the peak's own if none lies within half a cell.
 
     Roots come in close pairs z and 1/z*, between which Newton's step is undefined; this solves the local quadratic.
     """
-    powers, derivatives = _powers(lags.shape[-1])
-    coefficients = np.concatenate([lags[:, :0:-1].conj(), lags], axis=-1)
-    roots = []
-    for terms, peak in zip(coefficients[:, None] * derivatives, peaks, strict=True):
-        omega = complex(peak)
-        for _ in range(_MAX_STEPS):
-            value, slope, curvature = terms.dot(np.exp(omega * powers)).tolist()
-            root = cmath.sqrt(slope * slope - 2 * value * curvature)
-            step = 2 * value / (max(slope + root, slope - root, key=abs) + 1e-100)
-            omega -= step
-            if abs(omega.real - peak) > reach or abs(omega.imag) > 8 * reach:
-                omega = peak
-                break
-            if abs(step) < 2e-3 * reach:  # the next step would be about the cube of this one
-                break
-        roots.append(omega.real)
-    return roots
+    powers, derivatives = _powers(len(lags))
+    peak, reach = math.tau * near, math.pi / count
+    omega = complex(peak)
+    for _ in range(_MAX_STEPS):
+        value, slope, curvature = derivatives.dot(lags * np.exp(omega * powers)).tolist()
+        root = cmath.sqrt(slope * slope - 2 * value * curvature)
+        step = 2 * value / (max(slope + root, slope - root, key=abs) + 1e-100)
+        omega -= step
+        if abs(omega.real - peak) > reach or abs(omega.imag) > 8 * reach:
+            return math.remainder(near, 1)
+        if abs(step) < 2e-3 * reach:  # the next step would be about the cube of this one
+            break
+    return math.remainder(omega.real / math.tau, 1)

@@ -1,8 +1,8 @@
 """One sweep in the library's own layout, whole and split into a static and a moving part."""
 
 import math
-from dataclasses import dataclass
-from functools import lru_cache
+from dataclasses import dataclass, replace
+from functools import cached_property, lru_cache
 
 import numpy as np
 
@@ -18,34 +18,51 @@ class Sweep:
     """
 
     samples: Complex
+    energies: Real  # (beam, antenna)
     aperture: Aperture
 
 
 @dataclass(frozen=True)
 class Dwells:
-    """Some of a sweep's dwells, in an arbitrary common scale, with each channel's mean over symbols set apart."""
+    """Some of a sweep's dwells, in an arbitrary common scale, split into each channel's mean and the moving rest.
+
+    Most dwells hold no mover and are dropped after one search, so `mixed` ones put the subtraction off until it is
+    needed. Their samples still hold the static part, and their energies are good to three digits only.
+    """
 
     aperture: Aperture
     warnings: tuple[str, ...]
     beams: Array  # (dwell,) index of each in the sweep
-    moving: Array  # (dwell, antenna, subcarrier, symbol), complex64
+    samples: Array  # (dwell, antenna, subcarrier, symbol), complex64
     static: Array  # (dwell, antenna, subcarrier), complex64
     energies: Array  # (dwell,) of the moving part
     least_noise: Array  # (dwell,) the noise variance is never taken to be lower
-    jittery: bool
+    jittery: bool = False
+    mixed: bool = False
+
+    @cached_property
+    def moving(self) -> Complex:
+        return without(self.samples, self.static) if self.mixed else self.samples
 
     def take(self, rows: Array) -> "Dwells":
-        parts = self.beams[rows], self.moving[rows], self.static[rows], self.energies[rows], self.least_noise[rows]
+        """Some of them, no longer mixed."""
+        moving, static = self.samples.take(rows, axis=0), self.static.take(rows, axis=0)
+        if self.mixed:
+            moving = without(moving, static)
+        parts = self.beams[rows], moving, static, energy(moving), self.least_noise[rows]
         return Dwells(self.aperture, self.warnings, *parts, self.jittery)
 
-    @property
+    def with_parts(self, moving: Complex, static: Complex) -> "Dwells":
+        return replace(self, samples=moving, static=static, energies=energy(moving), mixed=False)
+
+    @cached_property
     def times_s(self) -> Real:
         return np.asarray(self.aperture.dwell_times_s[self.beams])
 
 
-def energy(dwells: Complex) -> Real:
-    """Sum of squared magnitudes over all axes but the first."""
-    flat = dwells.reshape(len(dwells), math.prod(dwells.shape[1:]))
+def energy(dwells: Complex, kept: int = 1) -> Real:
+    """Sum of squared magnitudes over all axes but the first `kept`."""
+    flat = dwells.reshape(*dwells.shape[:kept], math.prod(dwells.shape[kept:]))
     parts = flat.view(flat.real.dtype) if flat.flags.c_contiguous else flat
     return np.asarray(np.vecdot(parts, parts).real, float)
 
@@ -59,6 +76,12 @@ def mean_weights(count: int, dtype: np.dtype[np.generic]) -> Array:
 def symbol_mean(dwells: Complex) -> Complex:
     count = dwells.shape[-1]
     return np.asarray(dwells.reshape(-1, count) @ mean_weights(count, dwells.dtype)).reshape(dwells.shape[:-1])
+
+
+def without(dwells: Complex, mean: Complex) -> Complex:
+    """The dwells less a mean over symbols."""
+    spread = mean.repeat(dwells.shape[-1]).reshape(dwells.shape)  # faster than broadcasting a short axis
+    return np.subtract(dwells, spread, out=spread)
 
 
 @lru_cache(maxsize=64)

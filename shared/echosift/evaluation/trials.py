@@ -106,11 +106,12 @@ def _lenient_targets(stored: StoredSweep, simulator: Simulator, method: str) -> 
 
 
 def _unfiltered_points(simulator: Simulator, stored: StoredSweep, sweep: SimulatedSweep) -> Real:
-    aperture, beams = simulator.aperture, [mover.beam_index for mover in sweep.truth]
-    dwells = stored.echo[beams]
-    dopplers = root_music.masked_frequency(paper.principal_vectors(dwells, VELOCITY), aperture.used[VELOCITY])
-    points = paper.locate(aperture, dwells, dopplers / aperture.cycles[VELOCITY])
-    return aperture.unambiguous(points, aperture.beam_sines[beams])
+    aperture, points = simulator.aperture, []
+    for mover in sweep.truth:
+        dwell = stored.echo[mover.beam_index]
+        doppler = root_music.masked_frequency(paper.principal_vector(dwell, VELOCITY), aperture.symbol_count)
+        points.append(paper.locate(aperture, dwell, mover.beam_index, doppler))
+    return np.reshape(points, (-1, 3))
 
 
 def _score(simulator: Simulator, found: Real, true: Real, stated: Real, unmatched: int) -> Score:

@@ -5,8 +5,8 @@ from datetime import datetime
 
 import numpy as np
 
-from echosift.arrays import Array, Complex, Mask
-from echosift.dsp.sweep import Sweep
+from echosift.arrays import Array, Complex, Mask, Real
+from echosift.dsp.sweep import Sweep, energy
 from echosift.errors import InputError
 from echosift.files.axes import stored_axes, symbol_axes
 from echosift.model.aperture import Aperture, shared_aperture
@@ -51,21 +51,22 @@ def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
             raise InputError(f"symbols has the type {stored.symbols.dtype}, which is not numbers")
         symbols = _as_dwells(stored.symbols, symbol_axes(axes, stored.echo.shape, stored.symbols.shape))
         nulls |= ~symbols.any(axis=(0, 1, 3))
-        symbols = _in_safe_scale(np.where(nulls[:, None], 1, symbols), "symbols")
+        symbols, _ = _in_safe_scale(np.where(nulls[:, None], 1, symbols), "symbols")
         if (~nulls).sum() < 2:
             raise InputError("symbols is zero on all subcarriers, or all but one")
-    if nulls.any():
+    if np.count_nonzero(nulls):
         samples = np.where(nulls[:, None], 0, samples)
-    samples = _in_safe_scale(samples, "the echo")
+    samples, energies = _in_safe_scale(samples, "the echo")
     if symbols is not None:
         samples = _divide_out(samples, symbols)
+        energies = energy(samples, kept=2)
     if radio.conjugate:
         samples = samples.conj()
     if radio.subcarrier_order == "fft":
         samples, nulls = np.fft.fftshift(samples, axes=2), np.fft.fftshift(nulls)
     _, antennas, subcarriers, count = samples.shape
-    aperture = Aperture(radio, antennas, subcarriers, count, (), tuple(np.flatnonzero(nulls).tolist()))
-    return Sweep(np.ascontiguousarray(samples), shared_aperture(aperture))
+    aperture = Aperture(radio, antennas, subcarriers, count, (), tuple(nulls.nonzero()[0].tolist()))
+    return Sweep(np.ascontiguousarray(samples), energies, shared_aperture(aperture))
 
 
 def _one_sweep_sizes(array: Array, axes: tuple[Axis, ...]) -> dict[Axis, int]:
@@ -95,17 +96,20 @@ def _mean_square(array: Array) -> float:
         return float(np.vdot(parts, parts)) / parts.size
 
 
-def _in_safe_scale(dwells: Complex, name: str) -> Complex:
-    """Refuses values that are not finite. One pass settles both for most sweeps."""
-    if _SAFE_POWERS[0] < _mean_square(dwells) < _SAFE_POWERS[1]:
-        return dwells
+def _in_safe_scale(dwells: Complex, name: str) -> tuple[Complex, Real]:
+    """Also their energies (beam, antenna). Refuses values that are not finite. One pass does all for most sweeps."""
+    with np.errstate(all="ignore"):
+        energies = energy(dwells, kept=2)
+        if _SAFE_POWERS[0] < energies.sum() / (2 * dwells.size) < _SAFE_POWERS[1]:
+            return dwells, energies
     parts = dwells.view(dwells.real.dtype)
     if not np.isfinite(largest := max(parts.max(), -parts.min())):
         bad = ~np.isfinite(dwells)
         first = np.unravel_index(bad.argmax(), bad.shape)
         place = ", ".join(f"{axis} {index}" for axis, index in zip(DEFAULT_AXES[1:], first, strict=True))
         raise InputError(f"{name} has {bad.sum()} NaN or infinite values, the first at {place}")
-    return np.asarray(np.ldexp(parts, -np.frexp(largest)[1])).view(dwells.dtype)  # a power of two does not round
+    scaled = np.ldexp(parts, -np.frexp(largest)[1]).view(dwells.dtype)  # a power of two does not round
+    return scaled, energy(scaled, kept=2)
 
 
 def _divide_out(samples: Complex, symbols: Complex) -> Complex:
@@ -114,7 +118,7 @@ def _divide_out(samples: Complex, symbols: Complex) -> Complex:
     with np.errstate(over="ignore", invalid="ignore"):
         scaled = symbols / np.abs(symbols).max()
         divided = samples * (sent / np.where(sent, scaled, 1)).astype(samples.dtype)
-    divided = _in_safe_scale(divided, "the echo divided by symbols")
+    divided, _ = _in_safe_scale(divided, "the echo divided by symbols")
     if not sent.all():
         counts = np.maximum(sent.sum(axis=-1, keepdims=True), 1).astype(samples.real.dtype)
         divided = np.where(sent, divided, divided.sum(axis=-1, keepdims=True) / counts)

@@ -8,6 +8,8 @@ symbol p it contributes
 where τ_m is the antenna's time offset. The three factors are kept apart: no inner product needs the whole cube.
 """
 
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property, lru_cache
 
@@ -18,6 +20,7 @@ from echosift.model.phasors import Factors, Phasors
 from echosift.schemas.radio import Radio
 
 SINE, RANGE, VELOCITY = range(3)
+Point = tuple[float, float, float]
 _SWAY_LEFT = 1e-6
 _OFF_ZERO = 1e-8  # cells: nothing is left of a point at exactly zero velocity, but its limit is well defined
 
@@ -77,13 +80,14 @@ class Aperture:
 
     def without_sway(self, signals: Complex) -> Complex:
         """Mean-free signals (..., symbol) with the clutter's sway projected out."""
+        if not self.sway_basis.size:
+            return signals
         basis = self.sway_basis.astype(signals.dtype)
         return np.asarray(signals - (signals @ basis) @ basis.T)
 
     def without_clutter(self, signals: Complex) -> Complex:
         """Signals (..., symbol) with the whole clutter subspace projected out."""
-        mean_free = signals - signals.sum(axis=-1, keepdims=True) * (1 / self.symbol_count)
-        return self.without_sway(mean_free) if self.sway_basis.size else np.asarray(mean_free)
+        return self.without_sway(signals - signals @ self._mean_column)
 
     @cached_property
     def moving_dimension(self) -> int:
@@ -131,6 +135,11 @@ class Aperture:
         return np.asarray(4 * np.pi / self.radio.wavelength_m * (offsets - offsets.mean()))
 
     @cached_property
+    def is_staggered(self) -> bool:
+        """Whether the antennas are sampled at different times."""
+        return bool(self.lateness.any())
+
+    @cached_property
     def beam_sines(self) -> Real:
         return np.sin(np.radians(self.radio.beam_angles_deg or (0.0,)))
 
@@ -161,7 +170,7 @@ class Aperture:
         angles = np.pi / (self.beam_width or 1) * offsets
         below = np.sin(angles / count)
         above, at_peak = np.sin(angles), np.abs(below) < 1e-7
-        if at_peak.any():  # l'Hôpital
+        if np.count_nonzero(at_peak):  # l'Hôpital
             above, below = (
                 np.where(at_peak, np.cos(angles), above),
                 np.where(at_peak, np.cos(angles / count) / count, below),
@@ -170,62 +179,68 @@ class Aperture:
 
     def steering(self, points: Real) -> Factors:
         """The antenna, subcarrier and symbol factors (..., index) of points (..., 3); zero at unused indices."""
-        antenna, subcarrier, symbol = (phasors(points) for phasors in self._phasors)
-        return antenna * self.used[SINE], subcarrier * self.used[RANGE], symbol
+        return self.split(self._phasors(points) * self._all_used)
 
-    def antenna_steering(self, points: Real) -> Complex:
-        return np.asarray(self._phasors[SINE](points) * self.used[SINE])
+    def matched(self, points: Real) -> Factors:
+        """The conjugate factors in single precision, whose products with a dwell pick out the points."""
+        return self.split(self._phasors(-points).astype(np.complex64))
 
     def moving_steering(self, points: Real) -> Factors:
         """The factors of what clutter removal leaves of each point, each of unit length."""
-        points = points + self._off_zero
-        antenna, subcarrier, symbol = (phasors(points) for phasors in self._phasors)
+        antenna, subcarrier, symbol = self.split(self._phasors(points + self._off_zero) * self._unit_rows[0])
         tone = self.without_clutter(symbol)
         tone *= (np.vecdot(tone, tone).real[..., None] + 1e-300) ** -0.5
-        return antenna * self._unit_rows[SINE][0], subcarrier * self._unit_rows[RANGE][0], tone
+        return antenna, subcarrier, tone
 
-    def moving_steering_with_slopes(self, points: Real) -> Factors:
-        """The same factors, each with its derivative along its own coordinate: (..., 2, index)."""
-        points = points + self._off_zero
-        antenna, subcarrier, symbol = (
-            phasors(points)[..., None, :] * rows for phasors, rows in zip(self._phasors, self._unit_rows, strict=True)
-        )
-        tones = self.without_clutter(symbol)
-        tone, slope = tones[..., :1, :], tones[..., 1:, :]
-        tones *= (np.vecdot(tone, tone).real[..., None] + 1e-300) ** -0.5
-        slope -= tone * np.vecdot(tone, slope)[..., None]  # what lies along the tone changes only its amplitude
-        return antenna, subcarrier, tones
+    def moving_steering_with_slopes(self, points: Real) -> Complex:
+        """The same factors end to end, each with its derivative along its own coordinate: (..., 2, index)."""
+        pairs: Complex = self._phasors(points + self._off_zero)[..., None, :] * self._unit_rows
+        tones = self.without_clutter(pairs[..., -self.symbol_count :])
+        tone = tones[..., :1, :]
+        products = np.vecdot(tone, tones)[..., None]
+        squares = products[..., :1, :] + 1e-300
+        tones[..., 1:, :] -= tone * (products[..., 1:, :] / squares)  # what lies along the tone only scales it
+        np.multiply(tones, squares**-0.5, out=pairs[..., -self.symbol_count :])
+        return pairs
+
+    def split(self, joined: Complex) -> Factors:
+        """Factors that lie end to end, apart."""
+        first, last = self.antenna_count, -self.symbol_count
+        return joined[..., :first], joined[..., first:last], joined[..., last:]
 
     def separation(self, first: Real, second: Real) -> Real:
         """first − second, each coordinate wrapped to its nearest alias."""
         return nearest_alias(first - second, self.periods)
 
-    def unambiguous(self, points: Real, beam_sines: Real) -> Real:
-        """The aliases that reports use: the visible sine nearest the beam, range from zero, velocity about zero."""
-        centre = np.zeros(points.shape)
-        centre[..., SINE], centre[..., RANGE] = beam_sines, self.periods[RANGE] / 2
-        wrapped = centre + self.separation(points, centre)
-        sine = wrapped[..., SINE]
-        if not self.has_array:
-            sine[...] = points[..., SINE].clip(-1, 1)
-        elif (unseen := np.abs(sine) > 1).any():
-            other = sine - np.sign(sine) * self.periods[SINE]
-            sine[...] = np.where(unseen & (np.abs(other) <= 1), other, sine).clip(-1, 1)
-        return wrapped
+    def unambiguous(self, point: Sequence[float], beam_sine: float) -> Point:
+        """The alias that reports use: the visible sine nearest the beam, range from zero, velocity about zero."""
+        (sine, range_m, velocity), (sines, ranges, velocities) = point, self.periods.tolist()
+        if self.has_array:
+            sine = beam_sine + math.remainder(sine - beam_sine, sines)
+            if abs(sine) > 1 and abs(other := sine - math.copysign(sines, sine)) <= 1:
+                sine = other
+        range_m %= ranges
+        return min(max(sine, -1), 1), range_m * (range_m < ranges), math.remainder(velocity, velocities)
 
     @cached_property
-    def _phasors(self) -> list[Phasors]:
+    def _phasors(self) -> Phasors:
         rates = [np.outer(unit, slopes) for unit, slopes in zip(np.eye(3), self.slopes, strict=True)]
         rates[SINE][VELOCITY] = self.lateness
-        return [Phasors(each, evenly_spaced=axis != SINE) for axis, each in enumerate(rates)]
+        return Phasors(*rates)
 
     @cached_property
-    def _unit_rows(self) -> list[Complex]:
-        """(2, index) for each axis: what turns phasors into a factor of unit length, and into its derivative."""
-        return [
-            np.array([used, 1j * slopes * used]) / np.sqrt(used.sum())
-            for used, slopes in zip(self.used, self.slopes, strict=True)
-        ]
+    def _all_used(self) -> Complex:
+        return np.concatenate(self.used, dtype=complex)
+
+    @cached_property
+    def _unit_rows(self) -> Complex:
+        """(2, index): what turns phasors into factors of unit length, and into their derivatives."""
+        axes = zip(self.used, self.slopes, strict=True)
+        return np.hstack([np.array([used, 1j * slopes * used]) / np.sqrt(used.sum()) for used, slopes in axes])
+
+    @cached_property
+    def _mean_column(self) -> Complex:
+        return np.full((self.symbol_count, 1), 1 / self.symbol_count, complex)
 
     @cached_property
     def _off_zero(self) -> Real:

@@ -9,23 +9,29 @@ _BLOCK = 16
 
 
 class Phasors:
-    """Gives exp(j · points @ rates), for rates (coordinate, index) in radians per unit.
+    """Gives exp(j · points @ rates) along all three axes, end to end, for rates (coordinate, index) in radians a unit.
 
-    Exponentials are dear, so a long axis whose rates are evenly spaced is the outer product of two short ones.
+    Exponentials are dear, so in a large dwell each is the product of two from a short list. For that the rates along
+    the subcarriers and the symbols must be evenly spaced.
     """
 
-    def __init__(self, rates: Real, *, evenly_spaced: bool) -> None:
-        self._count = rates.shape[1]
-        in_blocks = evenly_spaced and self._count >= 4 * _BLOCK
-        self._coarse = 1j * rates[:, :: _BLOCK if in_blocks else 1]
-        self._fine = 1j * (rates[:, :_BLOCK] - rates[:, :1]) if in_blocks else None
+    def __init__(self, antenna: Real, subcarrier: Real, symbol: Real) -> None:
+        rates = np.hstack([antenna, subcarrier, symbol])
+        self._rates, self._pairs = 1j * rates, None
+        if rates.shape[1] >= 8 * _BLOCK:
+            columns = [np.zeros((3, 1)), antenna]
+            pairs = [(1 + index, 0) for index in range(antenna.shape[1])]
+            for axis in (subcarrier, symbol):
+                first, coarse = sum(each.shape[1] for each in columns), axis[:, ::_BLOCK]
+                columns += [coarse, axis[:, :_BLOCK] - axis[:, :1]]
+                pairs += [(first + k // _BLOCK, first + coarse.shape[1] + k % _BLOCK) for k in range(axis.shape[1])]
+            self._rates, self._pairs = 1j * np.hstack(columns), np.array(pairs).T.copy()
 
     def __call__(self, points: Real) -> Complex:
-        coarse: Complex = np.exp(points @ self._coarse)
-        if self._fine is None:
-            return coarse
-        blocks = coarse[..., None] * np.exp(points @ self._fine)[..., None, :]
-        return np.asarray(blocks.reshape(*coarse.shape[:-1], coarse.shape[-1] * _BLOCK)[..., : self._count])
+        phasors: Complex = np.exp(points @ self._rates)
+        if self._pairs is None:
+            return phasors
+        return np.asarray(phasors.take(self._pairs[0], axis=-1) * phasors.take(self._pairs[1], axis=-1))
 
 
 def superpose(amplitudes: Complex, factors: Factors) -> Complex:

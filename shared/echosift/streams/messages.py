@@ -47,7 +47,7 @@ def spec_of(array: Array) -> ArraySpec:
 def pack_arrays(arrays: Sequence[Array]) -> memoryview:
     """The arrays' bytes, end to end. One contiguous array is not copied."""
     views = [np.ascontiguousarray(array).reshape(-1).view(np.uint8) for array in arrays]
-    return (views[0] if len(views) == 1 else np.concatenate(views)).data
+    return (views[0] if len(views) == 1 else np.concatenate([np.empty(0, np.uint8), *views])).data
 
 
 def unpack_arrays(specs: Sequence[ArraySpec], data: bytes) -> list[Array]:

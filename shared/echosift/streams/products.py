@@ -61,6 +61,8 @@ def _encode(value: Any, hint: Any, arrays: list[Array]) -> Any:
         return _aperture_text(value)
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
         return {name: _encode(getattr(value, name), inner, arrays) for name, inner in _hints(hint).items()}
+    if isinstance(value, tuple):
+        return [_encode(each, get_args(hint)[0], arrays) for each in value]
     return value
 
 
@@ -71,7 +73,7 @@ def _decode(value: Any, hint: Any, arrays: list[Array]) -> Any:
         return _aperture_of(value)
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
         return hint(**{name: _decode(value[name], inner, arrays) for name, inner in _hints(hint).items()})
-    return tuple(value) if isinstance(value, list) else value
+    return tuple(_decode(each, get_args(hint)[0], arrays) for each in value) if isinstance(value, list) else value
 
 
 _hints = cache(get_type_hints)

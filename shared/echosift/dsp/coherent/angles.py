@@ -4,7 +4,9 @@ A transmit array that is wider than the receive array has the sharper view, but 
 pattern is the described one. So the fit is tested, and the receive array's angle stands wherever it fails.
 """
 
+import math
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 from scipy.special import chdtri
@@ -28,7 +30,7 @@ class Sighting:
 
     beam_sines: Real
     sines: Real
-    drifts: Real
+    drifts: Real | None
     magnitudes: Real
     noise: Real  # the variance of each complex amplitude
     best: int
@@ -37,59 +39,72 @@ class Sighting:
 
 def refine_sine(aperture: Aperture, seen: Sighting) -> tuple[float, float]:
     """The mover's sine at the time of its best dwell, and the deviation of that."""
-    width, start = aperture.beam_width, (float(seen.sines[seen.best]), seen.sine_std)
+    width, start = aperture.beam_width, (seen.sines.item(seen.best), seen.sine_std)
     if not aperture.has_scan:
         return start
     if not aperture.has_array:
         start = _centroid(aperture, seen)
     if width is None:
         return start
-    off_axis = seen.sines - seen.beam_sines + (start[0] - seen.sines[seen.best])
+    off_axis = seen.sines - seen.beam_sines + (start[0] - seen.sines.item(seen.best))
     distances = np.abs(off_axis)
-    near = distances.argsort()[:_MOST_BEAMS]
-    near = near[distances[near] <= 2 * FIT_WIDTHS * width + start[1]]
+    near = distances.argsort()[: min(np.count_nonzero(distances <= 2 * FIT_WIDTHS * width + start[1]), _MOST_BEAMS)]
     if len(near) < 2 or seen.best not in near.tolist():
         return start
 
     # The posterior over a grid of shifts, which copes with the mirror image that magnitudes allow near a beam's axis.
-    snr = seen.magnitudes[seen.best] ** 2 / seen.noise[seen.best]
+    snr = seen.magnitudes.item(seen.best) ** 2 / seen.noise.item(seen.best)
     finest = 0.3 * width / max(snr, 1) ** 0.5
     span = min(_SPAN_STDS * start[1], 2 * width)
     half = int(min(max(span / finest * 1.5, _FEWEST_NODES), _MOST_NODES)) // 2
-    shifts, spacing = np.arange(-half, half + 1) / half * span, span / half
-    magnitudes, noise, drift = seen.magnitudes[near], seen.noise[near], seen.drifts[near]
-    drifts = _DRIFT_NODES if np.abs(drift).max() > 0.3 * finest else np.zeros(1)
+    spacing = span / half
+    shifts = np.arange(-half, half + 1.0) * spacing
     # A grating lobe is taken as the main one, because its 0/0 would magnify the rounding.
-    lobe_offsets = nearest_alias(off_axis[near], width * (aperture.radio.tx_elements or 1))
-    offsets = lobe_offsets + drifts[:, None] * drift + shifts[:, None, None]
-    gains = np.abs(aperture.transmit_pattern(offsets.astype(np.float32 if snr < _SINGLE_SNR else float))).astype(float)
-    # What the grid is too coarse to follow counts as noise.
-    coarse = spacing**2 * (len(shifts) == _MOST_NODES) + (0.25 * drift) ** 2 * (np.abs(drift) > 4 * finest)
-    weights = 1 / (noise + coarse * ((magnitudes.max() / width) ** 2 / 3))
-    misfit = _misfit(gains.reshape(-1, len(near)), magnitudes, noise, weights).reshape(len(shifts), -1)
-    excess = misfit.min() / chdtri(max(len(near) - 2, 1), _MISFIT_RISK)
+    offsets = shifts[:, None] + nearest_alias(off_axis[near], width * (aperture.radio.tx_elements or 1))
+    prior = np.square(shifts / start[1])[:, None]
+    coarse: float | Real = spacing**2 * (len(shifts) == _MOST_NODES)  # what the grid cannot follow counts as noise
+    if seen.drifts is not None and np.abs(drift := seen.drifts[near]).max() > 0.3 * finest:
+        offsets = (offsets[:, None] + _DRIFT_NODES[:, None] * drift).reshape(-1, len(near))
+        prior, coarse = prior + _DRIFT_NODES**2, coarse + (0.25 * drift) ** 2 * (np.abs(drift) > 4 * finest)
+    gains = aperture.transmit_pattern(offsets.astype(np.float32 if snr < _SINGLE_SNR else float))
+    magnitudes, noise = seen.magnitudes[near], seen.noise[near]
+    weights = 2 / (noise + coarse * ((max(magnitudes.tolist()) / width) ** 2 / 3))
+    misfit = _misfit(np.abs(gains, dtype=float), magnitudes, noise, weights).reshape(prior.shape)
+    closest = int(misfit.argmin())
+    excess = misfit.item(closest) / _most_misfit(len(near))
     if excess > 1:
         if aperture.has_array:
             return start
         misfit /= excess * len(near)  # there is nothing better to fall back on
-    cost = misfit + (shifts[:, None] / start[1]) ** 2 + drifts**2
-    posterior = np.exp((cost.min() - cost) / 2).sum(axis=1)
-    posterior /= posterior.sum()
-    shift = posterior @ shifts
-    if aperture.has_array and abs(shift) > 0.7 * span and misfit.min(axis=1).argmin() in (0, 2 * half):
+    cost = misfit + prior
+    posterior = np.exp(0.5 * (cost.item(cost.argmin()) - cost)).sum(axis=1)
+    total, first, second = _moments(half).dot(posterior).tolist()
+    shift = spacing * first / total
+    if aperture.has_array and abs(shift) > 0.7 * span and closest // len(misfit[0]) in (0, 2 * half):
         return start
     if abs(shift) > _DISAGREEMENT_STDS * start[1]:
         return start
-    spread = posterior @ (shifts - shift) ** 2 + spacing**2 / 12 * (posterior.max() > 0.9)
-    return start[0] + float(shift), float(np.sqrt(spread))
+    spread = second / total - (first / total) ** 2 + (posterior.item(posterior.argmax()) > 0.9 * total) / 12
+    return start[0] + shift, spacing * math.sqrt(spread)
 
 
 def _misfit(gains: Real, magnitudes: Real, noise: Real, weights: Real) -> Real:
     """The χ² of the magnitudes against each row of gains, at the scale that fits best."""
     squares = gains * gains
-    scales = (gains @ (weights * magnitudes)) / (squares @ weights + 1e-300)
-    expected = np.sqrt(scales[:, None] ** 2 * squares + noise / 2)  # noise lifts a weak magnitude
-    return np.asarray((magnitudes - expected) ** 2 @ (2 * weights))
+    scales = gains.dot(weights * magnitudes) / (squares.dot(weights) + 1e-300)
+    expected = np.sqrt((scales * scales)[:, None] * squares + 0.5 * noise)  # noise lifts a weak magnitude
+    return np.asarray(np.square(magnitudes - expected).dot(weights))
+
+
+@cache
+def _most_misfit(beam_count: int) -> float:
+    return float(chdtri(max(beam_count - 2, 1), _MISFIT_RISK))
+
+
+@cache
+def _moments(half: int) -> Real:
+    """The powers 0 to 2 of each node's number."""
+    return np.arange(-half, half + 1.0) ** np.arange(3)[:, None]
 
 
 def _centroid(aperture: Aperture, seen: Sighting) -> tuple[float, float]:

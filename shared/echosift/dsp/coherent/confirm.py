@@ -1,11 +1,11 @@
 """The third stage: the GLR test."""
 
-import numpy as np
+import math
 
-from echosift.arrays import Mask
 from echosift.dsp import coverage
-from echosift.dsp.coherent.estimate import CoherentEstimates
+from echosift.dsp.coherent.estimate import CoherentEstimates, Mover
 from echosift.dsp.findings import Findings, limit_warning, unlit_warning
+from echosift.dsp.objects import Finding
 from echosift.dsp.region import region_of
 from echosift.model.aperture import RANGE, SINE, VELOCITY
 
@@ -20,52 +20,53 @@ _DOMINANT = 10.0
 
 def confirm(estimates: CoherentEstimates) -> Findings:
     """Keep the movers inside the search region whose energy passes the threshold for the pfa asked."""
-    aperture, points, beams = estimates.aperture, estimates.points, estimates.beams
-    region, dimension = region_of(aperture), aperture.moving_dimension - max(len(points) - 1, 0)
-    glrs, snrs = estimates.explained / estimates.noise, estimates.energies / estimates.noise
-    # Seen from inside a sector, the energy that the look misses counts as noise.
-    in_sector = glrs * estimates.in_sector / (1 + glrs * (1 - estimates.in_sector) / (dimension - 1))
-    # Restless clutter has heavier tails than noise, so the threshold rises beside zero Doppler.
-    cells = np.abs(points[:, VELOCITY]) / aperture.cells[VELOCITY]
-    margin = 1 + estimates.restless * _RESTLESS_MARGIN / (1 + (cells / _SLOW_CELLS) ** 4)
-    passed = (in_sector > margin * region.threshold(dimension)) | (glrs > margin * region.unlit_threshold(dimension))
-    passed &= region.contains(points)
-    drift = passed & _is_drift(estimates)
-    kept = np.flatnonzero(passed & ~drift)
+    aperture = estimates.aperture
+    passed = [mover for mover in estimates.movers if _passes(estimates, mover)]
+    kept = [mover for mover in passed if not _is_drift(estimates, mover)]
 
     warnings = list(estimates.warnings)
-    if estimates.restless and estimates.limited and drift.sum() >= _MANY_DRIFTS:
+    if estimates.restless and estimates.limited and len(passed) - len(kept) >= _MANY_DRIFTS:
         warnings.append("much of the clutter sways: set clutter_speed_mps to the speed that it reaches")
     if estimates.limited:
         warnings.append(limit_warning(aperture))
-    for row in kept[np.argsort(-snrs[kept])[:1]]:
-        place = beams[[row]], points[[row], SINE], estimates.stds[[row], SINE]
-        if estimates.in_sector[row] < _UNLIT_SHARE and not coverage.is_lit(aperture, *place)[0]:
-            warnings.append(unlit_warning(points[row, SINE], beams[row]))
-    return Findings(
-        aperture,
-        tuple(warnings),
-        beams[kept],
-        points[kept],
-        estimates.stds[kept],
-        estimates.energies[kept],
-        snrs[kept],
-        glrs[kept],
-    )
+    top = max(kept, key=lambda mover: mover.energy / mover.noise, default=None)
+    if (
+        top
+        and top.in_sector < _UNLIT_SHARE
+        and not coverage.is_lit(aperture, top.beam, top.point[SINE], top.stds[SINE])
+    ):
+        warnings.append(unlit_warning(top.point[SINE], top.beam))
+    points = [
+        Finding(each.beam, each.point, each.stds, each.energy, each.energy / each.noise, each.explained / each.noise)
+        for each in kept
+    ]
+    return Findings(aperture, tuple(warnings), points)
 
 
-def _is_drift(estimates: CoherentEstimates) -> Mask:
-    """Slow points that a change of the static echo in the same place explains as well as a mover does.
+def _passes(estimates: CoherentEstimates, mover: Mover) -> bool:
+    aperture, glr = estimates.aperture, mover.explained / mover.noise
+    region, dimension = region_of(aperture), aperture.moving_dimension - len(estimates.movers) + 1
+    # Seen from inside a sector, the energy that the look misses counts as noise.
+    in_sector = glr * mover.in_sector / (1 + glr * (1 - mover.in_sector) / (dimension - 1))
+    # Restless clutter has heavier tails than noise, so the threshold rises beside zero Doppler.
+    cells = abs(mover.point[VELOCITY]) / aperture.cells.item(VELOCITY)
+    margin = 1 + estimates.restless * _RESTLESS_MARGIN / (1 + (cells / _SLOW_CELLS) ** 4)
+    high = in_sector > margin * region.threshold(dimension) or glr > margin * region.unlit_threshold(dimension)
+    return high and region.contains(mover.point)
+
+
+def _is_drift(estimates: CoherentEstimates, mover: Mover) -> bool:
+    """Whether a change of the static echo in the same place explains a slow point as well as a mover does.
 
     Where the scene's clutter is restless, that is any that is weaker than the static echo, by a margin that grows
     with speed. Elsewhere it must be far weaker, and either its velocity may be zero or it lies on the transmitter's
     leakage: that is at zero range or outshines all other clutter, so the rest of the scene cannot vouch for its
     steadiness.
     """
-    aperture, speeds = estimates.aperture, np.abs(estimates.points[:, VELOCITY])
-    ranges = np.abs(aperture.separation(estimates.points, np.zeros(3))[:, RANGE])
-    leakage = (ranges < aperture.cells[RANGE]) | (estimates.clutter > _DOMINANT * estimates.other_clutter)
-    cells = speeds / aperture.cells[VELOCITY]
-    doubtful = (leakage & (cells < _SLOW_CELLS)) | (speeds < 3 * estimates.stds[:, VELOCITY])
-    restless_share = estimates.restless / np.maximum(cells / _RESTLESS_CELLS, 1) ** 4 * (cells < _SLOW_CELLS)
-    return np.asarray(estimates.energies < np.maximum(doubtful * _DRIFT_SHARE, restless_share) * estimates.clutter)
+    aperture, speed = estimates.aperture, abs(mover.point[VELOCITY])
+    at_zero = abs(math.remainder(mover.point[RANGE], aperture.radio.max_range_m)) < aperture.cells.item(RANGE)
+    leakage = at_zero or mover.clutter > _DOMINANT * mover.other_clutter
+    cells = speed / aperture.cells.item(VELOCITY)
+    doubtful = (leakage and cells < _SLOW_CELLS) or speed < 3 * mover.stds[VELOCITY]
+    restless_share = (estimates.restless and cells < _SLOW_CELLS) / max(cells / _RESTLESS_CELLS, 1) ** 4
+    return bool(mover.energy < max(doubtful * _DRIFT_SHARE, restless_share) * mover.clutter)

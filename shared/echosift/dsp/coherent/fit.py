@@ -5,19 +5,21 @@ every step. All inner products between steering vectors are products of three sh
 """
 
 from dataclasses import dataclass
-from functools import cache
+from functools import lru_cache
 
 import numpy as np
 
 from echosift.arrays import Complex, Index, Mask, Real, as_real_matrix, times
-from echosift.dsp.coherent.paths import Paths
+from echosift.dsp.coherent.paths import Paths, prior_precision
 from echosift.dsp.sweep import Dwells
+from echosift.model.aperture import Aperture
 from echosift.model.phasors import Factors, superpose
 
 OVERLAPPING = 1.25  # the inflation from which two movers share an echo
 COLLAPSED = 12.0  # the inflation of two movers about 0.16 of a cell apart, which are taken for one
 _MAX_STEPS = 20
 _SETTLED = 0.5  # a step that gains less log-likelihood than this for each mover is taken as the last
+_NEGLIGIBLE = 1.0  # a last step that gains less than this in all leaves the echoes as they were
 _HOPELESS = 150.0  # a true pair that is barely resolved can overshoot to an inflation of 70 on its way
 _CRAWL = 0.25  # of the last step's gain
 _LITTLE = 0.03  # of the gain so far, and of the residual
@@ -25,8 +27,6 @@ _LONGEST_STEP_CELLS = 0.3
 _SEEN = 6.0  # below this SNR a dwell would add more noise than information about a mover
 _RIDGE = 1e-12
 _ROUNDING = 1e-6  # of a dwell's energy, in single precision
-# Which factor is differentiated, for the steering vector itself and then its slopes along sine, range and velocity.
-_ORDERS = np.eye(4, 3, k=-1, dtype=int)
 
 
 @dataclass(frozen=True)
@@ -49,14 +49,19 @@ class Fit:
 
 @dataclass(frozen=True)
 class _Linearised:
-    """Inner products of the steering vectors and their slopes, ordered (kind, mover), with each other and the data."""
+    """Inner products with each other and the data: of every steering vector, and then of the slopes (mover, axis)."""
 
     gram: Complex
     matches: Complex
+    pairs: Complex  # the factors and their slopes
     jacobian: Real
+    inverse: Complex  # of the steering vectors' own products
+    amplitudes: Complex  # (dwell, mover)
+    snrs: Real  # likewise
+    inflation: Real  # (dwell or 1, mover)
+    apart: bool  # no movers overlap
     noise: Real
-    snrs: Real  # (dwell, mover)
-    inflation: Real  # likewise
+    rounded: bool  # in some dwell, rounding hides the noise
 
 
 def fit_paths(dwells: Dwells, paths: Paths, most_steps: int) -> Fit:
@@ -68,13 +73,12 @@ def fit_paths(dwells: Dwells, paths: Paths, most_steps: int) -> Fit:
     dimension = dwells.aperture.moving_dimension
     state = _linearise(dwells, paths)
     step, gain, covariance = _newton_step(dwells, paths, state)
-    steps, gained, crawling = 0, 0.0, False
+    steps, gained, crawling, stale = 0, 0.0, False, False
     while steps < min(most_steps, _MAX_STEPS):
         trial = Paths(paths.parameters + step, paths.times_s)
         # Between movers that overlap the likelihood has long flat valleys, so small steps there prove less.
-        apart = state.inflation.max() < OVERLAPPING
-        if gain < (_SETTLED if apart else _SETTLED / 20) * len(paths) or (apart and crawling):
-            paths = trial
+        if gain < (_SETTLED if state.apart else _SETTLED / 20) * len(paths) or (state.apart and crawling):
+            paths, stale = trial, gain > _NEGLIGIBLE or state.rounded or not state.apart
             break
         steps, last_gain = steps + 1, gain
         tried = _linearise(dwells, trial)
@@ -85,113 +89,125 @@ def fit_paths(dwells: Dwells, paths: Paths, most_steps: int) -> Fit:
         paths, state, gained = trial, tried, gained + won
         step, gain, covariance = _newton_step(dwells, paths, state)
         crawling = _CRAWL * last_gain < gain < _LITTLE * min(gained, dimension)
-        if (state.inflation[state.snrs.argmax(axis=0), np.arange(len(paths))] > _HOPELESS).any():
+        if not state.apart and _is_hopeless(state):
             break
     points = paths.points(dwells)
-    antenna, subcarrier, tone = factors = dwells.aperture.moving_steering(points)
-    matches = _correlate(dwells.moving, antenna[:, :, None], subcarrier[:, :, None], tone[:, :, None])
-    amplitudes, inflation = _solve(_gram(antenna) * _gram(subcarrier) * _gram(tone), matches[..., 0, 0, 0])
-    points = points.repeat(len(amplitudes) // len(points), axis=0)
-    energies = np.abs(amplitudes) ** 2
+    factors, amplitudes, inflation = dwells.aperture.split(state.pairs[:, :, 0]), state.amplitudes, state.inflation
+    if stale:
+        antenna, subcarrier, tone = factors = dwells.aperture.moving_steering(points)
+        matches = _correlate(dwells.moving, *(each.conj()[:, :, None] for each in factors))
+        gram = (antenna.conj() @ antenna.mT) * (subcarrier.conj() @ subcarrier.mT) * (tone.conj() @ tone.mT)
+        _, amplitudes, inflation = _solve(gram, matches)
+    points, inflation = (each.repeat(len(amplitudes) // len(each), axis=0) for each in (points, inflation))
+    energies = np.square(np.abs(amplitudes))
     return Fit(paths, points, factors, amplitudes, energies, inflation, covariance, state.jacobian, state.noise, steps)
 
 
+def _is_hopeless(state: _Linearised) -> bool:
+    rows = state.snrs.argmax(axis=0) % len(state.inflation)
+    return bool(state.inflation[rows, np.arange(len(rows))].max() > _HOPELESS)
+
+
 def _correlate(moving: Complex, antenna: Complex, subcarrier: Complex, tone: Complex) -> Complex:
-    """From factors (dwell, mover, variant, index) to (dwell, mover, tone, antenna, subcarrier) by their variants."""
+    """From conjugate factors (dwell, mover, variant, index) to each dwell's matches, in order of mover and then of the
+    tone's, the antenna's and the subcarrier's variant."""
     count, antennas, subcarriers, symbols = moving.shape
     _, movers, variants, _ = tone.shape
-    tones = as_real_matrix(tone.conj().reshape(-1, movers * variants, symbols).mT)
+    tones = as_real_matrix(tone.reshape(-1, movers * variants, symbols).mT)
     gated = np.ascontiguousarray(times(moving.reshape(count, -1, symbols), tones).mT)
-    gated = gated.reshape(count, movers, -1, subcarriers) @ subcarrier.astype(np.complex64).conj().mT
-    return np.asarray(antenna.conj()[:, :, None] @ gated.reshape(count, movers, variants, antennas, -1))
+    gated = gated.reshape(count, movers, -1, subcarriers) @ subcarrier.astype(np.complex64).mT
+    return np.asarray(antenna[:, :, None] @ gated.reshape(count, movers, variants, antennas, -1)).reshape(count, -1)
 
 
-def _gram(vectors: Complex) -> Complex:
-    return np.asarray(vectors.conj() @ vectors.mT)
-
-
-def _solve(gram: Complex, matches: Complex) -> tuple[Complex, Real]:
-    """The amplitudes (dwell, mover) and their inflation."""
-    inverse = np.linalg.inv(gram + _RIDGE * _identity(gram.shape[-1]))
-    inflation = np.abs(inverse.diagonal(axis1=1, axis2=2)).repeat(len(matches) // len(gram), axis=0)
-    return (inverse @ matches[..., None])[..., 0], inflation
+def _solve(gram: Complex, matches: Complex) -> tuple[Complex, Complex, Real]:
+    """The inverse, the amplitudes (dwell, mover) and their inflation."""
+    inverse = np.linalg.inv(gram + _ridge(gram.shape[-1]))
+    return inverse, np.matvec(inverse, matches), np.abs(inverse.diagonal(axis1=1, axis2=2))
 
 
 def _linearise(dwells: Dwells, paths: Paths) -> _Linearised:
-    count, dimension = len(paths), dwells.aperture.moving_dimension
+    aperture, count = dwells.aperture, len(paths)
     points, jacobian = paths.points_with_jacobian(dwells)
-    pairs = dwells.aperture.moving_steering_with_slopes(points)
-    products = _correlate(dwells.moving, *pairs)
-    matches = products[:, :, _ORDERS[:, 2], _ORDERS[:, 0], _ORDERS[:, 1]].mT.reshape(-1, 4 * count)
+    pairs = aperture.moving_steering_with_slopes(points)
+    conjugates, (wanted, *entries) = pairs.conj(), _layout(count)
+    matches = _correlate(dwells.moving, *aperture.split(conjugates)).take(wanted, axis=1)
+    lefts, rights = (aperture.split(each.reshape(len(pairs), 2 * count, -1)) for each in (conjugates, pairs))
     antenna, subcarrier, tone = (
-        _gram(pair.reshape(len(pair), 2 * count, -1)).take(rows, axis=2).take(rows, axis=1)
-        for pair, rows in zip(pairs, _variant_rows(count), strict=True)
+        (left @ right.mT).reshape(len(pairs), -1).take(own, axis=1)
+        for left, right, own in zip(lefts, rights, entries, strict=True)
     )
     gram = antenna * subcarrier * tone
-    amplitudes, inflation = _solve(gram[:, :count, :count], matches[:, :count])
-    left = np.maximum(dwells.energies - np.vecdot(matches[:, :count], amplitudes).real, _ROUNDING * dwells.energies)
-    noise = np.maximum(left / max(dimension - count, 1), dwells.least_noise)
-    return _Linearised(gram, matches, jacobian, noise, np.abs(amplitudes) ** 2 / noise[:, None], inflation)
+    inverse, amplitudes, inflation = _solve(gram[:, :count, :count], matches[:, :count])
+    freedom = max(aperture.moving_dimension - count, 1)
+    measured = (dwells.energies - np.vecdot(matches[:, :count], amplitudes).real) / freedom
+    noise = np.maximum(np.maximum(measured, _ROUNDING / freedom * dwells.energies), dwells.least_noise)
+    snrs = np.square(np.abs(amplitudes)) / noise[:, None]
+    apart, rounded = not np.count_nonzero(inflation >= OVERLAPPING), bool(np.count_nonzero(noise > measured))
+    return _Linearised(gram, matches, pairs, jacobian, inverse, amplitudes, snrs, inflation, apart, noise, rounded)
 
 
 def _newton_step(dwells: Dwells, paths: Paths, state: _Linearised) -> tuple[Real, float, Real]:
     """The step (mover, parameter), the gain in log-likelihood that it promises, and each mover's covariance."""
     count, size = paths.parameters.shape
     seen = state.snrs >= np.minimum(state.snrs.max(axis=0), _SEEN)
-    rows = seen.any(axis=1).nonzero()[0]
-    gradient, fisher = _information(state, rows, seen[rows])
-
-    # From each dwell's points to the parameters, ordered (mover, parameter).
-    cells, jacobian = dwells.aperture.cells, state.jacobian
-    if paths.moves:
-        jacobian = jacobian[rows]
-        chain = (jacobian.swapaxes(1, 2)[:, :, :, None] * _identity(count)[:, :, None]).reshape(
-            len(rows), 3 * count, -1
-        )
+    gradient, fisher = _information(state, seen)
+    if paths.moves:  # from each dwell's points to the parameters
+        chain = (state.jacobian[:, :, :, None] * np.eye(count)[:, None, :, None]).reshape(len(seen), 3 * count, -1)
         stacked = chain.reshape(-1, count * size)
         gradient, fisher = gradient.ravel() @ stacked, stacked.T @ (fisher @ chain).reshape(stacked.shape)
     else:
-        gradient = gradient.sum(axis=0).reshape(3, count).T.ravel()
-        fisher = fisher.sum(axis=0).reshape(3, count, 3, count).transpose(1, 0, 3, 2).reshape(3 * count, -1).copy()
+        gradient, fisher = gradient.sum(axis=0), fisher.sum(axis=0)
 
-    prior = paths.prior_precision(dwells.aperture)
-    gradient = gradient - (prior * paths.parameters).ravel()
-    diagonal = fisher.reshape(-1)[:: count * size + 1].reshape(count, size)
-    diagonal += prior + _RIDGE * np.abs(diagonal)
-    # No point is less certain than a cell, which also settles what the data cannot: one antenna's angle.
-    diagonal[:, :3] += cells**-2
-    covariance = np.linalg.inv(fisher)
-    step = (covariance @ gradient).reshape(count, size)
-    lengths = (np.abs(jacobian @ step[:, :, None])[..., 0] / cells).max(axis=-1) * seen[rows]
-    shrink = _LONGEST_STEP_CELLS / lengths.max(axis=0, initial=_LONGEST_STEP_CELLS)
-    blocks = covariance.reshape(count, size, count, size).diagonal(axis1=0, axis2=2).transpose(2, 0, 1)
-    return step * shrink[:, None], float(gradient @ step.ravel()) / 2, blocks
+    prior, scale, least = _priors(dwells.aperture, count, size)
+    gradient -= prior * paths.parameters.ravel()
+    covariance = np.linalg.inv(fisher * scale + least)
+    step = covariance.dot(gradient)
+    gain, step = float(gradient.dot(step)) / 2, step.reshape(count, size)
+    moves = np.matvec(state.jacobian, step) * seen[..., None] if paths.moves else step[None]
+    lengths = np.abs(moves / dwells.aperture.cells)
+    if np.count_nonzero(lengths > _LONGEST_STEP_CELLS):
+        step *= _LONGEST_STEP_CELLS / lengths.max(axis=(0, 2), initial=_LONGEST_STEP_CELLS)[:, None]
+    return step, gain, covariance.reshape(count, size, count, size).diagonal(axis1=0, axis2=2).transpose(2, 0, 1)
 
 
-def _information(state: _Linearised, rows: Index, seen: Mask) -> tuple[Real, Real]:
-    """The gradient and the Fisher matrix over the points (axis, mover) of some dwells, with the amplitudes eliminated.
+def _information(state: _Linearised, seen: Mask) -> tuple[Real, Real]:
+    """Each dwell's gradient and Fisher matrix over the points (mover, axis), with the amplitudes eliminated.
 
-    Each mover is left out of the dwells that do not see it.
+    A dwell says nothing of a mover that it does not see. Nor may that mover's amplitude blur a neighbour there.
     """
-    count = seen.shape[1]
-    gram, matches = state.gram if len(state.gram) == 1 else state.gram[rows], state.matches[rows]
-    own = gram[:, :count] * seen[:, :, None]
-    square = own[:, :, :count] * seen[:, None] + (~seen + _RIDGE)[:, :, None] * _identity(count)
-    cross = own[:, :, count:]
-    solved = np.linalg.solve(square, np.concatenate([(matches[:, :count] * seen)[..., None], cross], axis=2))
-    explained = cross.conj().mT @ solved
-    amplitudes = np.concatenate([solved[:, :, 0]] * 3, axis=1)
-    weights = amplitudes.conj() * (2 / state.noise[rows, None])
-    gradient = (weights * (matches[:, count:] - explained[:, :, 0])).real
-    return gradient, (weights[:, :, None] * (gram[:, count:, count:] - explained[:, :, 1:]) * amplitudes[:, None]).real
+    count, gram, inverse, amplitudes = seen.shape[1], state.gram, state.inverse, state.amplitudes
+    if not state.apart and not seen.all():
+        both = seen[:, :, None] & seen[:, None]
+        inverse, amplitudes, _ = _solve(
+            np.where(both, gram[:, :count, :count], np.eye(count)), state.matches[:, :count] * seen
+        )
+        inverse *= both
+    cross = gram[:, count:, :count]
+    left = state.matches[:, count:] - np.matvec(cross, amplitudes)
+    reduced = gram[:, count:, count:] - cross @ (inverse @ gram[:, :count, count:])
+    amplitudes = (amplitudes * seen).repeat(3, axis=1)
+    weights = amplitudes.conj() * (2 / state.noise)[:, None]
+    return (weights * left).real, (weights[:, :, None] * reduced * amplitudes[:, None]).real
 
 
-@cache
-def _variant_rows(count: int) -> list[Index]:
-    """For each axis, where the vectors (kind, mover) lie among its factors (mover, variant)."""
-    return [(2 * np.arange(count) + orders[:, None]).ravel() for orders in _ORDERS.T]
+@lru_cache(maxsize=256)
+def _priors(aperture: Aperture, count: int, size: int) -> tuple[Real, Real, Real]:
+    """The parameters' prior precision about zero, and a factor and a term that make the Fisher matrix invertible."""
+    prior = np.tile(prior_precision(aperture)[:size], count)
+    # No point is less certain than a cell, which also settles what the data cannot: one antenna's angle.
+    within_a_cell = np.tile(np.pad(aperture.cells**-2, (0, size - 3)), count)
+    return prior, 1 + _ridge(count * size), np.diag(prior + within_a_cell)
 
 
-@cache
-def _identity(count: int) -> Mask:
-    return np.eye(count, dtype=bool)
+@lru_cache(maxsize=32)
+def _layout(count: int) -> list[Index]:
+    """Where each vector's match lies among `_correlate`'s, and then each pair's product among each axis's."""
+    movers = np.concatenate([np.arange(count), np.arange(count).repeat(3)])
+    variants = np.hstack([np.zeros((3, count), int), np.tile(np.eye(3, dtype=int), count)])  # (axis, vector)
+    rows = 2 * movers + variants
+    return [8 * movers + np.array([2, 1, 4]) @ variants, *(2 * count * rows[:, :, None] + rows[:, None])]
+
+
+@lru_cache(maxsize=64)
+def _ridge(count: int) -> Real:
+    return _RIDGE * np.eye(count)

@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
+from itertools import accumulate
 
 import numpy as np
 import scipy.fft
 
-from echosift.arrays import Complex, Index, Real, as_real_matrix, times
+from echosift.arrays import MATRIX_LIMIT, Complex, Index, Real, as_left_matrix, as_real_matrix, left_times, times
 from echosift.dsp import coverage
+from echosift.dsp.sweep import symbol_mean
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
 
 _CELLS_AT_ONCE = 2**18
-_MATRIX_LIMIT = 64  # up to this length a matrix product beats an FFT
 
 
 class Grid:
@@ -27,6 +28,8 @@ class Grid:
         self.ranges = np.arange(self.shape[0]) * self.steps[0]
         # Half a step off zero, where clutter removal leaves nothing.
         self.velocities = (np.arange(self.shape[1]) + 0.5 - self.shape[1] / 2) * self.steps[1]
+        self._sizes, self._half_step = np.array(self.shape), np.array([0, 0.5])
+        self._corner = np.array([0, -aperture.periods[VELOCITY] / 2])
 
         count = aperture.symbol_count
         cycles = self.velocities * aperture.cycles[VELOCITY]
@@ -36,15 +39,15 @@ class Grid:
         kept = count - (np.abs(np.fft.fft(shifted, self.shape[1])) ** 2).sum(axis=0)
         self._doppler_scale = (np.maximum(kept, 1e-7 * count) * aperture.channel_count) ** -0.5
         self._doppler_matrix = self._range_matrix = None
-        if count <= _MATRIX_LIMIT:
+        if count <= MATRIX_LIMIT:
             tones = np.exp(-2j * np.pi * np.outer(np.arange(count), cycles))
             self._doppler_matrix = as_real_matrix(aperture.without_clutter(tones.T).T * self._doppler_scale)
-        if aperture.subcarrier_count <= _MATRIX_LIMIT:
-            self._range_matrix = np.exp(-1j * np.outer(self.ranges, aperture.slopes[RANGE])).astype(np.complex64)
-        self._late = bool(aperture.lateness.any())
+        if aperture.subcarrier_count <= MATRIX_LIMIT:
+            self._range_matrix = as_left_matrix(np.exp(-1j * np.outer(self.ranges, aperture.slopes[RANGE])))
+        self._late = aperture.is_staggered
         self._lateness = np.exp(-1j * aperture.lateness[:, None, None] * self.velocities).astype(np.complex64)
         self._first_sines = np.array([sines[0] for sines in self.sines])
-        self._first_weights = self._weights(self._first_sines)
+        self._first_weights = self._weights(self._first_sines)[:, None]
 
         widest = (np.ptp(coverage.sectors(aperture), axis=-1) / self.look_counts).max()
         self.angle_loss = float(receive_loss(aperture, np.array(widest / 2)))  # between two looks, at worst
@@ -56,18 +59,32 @@ class Grid:
         rows = np.repeat(np.arange(len(beams)), self.look_counts[beams])
         return rows, np.concatenate([self.sines[beam] for beam in beams])
 
-    def maps(self, moving: Complex, beams: Index) -> Iterator[tuple[Index, Real]]:
-        """Yields (the numbers of some `looks`, their maps (look, range, velocity)), in order, in bounded pieces."""
+    def places(self, cells: Real) -> Real:
+        """The unambiguous ranges and velocities (..., 2) of cells, whole or not."""
+        return np.asarray((cells + self._half_step) % self._sizes * self.steps + self._corner)
+
+    def cells(self, places: Real) -> Index:
+        """The nearest cells (..., 2) to ranges and velocities."""
+        return np.asarray(np.rint((places - self._corner) / self.steps - self._half_step).astype(int) % self._sizes)
+
+    def maps(self, moving: Complex, beams: Index) -> Iterator[tuple[slice, Real]]:
+        """Yields (the numbers of some `looks`, their maps (look, range, velocity)), in order, in bounded pieces.
+
+        Dwells may be mixed: the Doppler transform takes out their mean.
+        """
         at_once = max(1, _CELLS_AT_ONCE // (self.shape[0] * self.shape[1]))
-        antennas, counts = moving.shape[1], self.look_counts[beams]
-        firsts, row = counts.cumsum() - counts, 0
-        single = ((counts == 1) & (not self._late)).tolist()
+        antennas, counts = moving.shape[1], self.look_counts[beams].tolist()
+        firsts, row = [0, *accumulate(counts)], 0
+        single = [count == 1 and not self._late for count in counts]
         while row < len(beams):
             if single[row]:  # beamform first: the transforms then run on one channel a dwell
                 part = slice(row, row + [*single[row : row + at_once], False].index(False))
                 dwells = moving[part]
-                beamed = self._first_weights[beams[part], None] @ dwells.reshape(len(dwells), antennas, -1)
-                yield firsts[part], _power(self._transform(beamed.reshape(-1, *moving.shape[2:])))
+                beamed = self._first_weights.take(beams[part], axis=0) @ dwells.reshape(len(dwells), antennas, -1)
+                yield (
+                    slice(firsts[row], firsts[part.stop]),
+                    _power(self._transform(beamed.reshape(-1, *moving.shape[2:]))),
+                )
                 row = part.stop
                 continue
             sines = self.sines[beams[row]]
@@ -76,7 +93,7 @@ class Grid:
             for start in range(0, len(sines), at_once):
                 weights = self._weights(sines[start : start + at_once])
                 beamed = (weights @ channels.reshape(antennas, -1)).reshape(-1, *channels.shape[1:])
-                numbers = firsts[row] + start + np.arange(len(weights))
+                numbers = slice(firsts[row] + start, firsts[row] + start + len(weights))
                 yield numbers, _power(beamed if transform_first else self._transform(beamed))
             row += 1
 
@@ -84,7 +101,7 @@ class Grid:
         """The `looks`, and the static part's energy (look, range) in each, on the scale of the maps."""
         rows, sines = self.looks(beams)
         if len(rows) == len(beams):
-            beamed = (self._first_weights[beams, None] @ static)[:, 0]
+            beamed = (self._first_weights.take(beams, axis=0) @ static)[:, 0]
         else:
             beamed = np.vstack(
                 [self._weights(self.sines[beam]) @ part for beam, part in zip(beams, static, strict=True)]
@@ -98,7 +115,7 @@ class Grid:
     def _transform(self, channels: Complex, *, late: bool = False) -> Complex:
         """(channel, subcarrier, symbol) to (channel, range, velocity). `late` undoes the antennas' time offsets."""
         # Each step doubles the size, so an FFT, which is dearer than a small matrix, goes first.
-        if self._range_matrix is None and self._doppler_matrix is not None:
+        if self._doppler_matrix is not None:
             return self._spectra(self._profiles(channels), late)
         return self._profiles(self._spectra(channels, late))
 
@@ -107,7 +124,8 @@ class Grid:
         if self._doppler_matrix is not None:
             spectra = times(channels, self._doppler_matrix)
         else:
-            spectra = scipy.fft.fft(channels * self._doppler_shift, self.shape[1])
+            moving = channels - symbol_mean(channels)[..., None]
+            spectra = scipy.fft.fft(np.multiply(moving, self._doppler_shift, out=moving), self.shape[1])
             spectra *= self._doppler_scale.astype(np.float32)
         if late:
             spectra *= self._lateness
@@ -116,7 +134,7 @@ class Grid:
     def _profiles(self, values: Complex) -> Complex:
         """(..., subcarrier, column) to (..., range, column)."""
         if self._range_matrix is not None:
-            return self._range_matrix @ values
+            return left_times(self._range_matrix, values)
         return np.asarray(scipy.fft.ifft(values, self.shape[0], axis=-2, norm="forward"))
 
 

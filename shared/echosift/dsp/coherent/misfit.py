@@ -13,7 +13,7 @@ from echosift.dsp.coherent.peaks import Peaks
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
 
 BESIDE_CELLS = 2.5
-_LOBE_CELLS = 1.5
+LOBE_CELLS = 1.5
 _MOST_MISFIT = 0.05  # of a strong echo's energy, in one peak
 _EXPLAINED = 0.15  # a true neighbour leaves no peak above this share of its own
 _JITTER_GHOST = 1e-4
@@ -24,7 +24,7 @@ _ENTANGLED = 4.0  # the inflation of two movers about 0.3 of a cell apart
 
 def envelope(cells: Real) -> Real:
     """A bound on the sidelobes of a peak of any shape, at offsets (..., 2) in range and Doppler cells."""
-    lobes = np.maximum(cells / _LOBE_CELLS, 1)
+    lobes = np.maximum(cells / LOBE_CELLS, 1)
     return np.asarray(1 / (lobes[..., 0] * lobes[..., 1]) ** 2)
 
 

@@ -59,11 +59,6 @@ class Paths:
         nudged = self._points(dwells, self.parameters + _NUDGES)
         return nudged[6], (nudged[:6] - nudged[6]).transpose(1, 2, 3, 0) / _STEP
 
-    def prior_precision(self, aperture: Aperture) -> Real:
-        """Weak Gaussian priors about zero keep the motion determined when only one dwell sees a mover."""
-        stds = _TANGENTIAL_STD_MPS, _ACCELERATION_STD_MPS2, aperture.periods[VELOCITY]
-        return np.array([0, 0, 0, *(std**-2 for std in stds)])[: self.parameters.shape[1]]
-
     def _points(self, dwells: Dwells, parameters: Real) -> Real:
         elapsed = dwells.times_s[:, None] - self.times_s
         aperture, start = dwells.aperture, parameters[..., :3].copy()
@@ -76,3 +71,9 @@ class Paths:
         points[..., RANGE] -= parameters[..., ACCELERATION] * elapsed**2 / 2
         points[..., VELOCITY] += parameters[..., ACCELERATION] * elapsed
         return np.asarray(points)
+
+
+def prior_precision(aperture: Aperture) -> Real:
+    """Of each parameter. Weak Gaussian priors about zero keep the motion determined when one dwell sees a mover."""
+    stds = _TANGENTIAL_STD_MPS, _ACCELERATION_STD_MPS2, aperture.periods[VELOCITY]
+    return np.array([0, 0, 0, *(std**-2 for std in stds)])

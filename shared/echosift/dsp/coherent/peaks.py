@@ -1,6 +1,7 @@
 """Finds the peaks of the range-Doppler maps that could pass the test."""
 
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 
@@ -9,13 +10,15 @@ from echosift.dsp.coherent.floor import Floor
 from echosift.dsp.coherent.maps import grid_of
 from echosift.dsp.region import region_of
 from echosift.dsp.sweep import Dwells
-from echosift.model.aperture import RANGE
+from echosift.model.aperture import RANGE, SINE
 
 _GRID_LOSS = 0.62  # a quarter of a cell off in range and in Doppler keeps two thirds
 _INTERPOLATION_LOSS = 0.9
 _MUCH_OF_A_DWELL = 0.2
 _MOST_PEAKS = 2048
 _NEIGHBOURS = np.array([(0, 0), (-1, 0), (1, 0), (0, -1), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1)]).T[..., None]
+# From the first five of those: the slope along range and velocity, and then minus the curvature along each.
+_PARABOLAS = np.array([[0, -0.5, 0.5, 0, 0], [0, 0, 0, -0.5, 0.5], [2, -1, -1, 0, 0], [2, 0, 0, -1, -1]])
 
 
 @dataclass(frozen=True)
@@ -43,32 +46,34 @@ def find_peaks(dwells: Dwells, moving: Complex, floor: Floor | Real) -> Peaks:
         for glr in (region.threshold(dimension), region.outside_threshold(dimension))
     )
     (look_rows, sines), pieces = grid.looks(dwells.beams), []
-    for looks, power in grid.maps(moving, dwells.beams):
-        noise = floor.add(looks, power) if isinstance(floor, Floor) else floor[look_rows[looks]]
+    for part, power in grid.maps(moving, dwells.beams):
+        noise = floor.add(part, power) if isinstance(floor, Floor) else floor[look_rows[part]]
         if piece := _maxima(power, _GRID_LOSS * inside * noise):
-            pieces.append((piece[0] + looks[0] * power[0].size, piece[1]))
+            pieces.append((piece[0] + part.start, *piece[1:]))
     if not pieces:
         return Peaks(look_rows[:0], np.zeros((0, 3)), np.zeros(0))
-    cells, around = (np.concatenate(parts, axis=-1) for parts in zip(*pieces, strict=True))
-    looks, ranges, velocities = np.unravel_index(cells, (len(sines), *grid.shape))
+    looks, cells, around = pieces[0] if len(pieces) == 1 else map(np.hstack, zip(*pieces, strict=True))
     offsets, energies = _interpolated(around)
-    points = np.array([sines[looks], grid.ranges[ranges], grid.velocities[velocities]]).T
-    points[:, RANGE:] += offsets.T * grid.steps
+    order = (-energies).argsort(kind="stable")[:_MOST_PEAKS]
+    looks, energies, points = looks[order], energies[order], np.empty((len(order), 3))
+    points[:, SINE], points[:, RANGE:] = sines[looks], grid.places((cells + offsets).T[order])
+    rows = look_rows[looks]
 
-    order = np.argsort(-energies, kind="stable")[:_MOST_PEAKS]
-    rows = look_rows[looks[order]]
-    peaks = Peaks(rows, aperture.unambiguous(points[order], aperture.beam_sines[dwells.beams[rows]]), energies[order])
-    noise = floor.at(peaks.rows, peaks.points) if isinstance(floor, Floor) else floor[peaks.rows]
-    levels = inside if inside == outside else np.where(region.contains(peaks.points, margin_cells=0.5), inside, outside)
-    if isinstance(floor, Floor):  # a peak that holds much of its dwell's energy has raised the floor itself
-        flat = floor.dwell_noise[peaks.rows]
-        noise = np.where(peaks.energies > _MUCH_OF_A_DWELL * dimension * flat, np.minimum(noise, flat), noise)
-    return peaks.take(peaks.energies > _INTERPOLATION_LOSS * levels * noise)
+    if isinstance(floor, Floor):
+        noise, flat = floor.at(rows, points), floor.dwell_noise[rows]
+        # A peak that holds much of its dwell's energy has raised the floor itself.
+        np.minimum(noise, flat, out=noise, where=energies > _MUCH_OF_A_DWELL * dimension * flat)
+    else:
+        noise = floor[rows]
+    levels = (
+        inside if region.is_whole else np.where([region.contains(p, 0.5) for p in points.tolist()], inside, outside)
+    )
+    return Peaks(rows, points, energies).take((energies > _INTERPOLATION_LOSS * levels * noise).nonzero()[0])
 
 
-def _maxima(power: Real, levels: Real) -> tuple[Index, Real] | None:
-    """The flat indices of the cells above their look's level and their eight neighbours, and the power (5, cell) in
-    each and on its four sides. None if no cell is above its level."""
+def _maxima(power: Real, levels: Real) -> tuple[Index, Index, Real] | None:
+    """The cells above their look's level and their eight neighbours: their looks, their indices (2, cell), and the
+    power (5, cell) in each and on its four sides. None if no cell is above its level."""
     _, range_count, velocity_count = power.shape
     values = power.reshape(-1)
     cells = (power.reshape(len(power), -1) > levels.astype(np.float32)[:, None]).reshape(-1).nonzero()[0]
@@ -81,16 +86,25 @@ def _maxima(power: Real, levels: Real) -> tuple[Index, Real] | None:
             cells = cells[at_end | (values[cells] >= beside)]
     if len(cells) > 8 * _MOST_PEAKS:
         cells = cells[np.argpartition(values[cells], -8 * _MOST_PEAKS)[-8 * _MOST_PEAKS :]]
-    looks, ranges, velocities = np.unravel_index(cells, power.shape)
-    around = power[looks, (ranges + _NEIGHBOURS[0]) % range_count, (velocities + _NEIGHBOURS[1]) % velocity_count]
-    top = around[0] >= around.max(axis=0)
-    return cells[top], around[:5, top]
+    looks, *places = np.unravel_index(cells, power.shape)
+    ranges, velocities = _neighbours(range_count, velocity_count)
+    around = values.take(ranges.take(places[0], axis=1) + velocities.take(places[1], axis=1) + cells)
+    top = (around.argmax(axis=0) == 0).nonzero()[0]
+    return looks[top], np.array(places).take(top, axis=1), around[:5].take(top, axis=1)
+
+
+@lru_cache(maxsize=64)
+def _neighbours(range_count: int, velocity_count: int) -> tuple[Index, Index]:
+    """(9, range) and (9, velocity): their sum leads from a cell to each of `_NEIGHBOURS` in a flat, wrapped map."""
+    ranges, velocities = np.arange(range_count), np.arange(velocity_count)
+    across = (ranges + _NEIGHBOURS[0]) % range_count - ranges
+    return across * velocity_count, (velocities + _NEIGHBOURS[1]) % velocity_count - velocities
 
 
 def _interpolated(around: Real) -> tuple[Real, Real]:
     """The offsets (2, peak) in grid steps and the energies of parabolas through the magnitudes."""
-    magnitudes = np.sqrt(around, dtype=float)
-    below, above = magnitudes[1::2] / magnitudes[0], magnitudes[2::2] / magnitudes[0]
-    offsets = 0.5 * (above - below) / np.maximum(2 - above - below, 1e-9)
-    gains = 1 + 0.25 * (above - below) * offsets
-    return offsets, (magnitudes[0] * gains[0] * gains[1]) ** 2
+    around = around.astype(float)
+    slopes, bends = _PARABOLAS.dot(np.sqrt(around / around[0])).reshape(2, 2, -1)
+    offsets = slopes / np.maximum(bends, 1e-9)
+    gains = np.square(1 + 0.5 * slopes * offsets)
+    return offsets, around[0] * gains[0] * gains[1]

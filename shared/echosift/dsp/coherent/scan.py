@@ -24,14 +24,13 @@ class CoherentCandidates:
 def scan(dwells: Dwells) -> CoherentCandidates:
     noise = np.maximum(dwells.energies / dwells.aperture.moving_dimension, dwells.least_noise)
     # The estimator judges every point by the local floor. Here that only pays if there would be many without it.
-    peaks = find_peaks(dwells, dwells.moving, noise) if dwells.aperture.has_scan else None
+    peaks = find_peaks(dwells, dwells.samples, noise) if dwells.aperture.has_scan else None
     if peaks is None or len(peaks.rows) > _FEW_PEAKS:
-        peaks = find_peaks(dwells, dwells.moving, Floor(dwells, Looks.of(dwells), noise))
-    wanted = _wanted(dwells, peaks, noise)
-    if wanted.all():
-        return CoherentCandidates(dwells, peaks)
-    renumbered = Peaks(np.cumsum(wanted)[peaks.rows] - 1, peaks.points, peaks.energies)
-    return CoherentCandidates(dwells.take(np.flatnonzero(wanted)), renumbered)
+        peaks = find_peaks(dwells, dwells.samples, Floor(dwells, Looks(dwells), noise))
+    rows = _wanted(dwells, peaks, noise).nonzero()[0]
+    if len(rows) == len(noise):
+        return CoherentCandidates(dwells.with_parts(dwells.moving, dwells.static), peaks)
+    return CoherentCandidates(dwells.take(rows), Peaks(rows.searchsorted(peaks.rows), peaks.points, peaks.energies))
 
 
 def _wanted(dwells: Dwells, peaks: Peaks, noise: Real) -> Mask:
@@ -39,14 +38,17 @@ def _wanted(dwells: Dwells, peaks: Peaks, noise: Real) -> Mask:
     aperture = dwells.aperture
     if not len(peaks.rows):
         return np.zeros(len(noise), bool)
-    if noise.max() > _ALL_BEAMS_RATIO * noise.min():
+    levels = noise.tolist()
+    if max(levels) > _ALL_BEAMS_RATIO * min(levels):
         return np.ones(len(noise), bool)
     sines = aperture.beam_sines[dwells.beams]
-    width = aperture.beam_width or np.ptp(sines) / max(len(sines) - 1, 1)
-    strongest = np.zeros(len(noise))
-    strongest[peaks.rows[::-1]] = peaks.energies[::-1]
-    rows = np.flatnonzero(strongest)
-    close = np.abs(sines[:, None] - sines[rows]) <= FIT_WIDTHS * width
-    leading = (strongest[:, None] * close).max(axis=0) <= _SIDELOBE_RATIO * strongest[rows]
-    near = close[:, leading].any(axis=1) | (strongest > 0)
-    return np.asarray(near | (noise > noise.min() * (1.05 + 6 / np.sqrt(aperture.moving_dimension))))
+    reach = FIT_WIDTHS * (aperture.beam_width or np.ptp(sines) / max(len(sines) - 1, 1))
+    wanted = noise > min(levels) * (1.05 + 6 / aperture.moving_dimension**0.5)
+    wanted[peaks.rows] = True
+    stronger: dict[float, float] = {}  # the highest peak so far in each beam's direction
+    for sine, peak in zip(sines[peaks.rows].tolist(), peaks.energies.tolist(), strict=True):
+        if sine not in stronger:
+            if not any(abs(sine - at) <= reach and top > _SIDELOBE_RATIO * peak for at, top in stronger.items()):
+                wanted |= np.abs(sines - sine) <= reach
+            stronger[sine] = peak
+    return np.asarray(wanted)

@@ -1,10 +1,8 @@
 """Fit, cancel, search the residual, repeat."""
 
-from dataclasses import replace
-
 import numpy as np
 
-from echosift.arrays import Index, Mask, Real
+from echosift.arrays import Index, Real
 from echosift.dsp import jitter
 from echosift.dsp.coherent import misfit
 from echosift.dsp.coherent.fit import COLLAPSED, OVERLAPPING, Fit, fit_paths
@@ -43,7 +41,7 @@ class Search:
         self._fits_left, self._steps_left = self._limit + _SPARE_FITS, _MOST_STEPS
         self._residual = dwells.moving
         self._steadyings_left = _STEADYING_FITS if dwells.jittery else 0
-        self._looks, self._tried = Looks.of(dwells), np.zeros((0, 3))
+        self._looks, self._tried = Looks(dwells), np.zeros((0, 3))
         self._misfits = np.zeros(0)  # for each mover: the highest peak that cancelling it leaves, over its energy
         self.noise = np.zeros(0)  # for each dwell: the residual's variance
 
@@ -60,8 +58,7 @@ class Search:
     def is_plane_wave(self, row: int, mover: int) -> bool:
         """Whether a mover's echo across the antennas is one plane wave, or two, that leave no misfit."""
         points = self.fit.points[row]
-        cells = np.abs(self._aperture.separation(points, points[mover])) / self._aperture.cells
-        if (cells[:, RANGE:].max(axis=1) < 1).sum() <= 2 and not self._misfits[mover]:
+        if not self._misfits[mover] and (len(points) <= 2 or self._count_beside(points, points[mover]) <= 2):
             return True
         antenna, subcarrier, tone = (
             each.astype(np.complex64) for each in self._aperture.moving_steering(points[mover])
@@ -69,6 +66,10 @@ class Search:
         echo = self._dwells.moving[row] @ tone.conj() @ subcarrier.conj()
         total = float(np.vdot(echo, echo).real) - 3 * len(echo) * self.noise[row]
         return bool(abs(np.vdot(antenna, echo)) ** 2 > _PLANE_SHARE * total)
+
+    def _count_beside(self, points: Real, point: Real) -> int:
+        cells = np.abs(self._aperture.separation(points, point)) / self._aperture.cells
+        return int(np.count_nonzero(cells[:, RANGE:].max(axis=1) < 1))
 
     def _add(self, peaks: Peaks) -> None:
         dwells, aperture, count = self._dwells, self._aperture, len(self._misfits)
@@ -82,9 +83,9 @@ class Search:
             self._refit(paths)
         self._misfits = np.concatenate([self._misfits, np.zeros(len(self.fit.paths) - count)])
         self._steady()
-        while (drop := self._needless()).any():
-            self._misfits = self._misfits[~drop]
-            self._refit(self.fit.paths.take(~drop))
+        while len(kept := self._needed()) < len(self._misfits):
+            self._misfits = self._misfits[kept]
+            self._refit(self.fit.paths.take(np.array(kept)))
         if len(self._misfits) <= count:  # these peaks led nowhere, and must not come up again
             self._tried = np.vstack([self._tried, new.points])
 
@@ -113,23 +114,23 @@ class Search:
             moving, static = self._dwells.moving.copy(), self._dwells.static.copy()
             if (jitter.steady(moving, static, self._residual) < self.noise).all():
                 return
-            moving = self._aperture.without_sway(moving)
-            self._dwells = replace(self._dwells, moving=moving, static=static, energies=energy(moving))
+            self._dwells = self._dwells.with_parts(self._aperture.without_sway(moving), static)
             self._fits_left, self._steadyings_left = self._fits_left + 1, self._steadyings_left - 1
             self._refit(self.fit.paths)
 
-    def _needless(self) -> Mask:
-        """Movers that the others can do without. A weak one that disturbs nobody is left for the test to judge."""
-        all_glrs = self.fit.energies / self.fit.inflation / self.noise[:, None]
-        best = all_glrs.argmax(axis=0), np.arange(all_glrs.shape[1])  # paths may well cross in other dwells
-        glrs, energies, inflation = all_glrs[best], self.fit.energies[best], self.fit.inflation[best]
-        overlapping = inflation > OVERLAPPING
-        drop = ~overlapping & (glrs < self._threshold / 3)
-        sharing = np.flatnonzero((overlapping & (glrs < self._threshold)) | (inflation > COLLAPSED))
-        if len(sharing):  # movers that share an echo all look needless, so only the weakest goes
-            drop[sharing[energies[sharing].argmin()]] = True
-        drop[glrs.argmax()] &= not drop.all()
-        return np.asarray(drop)
+    def _needed(self) -> list[int]:
+        """The movers that the others cannot do without. A weak one that disturbs nobody is left for the test."""
+        fit, kept, sharing = self.fit, [], []
+        glrs = fit.energies / fit.inflation / self.noise[:, None]
+        for mover, row in enumerate(glrs.argmax(axis=0).tolist()):  # paths may well cross in other dwells
+            glr, inflation = glrs.item(row, mover), fit.inflation.item(row, mover)
+            if inflation > OVERLAPPING or glr >= self._threshold / 3:
+                kept.append(mover)
+            if inflation > COLLAPSED or (inflation > OVERLAPPING and glr < self._threshold):
+                sharing.append((fit.energies.item(row, mover), mover))
+        if sharing:  # movers that share an echo all look needless, so only the weakest goes
+            kept.remove(min(sharing)[1])
+        return kept or [int(glrs.max(axis=0).argmax())]
 
     def _hidden_misfits(self) -> Real:
         """A misfit that raises the floor around its mover shows no peak there, but its sidelobes reach further."""
