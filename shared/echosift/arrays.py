@@ -24,18 +24,8 @@ def as_real_matrix(matrix: Complex) -> Real:
 
 def times(rows: Complex, real_matrix: Real) -> Complex:
     """rows @ matrix in single precision. BLAS has kernels for thin real matrices, and none for thin complex ones."""
-    return np.asarray(np.ascontiguousarray(rows, np.complex64).view(np.float32) @ real_matrix).view(np.complex64)
-
-
-def as_left_matrix(matrix: Complex) -> Real:
-    """For `left_times`: the real matrix (m, 2n) that stands for (m, n)."""
-    return np.hstack([matrix.real, matrix.imag], dtype=np.float32)
-
-
-def left_times(left_matrix: Real, columns: Complex) -> Complex:
-    """matrix @ columns in single precision, for columns (..., n, k)."""
-    both = np.concatenate([columns, 1j * columns], axis=-2, dtype=np.complex64)
-    return np.asarray(left_matrix @ np.ascontiguousarray(both).view(np.float32)).view(np.complex64)
+    product: Real = np.ascontiguousarray(rows, np.complex64).view(np.float32) @ real_matrix
+    return product.view(np.complex64)
 
 
 def spectrum(rows: Complex, size: int) -> Complex:

@@ -7,7 +7,7 @@ from scipy.optimize import least_squares
 from scipy.sparse.csgraph import connected_components
 
 import echosift
-from echosift.arrays import MATRIX_LIMIT, as_left_matrix, as_real_matrix, left_times, spectrum, times
+from echosift.arrays import MATRIX_LIMIT, as_real_matrix, spectrum, times
 from echosift.dsp.coherent.fit import COLLAPSED, OVERLAPPING, fit_paths
 from echosift.dsp.coherent.floor import _band_means
 from echosift.dsp.coherent.maps import grid_of
@@ -51,12 +51,6 @@ def test_the_real_product_is_the_complex_one(inner):
     rng = np.random.default_rng(0)
     rows, matrix = rng.standard_normal((3, inner, 8)).view(complex).mT, rng.standard_normal((3, inner, 4)).view(complex)
     np.testing.assert_allclose(times(rows, as_real_matrix(matrix)), rows @ matrix, atol=1e-5)
-
-
-def test_the_real_product_from_the_left_is_the_complex_one():
-    rng = np.random.default_rng(0)
-    matrix, columns = rng.standard_normal((5, 8)).view(complex), rng.standard_normal((3, 2, 8)).view(complex).mT
-    np.testing.assert_allclose(left_times(as_left_matrix(matrix), columns), matrix @ columns, atol=1e-5)
 
 
 @pytest.mark.parametrize("count", [MATRIX_LIMIT, MATRIX_LIMIT + 1])

@@ -26,19 +26,20 @@ _MIRRORED_WARNING = (
 def condition(sweep: Sweep) -> Dwells:
     """The input is not changed."""
     aperture, settings = sweep.aperture, sweep.aperture.radio.processing
-    dwells, antenna_moving, antenna_static = _split(sweep)
-    faults = channels.faulty_antennas(dwells, antenna_moving, antenna_static)
-    warnings = [*radio_warnings(aperture), *faults.values()]
+    dwells, varying, steady = _split(sweep)
+    faults = channels.faulty_antennas(dwells, varying.sum(axis=0), steady.sum(axis=0))
+    warnings, clutter = [*radio_warnings(aperture), *faults.values()], steady.sum(axis=1)
     if faults:
         aperture = shared_aperture(replace(aperture, unused_antennas=tuple(sorted(faults))))
+        dwells = replace(dwells, aperture=aperture)
     if faults or aperture.radio.calibration:
         corrections = _corrections(aperture)
         moving = np.multiply(dwells.moving, corrections[..., None], out=dwells.moving)
         dwells = dwells.with_parts(moving, dwells.static * corrections)
+        clutter = aperture.symbol_count * energy(dwells.static)
 
-    clutter = aperture.symbol_count * energy(dwells.static)
     loudest = (-clutter).argsort()
-    first = int(loudest[0])
+    first = loudest.item(0)
     if clutter[first] > 0.1 * dwells.energies[first] and channels.looks_mirrored(
         dwells.static[first], dwells.least_noise[first]
     ):
@@ -48,11 +49,11 @@ def condition(sweep: Sweep) -> Dwells:
         jitter.steady_on_clutter(dwells.moving, dwells.static)
     if jittery or aperture.sway_basis.size:
         dwells = dwells.with_parts(aperture.without_sway(dwells.moving), dwells.static)
-    return replace(dwells, aperture=aperture, warnings=tuple(warnings), jittery=jittery)
+    return replace(dwells, warnings=tuple(warnings), jittery=jittery) if warnings or jittery else dwells
 
 
 def _split(sweep: Sweep) -> tuple[Dwells, Real, Real]:
-    """Also each antenna's moving and static energy. The mean is taken in the precision of the input."""
+    """Also the moving and the static energy (dwell, antenna). The mean is taken in the precision of the input."""
     samples, static = sweep.samples, symbol_mean(sweep.samples)
     steady = sweep.aperture.symbol_count * energy(static, kept=2)
     varying: Real = sweep.energies - steady
@@ -63,7 +64,7 @@ def _split(sweep: Sweep) -> tuple[Dwells, Real, Real]:
     energies = varying.sum(axis=1)
     least_noise = _BELOW_MOVING * energies + _BELOW_TOTAL * steady.sum(axis=1) + _TINY
     dwells = Dwells(sweep.aperture, (), np.arange(len(samples)), samples, static, energies, least_noise, mixed=mixed)
-    return dwells, varying.sum(axis=0), steady.sum(axis=0)
+    return dwells, varying, steady
 
 
 def _corrections(aperture: Aperture) -> Complex:

@@ -5,7 +5,6 @@ symbol matches the static part: the phase of that match is rough while its magni
 both equally rough. The phase may be of any size; the timing must stay within about a fifth of a range cell.
 """
 
-import math
 from functools import lru_cache
 
 import numpy as np
@@ -34,14 +33,12 @@ def has_jitter(dwells: Dwells, loudest: Index) -> bool:
     # Second differences, which vanish for any lone mover, of the log of the level and of the relative tilt.
     tilt = tilt / level
     turns, tilt_steps = level[:, 1:] / level[:, :-1], tilt[:, 1:] - tilt[:, :-1]
-    bends = np.array([np.log(turns[:, 1:] / turns[:, :-1]), tilt_steps[:, 1:] - tilt_steps[:, :-1]])
-    squares = np.square(bends.view(float)).reshape(*bends.shape, 2)  # of the magnitude's, and of the phase's
-    squares.sort(axis=2)
-    score = max(
-        sum(math.log((phase + 1e-11) / (magnitude + 1e-11)) for magnitude, phase in medians) / len(rows)
-        for medians in squares[:, :, symbols // 2 - 1].tolist()
-    )
-    return bool(score * bends[0].size ** 0.5 > _SIGNIFICANT * _LOG_RATIO_STD)
+    bend, tilt_bend = turns[:, 1:] / turns[:, :-1], tilt_steps[:, 1:] - tilt_steps[:, :-1]
+    squares = np.square([[np.arctan2(bend.imag, bend.real), tilt_bend.imag], [np.log(np.abs(bend)), tilt_bend.real]])
+    squares.sort()
+    phases, magnitudes = squares[..., bend.shape[-1] // 2] + 1e-11
+    score = max(map(sum, np.log(phases / magnitudes).tolist())) / len(rows)
+    return bool(score * bend.size**0.5 > _SIGNIFICANT * _LOG_RATIO_STD)
 
 
 def steady_on_clutter(moving: Complex, static: Complex) -> None:

@@ -1,7 +1,7 @@
 """Groups the points of one body."""
 
-from dataclasses import dataclass
 from itertools import pairwise
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,7 @@ _MINOR_PART = 0.1  # of a stronger point's energy
 _MOST_STDS = 2.0
 
 
-@dataclass(frozen=True)
-class Finding:
+class Finding(NamedTuple):
     """A confirmed point at the time of its beam, with its standard deviations."""
 
     beam: int

@@ -75,7 +75,14 @@ def mean_weights(count: int, dtype: np.dtype[np.generic]) -> Array:
 
 def symbol_mean(dwells: Complex) -> Complex:
     count = dwells.shape[-1]
-    return np.asarray(dwells.reshape(-1, count) @ mean_weights(count, dwells.dtype)).reshape(dwells.shape[:-1])
+    parts = np.ascontiguousarray(dwells).view(dwells.real.dtype).reshape(len(dwells), -1, 2 * count)
+    means: Real = parts @ _pair_weights(count, parts.dtype)  # as in `times`, but in the dwells' own precision
+    return means.view(dwells.dtype).reshape(dwells.shape[:-1])
+
+
+@lru_cache(maxsize=64)
+def _pair_weights(count: int, dtype: np.dtype[np.generic]) -> Real:
+    return np.tile(np.eye(2) / count, (count, 1)).astype(dtype)
 
 
 def without(dwells: Complex, mean: Complex) -> Complex:

@@ -86,7 +86,8 @@ def _as_dwells(array: Array, axes: tuple[Axis, ...]) -> Complex:
         if array.dtype.kind == "c":
             raise InputError("an array with an iq axis should be real, not complex")
         ordered = np.ascontiguousarray(ordered, np.float32 if single else np.float64).view(dtype)
-    return np.require(ordered, dtype, ["C", "A"]).reshape([sizes.get(axis, 1) for axis in DEFAULT_AXES[1:]])
+    dwells = np.array(ordered, dtype, order="C", copy=None if ordered.flags.aligned else True)
+    return dwells.reshape([sizes.get(axis, 1) for axis in DEFAULT_AXES[1:]])
 
 
 def _mean_square(array: Array) -> float:

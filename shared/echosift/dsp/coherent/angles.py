@@ -5,8 +5,8 @@ pattern is the described one. So the fit is tested, and the receive array's angl
 """
 
 import math
-from dataclasses import dataclass
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 from scipy.special import chdtri
@@ -24,8 +24,7 @@ _SINGLE_SNR = 1e7  # below it, noise hides the rounding of single precision, who
 _DRIFT_NODES = np.linspace(-4, 4, 33)
 
 
-@dataclass(frozen=True)
-class Sighting:
+class Sighting(NamedTuple):
     """One mover in each dwell. `drifts` is how far one deviation of its tangential speed moves each dwell's sine."""
 
     beam_sines: Real

@@ -4,8 +4,8 @@ Each mover has a free complex amplitude in each dwell, and each dwell its own no
 every step. All inner products between steering vectors are products of three short ones, one an axis.
 """
 
-from dataclasses import dataclass
 from functools import lru_cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,8 +29,7 @@ _RIDGE = 1e-12
 _ROUNDING = 1e-6  # of a dwell's energy, in single precision
 
 
-@dataclass(frozen=True)
-class Fit:
+class Fit(NamedTuple):
     paths: Paths
     points: Real  # (dwell, mover, 3)
     factors: Factors  # of unit length, so that a squared amplitude is an energy
@@ -47,8 +46,7 @@ class Fit:
         return np.subtract(moving, echoes, out=echoes)
 
 
-@dataclass(frozen=True)
-class _Linearised:
+class _Linearised(NamedTuple):
     """Inner products with each other and the data: of every steering vector, and then of the slopes (mover, axis)."""
 
     gram: Complex

@@ -2,12 +2,11 @@
 
 from collections.abc import Iterator
 from functools import lru_cache
-from itertools import accumulate
 
 import numpy as np
 import scipy.fft
 
-from echosift.arrays import MATRIX_LIMIT, Complex, Index, Real, as_left_matrix, as_real_matrix, left_times, times
+from echosift.arrays import MATRIX_LIMIT, Complex, Index, Real, as_real_matrix, times
 from echosift.dsp import coverage
 from echosift.dsp.sweep import symbol_mean
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
@@ -43,8 +42,9 @@ class Grid:
             tones = np.exp(-2j * np.pi * np.outer(np.arange(count), cycles))
             self._doppler_matrix = as_real_matrix(aperture.without_clutter(tones.T).T * self._doppler_scale)
         if aperture.subcarrier_count <= MATRIX_LIMIT:
-            self._range_matrix = as_left_matrix(np.exp(-1j * np.outer(self.ranges, aperture.slopes[RANGE])))
+            self._range_matrix = as_real_matrix(np.exp(-1j * np.outer(aperture.slopes[RANGE], self.ranges)))
         self._late = aperture.is_staggered
+        self._beamed_first = (self.look_counts == 1) & (not self._late)
         self._lateness = np.exp(-1j * aperture.lateness[:, None, None] * self.velocities).astype(np.complex64)
         self._first_sines = np.array([sines[0] for sines in self.sines])
         self._first_weights = self._weights(self._first_sines)[:, None]
@@ -72,19 +72,19 @@ class Grid:
 
         Dwells may be mixed: the Doppler transform takes out their mean.
         """
-        at_once = max(1, _CELLS_AT_ONCE // (self.shape[0] * self.shape[1]))
-        antennas, counts = moving.shape[1], self.look_counts[beams].tolist()
-        firsts, row = [0, *accumulate(counts)], 0
-        single = [count == 1 and not self._late for count in counts]
+        at_once, first = max(1, _CELLS_AT_ONCE // (self.shape[0] * self.shape[1])), 0
+        for cells in self._pieces(moving, beams, at_once):
+            yield slice(first, first := first + len(cells)), _power(cells)
+
+    def _pieces(self, moving: Complex, beams: Index, at_once: int) -> Iterator[Complex]:
+        antennas, row = moving.shape[1], 0
+        single = self._beamed_first[beams].tolist()
         while row < len(beams):
-            if single[row]:  # beamform first: the transforms then run on one channel a dwell
+            if single[row]:  # the transforms then run on one channel a dwell
                 part = slice(row, row + [*single[row : row + at_once], False].index(False))
                 dwells = moving[part]
                 beamed = self._first_weights.take(beams[part], axis=0) @ dwells.reshape(len(dwells), antennas, -1)
-                yield (
-                    slice(firsts[row], firsts[part.stop]),
-                    _power(self._transform(beamed.reshape(-1, *moving.shape[2:]))),
-                )
+                yield self._transform(beamed.reshape(-1, *moving.shape[2:]))
                 row = part.stop
                 continue
             sines = self.sines[beams[row]]
@@ -93,8 +93,7 @@ class Grid:
             for start in range(0, len(sines), at_once):
                 weights = self._weights(sines[start : start + at_once])
                 beamed = (weights @ channels.reshape(antennas, -1)).reshape(-1, *channels.shape[1:])
-                numbers = slice(firsts[row] + start, firsts[row] + start + len(weights))
-                yield numbers, _power(beamed if transform_first else self._transform(beamed))
+                yield beamed if transform_first else self._transform(beamed)
             row += 1
 
     def static_profiles(self, static: Complex, beams: Index) -> tuple[Index, Real, Real]:
@@ -117,7 +116,7 @@ class Grid:
         # Each step doubles the size, so an FFT, which is dearer than a small matrix, goes first.
         if self._doppler_matrix is not None:
             return self._spectra(self._profiles(channels), late)
-        return self._profiles(self._spectra(channels, late))
+        return np.ascontiguousarray(self._profiles(self._spectra(channels, late)))
 
     def _spectra(self, channels: Complex, late: bool) -> Complex:
         """(channel, row, symbol) to (channel, row, velocity)."""
@@ -134,7 +133,7 @@ class Grid:
     def _profiles(self, values: Complex) -> Complex:
         """(..., subcarrier, column) to (..., range, column)."""
         if self._range_matrix is not None:
-            return left_times(self._range_matrix, values)
+            return times(values.mT, self._range_matrix).mT
         return np.asarray(scipy.fft.ifft(values, self.shape[0], axis=-2, norm="forward"))
 
 
