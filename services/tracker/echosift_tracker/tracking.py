@@ -35,21 +35,21 @@ class _NearbyHypothesiser(DistanceHypothesiser):
     """Spares the filter's work on detections whose range alone rules them out."""
 
     def hypothesise(self, track: Any, detections: set[Any], timestamp: datetime, **options: Any) -> Any:
-        x, vx, y, vy = track.state_vector.ravel()
-        spread = math.sqrt(np.trace(track.covar))
+        nearby = {each for each in detections if _range_stds_apart(track, each) < _GATE}
+        return super().hypothesise(track, nearby, timestamp, **options)
 
-        def may_match(detection: Any) -> bool:
-            elapsed_s = abs((detection.timestamp - track.timestamp).total_seconds())
-            std = (
-                spread * (1 + elapsed_s)
-                + math.sqrt(_PROCESS_NOISE * elapsed_s**3)
-                + detection.measurement_model.noise_covar[1, 1] ** 0.5
-            )
-            return bool(
-                abs(detection.state_vector[1] - math.hypot(x, y)) < math.hypot(vx, vy) * elapsed_s + _GATE * std
-            )
 
-        return super().hypothesise(track, set(filter(may_match, detections)), timestamp, **options)
+def _range_stds_apart(track: Any, detection: Any) -> float:
+    """The Mahalanobis distance in range alone, which is never more than the whole one."""
+    elapsed_s = (detection.timestamp - track.timestamp).total_seconds()
+    x, vx, y, vy = track.state_vector.ravel().tolist()
+    x, y = x + vx * elapsed_s, y + vy * elapsed_s
+    range_m = math.hypot(x, y)
+    slopes = np.array([x, x * elapsed_s, y, y * elapsed_s]) / max(range_m, 1e-9)
+    variance = slopes @ np.asarray(track.covar, float) @ slopes + _PROCESS_NOISE * abs(elapsed_s) ** 3 / 3
+    return float(
+        abs(detection.state_vector[1] - range_m) / math.sqrt(variance + detection.measurement_model.covar()[1, 1])
+    )
 
 
 @dataclass(eq=False)
