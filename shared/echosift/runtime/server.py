@@ -1,5 +1,6 @@
 """Runs one service's app in this process."""
 
+import gc
 import os
 import socket
 from importlib import import_module
@@ -41,4 +42,5 @@ def run_service(name: str, settings: Settings) -> None:
             super().handle_exit(sig, frame)
 
     config = uvicorn.Config(app, log_config=None, access_log=False, timeout_graceful_shutdown=3, timeout_keep_alive=30)
+    gc.freeze()  # or each full collection walks all that was imported, and holds a sweep up
     Server(config).run([listener])
