@@ -76,7 +76,8 @@ def fit_paths(dwells: Dwells, paths: Paths, most_steps: int) -> Fit:
         trial = Paths(paths.parameters + step, paths.times_s)
         # Between movers that overlap the likelihood has long flat valleys, so small steps there prove less.
         if gain < (_SETTLED if state.apart else _SETTLED / 20) * len(paths) or (state.apart and crawling):
-            paths, stale = trial, gain > _NEGLIGIBLE or state.rounded or not state.apart
+            # An estimate of jitter feeds on whatever the echoes leave, so there they must be exact.
+            paths, stale = trial, gain > _NEGLIGIBLE or state.rounded or not state.apart or dwells.jittery
             break
         steps, last_gain = steps + 1, gain
         tried = _linearise(dwells, trial)
