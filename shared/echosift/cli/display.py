@@ -2,13 +2,10 @@
 
 import sys
 import time
-from collections import deque
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
 from datetime import datetime
-from itertools import islice
 from pathlib import Path
 
 from rich.console import Console
@@ -81,16 +78,13 @@ def each_sweep(
 ) -> bool:
     """Handle every sweep, with times moved to begin at `start`. A damaged one is named and passed over.
 
-    Returns whether all were whole. The next sweep is read while one is handled.
+    Returns whether all were whole.
     """
     whole, first = True, None if sweeps.sensor_id else EPOCH
-    with progress(doing, len(sweeps)) as advance, ThreadPoolExecutor(1) as reader:
-        readings = (reader.submit(sweeps.read, index) for index in range(len(sweeps)))
-        queued = deque(islice(readings, 1))
+    with progress(doing, len(sweeps)) as advance:
         for index in range(len(sweeps)):
-            queued.extend(islice(readings, 1))
             try:
-                sweep = queued.popleft().result()
+                sweep = sweeps.read(index)
                 first = first or sweep.time
                 handle(index, replace(sweep, time=start + (sweep.time - first)) if start else sweep)
             except InputError as error:
