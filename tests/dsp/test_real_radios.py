@@ -5,6 +5,8 @@ import pytest
 from scipy import stats
 
 import echosift
+from echosift.dsp import jitter
+from echosift.dsp.sweep import energy, take_mean
 from support.scenes import PAPER, RISK, beams, mover, paper, small, trials, values
 
 STARING = {"beam_angles_deg": None}
@@ -94,6 +96,24 @@ def test_jitter_is_removed_without_ghosts(snr_db, variance, phase_deg, timing_s)
     outcome.assert_clean()
     mean_delay_m = 1.5e8 * timing_s / np.sqrt(20)  # moves the clutter too, so nothing can tell it from range
     assert np.abs(outcome.errors / np.hypot(echosift.cramer_rao_bound(scenario), [0, mean_delay_m, 0])).max() < 6
+
+
+@pytest.mark.parametrize(("snr_db", "phase_deg", "timing_s"), [(20, 2, 0), (10, 3, 0), (10, 0, 300e-12)])
+def test_jitter_is_removed_where_strong_movers_hide_it(snr_db, phase_deg, timing_s):
+    faults = {"phase_jitter_deg": phase_deg, "timing_jitter_s": timing_s}
+    trials(small(snr_db=snr_db, clutter={"count": 10, "variance": 0.05}, impairments=faults), 10).assert_clean()
+
+
+def test_a_mover_that_outshines_the_clutter_is_not_held_still_in_its_place():
+    rng = np.random.default_rng(0)
+    clutter, echo = rng.standard_normal((2, 40, 4, 12, 2)).view(complex)
+    strengths = np.repeat([0, 3], [25, 15])[:, None, None, None]
+    turns = np.exp(1j * np.radians(30) * rng.standard_normal((40, 1, 1, 16)))
+    moving = ((clutter + strengths * echo * np.exp(1j * np.arange(16))) * turns).astype(np.complex64)
+    static = take_mean(moving)
+    jitter.steady_on_clutter(moving, static)
+    assert (energy(moving[:25]) < 1e-3 * energy(static[:25])).all()
+    assert (energy(moving[25:]) > 2 * 16 * energy(static[25:])).all()
 
 
 def test_jitter_costs_dearly_if_it_is_left_in():

@@ -1,5 +1,7 @@
 """Fit, cancel, search the residual, repeat."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from echosift.arrays import Index, Real
@@ -40,7 +42,7 @@ class Search:
         self._limit = min(dwells.aperture.radio.processing.max_targets, max(self._dimension // 8, 1))
         self._fits_left, self._steps_left = self._limit + _SPARE_FITS, _MOST_STEPS
         self._residual = dwells.moving
-        self._steadyings_left = _STEADYING_FITS if dwells.jittery else 0
+        self._steadyings_left = _STEADYING_FITS
         self._looks, self._tried = Looks(dwells), np.zeros((0, 3))
         self._misfits = np.zeros(0)  # for each mover: the highest peak that cancelling it leaves, over its energy
         self.noise = np.zeros(0)  # for each dwell: the residual's variance
@@ -48,7 +50,11 @@ class Search:
         found = peaks
         while len(peaks.rows) and len(self._misfits) < self._limit and self._fits_left > 0:
             searched = self._residual
-            self._add(peaks)
+            if self._hid_jitter(peaks.rows.item(0)):
+                self._dwells = replace(self._dwells, jittery=True)
+                self._steady()
+            else:
+                self._add(peaks)
             if self._residual is not searched:  # unchanged if every new mover was taken back
                 self.floor = Floor(self._dwells, self._looks, self.noise)
                 found = find_peaks(self._dwells, self._residual, self.floor)
@@ -108,9 +114,17 @@ class Search:
         self._residual = self.fit.residual(self._dwells.moving)
         self.noise = np.maximum(energy(self._residual) / (self._dimension - len(paths)), self._dwells.least_noise)
 
+    def _hid_jitter(self, row: int) -> bool:
+        """Whether the movers found so far hid jitter from the first stage."""
+        dwells = self._dwells
+        if dwells.jittery or not len(self._misfits) or not self._aperture.radio.processing.remove_jitter:
+            return False
+        whole = dwells.moving[row] + dwells.static[row, ..., None]
+        return jitter.shows_in(whole, self._residual[row], self.noise.item(row))
+
     def _steady(self) -> None:
         """Movers leaked into the first stage's estimate of the jitter. Estimate it again without them, and refit."""
-        while self._steadyings_left > 0:
+        while self._dwells.jittery and self._steadyings_left > 0:
             moving, static = self._dwells.moving.copy(), self._dwells.static.copy()
             if (jitter.steady(moving, static, self._residual) < self.noise).all():
                 return
