@@ -25,6 +25,7 @@ class Child:
         environment: Mapping[str, str] | None = None,
         folder: Path | None = None,
         keep_fds: Sequence[int] = (),
+        niceness: int = 0,
     ) -> None:
         self.name = name
         self.early_deaths = 0
@@ -34,8 +35,10 @@ class Child:
             cwd=folder,
             stdin=subprocess.DEVNULL,
             pass_fds=keep_fds,
-            start_new_session=True,  # Ctrl-C reaches the parent alone, which stops the children in order
-            preexec_fn=_die_with_parent(),
+            # Ctrl-C reaches the parent alone, which stops the children in order. A new session would do that too, but
+            # Linux gives each session an equal share of the cores, whatever its niceness.
+            process_group=0,
+            preexec_fn=_preparation(niceness),
         )
         self._restart_at: float | None = None
         self._start()
@@ -72,8 +75,14 @@ class Child:
             os.killpg(self._process.pid, signal.SIGKILL)
 
 
-def _die_with_parent() -> Callable[[], object] | None:
-    if sys.platform != "linux":
-        return None
-    prctl = ctypes.CDLL(None).prctl
-    return lambda: prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+def _preparation(niceness: int) -> Callable[[], None]:
+    """What the child does before its command starts."""
+    prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
+
+    def prepare() -> None:
+        os.nice(niceness)
+        signal.signal(signal.SIGTTOU, signal.SIG_IGN)  # or a terminal with `tostop` halts it at its first log line
+        if prctl:
+            prctl(_PR_SET_PDEATHSIG, int(signal.SIGKILL))
+
+    return prepare

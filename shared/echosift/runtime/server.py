@@ -28,8 +28,6 @@ def run_service(name: str, settings: Settings) -> None:
     """Serve until SIGTERM or Ctrl-C. The service is found by name, so the library does not depend on it."""
     require_token_unless_loopback(settings)
     configure_logs(name, settings.log_level)
-    if name == "tracker" and settings.listen_fd is not None:
-        os.nice(10)  # under `up` it shares the cores with the pipeline, which comes first
     app = import_module(f"echosift_{name}").create_app(settings)
     if settings.listen_fd is None:
         listener = listen(settings.host, DEFAULT_PORTS[name] if settings.port is None else settings.port)

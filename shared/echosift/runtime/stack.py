@@ -27,6 +27,9 @@ _START_S = 90
 _FAILED_STARTS = 3
 # Who stops after whom, and the seconds allowed: producers, then the gateway, which drains, then the rest.
 _STOP_ORDER = ((("simulator",), 1.5), (("gateway",), 8), ((*names.STAGE_INPUTS, "tracker"), 2.5), (("valkey",), 2))
+# When the cores are short, accepted sweeps come before new ones, and both before tracks. A backlog costs time of its
+# own: Redis must find memory for it, and copies it whenever it rewrites its log.
+_NICENESS = {"gateway": 5, "tracker": 15}
 
 
 class Stack:
@@ -118,8 +121,10 @@ class Stack:
         for name, listener in listeners.items():
             own = load_settings(**common | {"listen_fd": listener.fileno()})
             command = [sys.executable, "-P", "-m", "echosift", "serve", name]
-            environment = inherited | own.as_environment()
-            self._children.append(Child(name, command, environment=environment, keep_fds=[listener.fileno()]))
+            environment, niceness = inherited | own.as_environment(), _NICENESS.get(name, 0)
+            self._children.append(
+                Child(name, command, environment=environment, keep_fds=[listener.fileno()], niceness=niceness)
+            )
 
     def _stop_children(self) -> None:
         for group, seconds in _STOP_ORDER:
