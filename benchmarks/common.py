@@ -18,6 +18,7 @@ import psutil
 
 import echosift
 from echosift.arrays import Complex
+from echosift.cli.tuning import tune_process
 
 Result = TypeVar("Result")
 PAPER = echosift.Simulator(echosift.load_scenario("paper"))
@@ -39,6 +40,12 @@ def fft_seconds(count: int = 40) -> float:
     """The yardstick: numpy.fft.fftn over the last three axes of one of the paper's sweeps."""
     sweep = paper_sweeps()[0]
     return float(np.median([seconds(lambda: np.fft.fftn(sweep, axes=(1, 2, 3))) for _ in range(count)]))
+
+
+def fft_seconds_without_faults() -> float:
+    """The same with freed memory kept, as in the command. Run it in a new process."""
+    tune_process()
+    return fft_seconds()
 
 
 def in_new_process(function: Callable[..., Result], *arguments: Any) -> Result:

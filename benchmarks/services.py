@@ -10,7 +10,16 @@ from pathlib import Path
 
 import numpy as np
 
-from benchmarks.common import MB, PAPER, children, fft_seconds, paper_sweeps, running
+from benchmarks.common import (
+    MB,
+    PAPER,
+    children,
+    fft_seconds,
+    fft_seconds_without_faults,
+    in_new_process,
+    paper_sweeps,
+    running,
+)
 
 _FLAT_OUT, _IN_REAL_TIME = 400, 300
 
@@ -48,6 +57,8 @@ def main() -> None:
             f"{_FLAT_OUT} flat out: {sweep_s * 1e3:.1f} ms = {sweep_s / fft_s:.2f} FFT of {fft_s * 1e3:.1f} ms; "
             f"{PAPER.sweep_period_s / sweep_s:.1f} sensors in real time"
         )
+        fft_s = in_new_process(fft_seconds_without_faults)
+        print(f"  without page faults: {sweep_s / fft_s:.2f} FFT of {fft_s * 1e3:.1f} ms")
         for name, each in processes.items():
             cpu_ms = (sum(each.cpu_times()[:4]) - before[name]) / _FLAT_OUT * 1e3
             sensors, memory_mb = PAPER.sweep_period_s * 1e3 / cpu_ms, each.memory_info().rss / MB
