@@ -148,6 +148,14 @@ def test_the_fit_is_the_least_squares_one(second, overlapping):
     assert -0.01 < (left.sum(axis=(1, 2, 3)) / fit.noise).sum() - plain.cost < (0.05 if overlapping else 1)
 
 
+def test_an_echo_near_the_threshold_has_the_energy_of_its_final_point():
+    dwells, sweep = dwells_of({"beam_angles_deg": beams(0)}, movers=[mover(1, 4, 2)], snr_db=-28)
+    fit = fit_paths(dwells, Paths.starting_at(dwells, np.zeros(1, int), points_seen(sweep.truth)), 20)
+    exact = abs(np.vdot(plain_steering(dwells.aperture, fit.points[0, 0]), dwells.moving[0])) ** 2
+    assert 8 < exact / fit.noise[0] < 25
+    assert fit.energies[0, 0] == pytest.approx(exact, rel=1e-4)
+
+
 @pytest.mark.parametrize("width", [1, 4, 16])
 def test_the_band_means_are_scipys(width):
     line = np.random.default_rng(0).standard_normal(96)

@@ -11,6 +11,7 @@ import numpy as np
 
 from echosift.arrays import Complex, Index, Mask, Real, as_real_matrix, times
 from echosift.dsp.coherent.paths import Paths, prior_precision
+from echosift.dsp.region import region_of
 from echosift.dsp.sweep import Dwells
 from echosift.model.aperture import Aperture
 from echosift.model.phasors import Factors, superpose
@@ -20,6 +21,7 @@ COLLAPSED = 12.0  # the inflation of two movers about 0.16 of a cell apart, whic
 _MAX_STEPS = 20
 _SETTLED = 0.5  # a step that gains less log-likelihood than this for each mover is taken as the last
 _NEGLIGIBLE = 1.0  # a last step that gains less than this in all leaves the echoes as they were
+_MARGINAL = 2.0  # times the threshold
 _HOPELESS = 150.0  # a true pair that is barely resolved can overshoot to an inflation of 70 on its way
 _CRAWL = 0.25  # of the last step's gain
 _LITTLE = 0.03  # of the gain so far, and of the residual
@@ -76,8 +78,7 @@ def fit_paths(dwells: Dwells, paths: Paths, most_steps: int) -> Fit:
         trial = Paths(paths.parameters + step, paths.times_s)
         # Between movers that overlap the likelihood has long flat valleys, so small steps there prove less.
         if gain < (_SETTLED if state.apart else _SETTLED / 20) * len(paths) or (state.apart and crawling):
-            # An estimate of jitter feeds on whatever the echoes leave, so there they must be exact.
-            paths, stale = trial, gain > _NEGLIGIBLE or state.rounded or not state.apart or dwells.jittery
+            paths, stale = trial, gain > _NEGLIGIBLE or _needs_exact_echoes(dwells, state)
             break
         steps, last_gain = steps + 1, gain
         tried = _linearise(dwells, trial)
@@ -100,6 +101,14 @@ def fit_paths(dwells: Dwells, paths: Paths, most_steps: int) -> Fit:
     points, inflation = (each.repeat(len(amplitudes) // len(each), axis=0) for each in (points, inflation))
     energies = np.square(np.abs(amplitudes))
     return Fit(paths, points, factors, amplitudes, energies, inflation, covariance, state.jacobian, state.noise, steps)
+
+
+def _needs_exact_echoes(dwells: Dwells, state: _Linearised) -> bool:
+    """Where what they leave would count: near the threshold, or for an estimate of jitter, which feeds on it."""
+    if state.rounded or not state.apart or dwells.jittery:
+        return True
+    threshold = region_of(dwells.aperture).threshold(dwells.aperture.moving_dimension)
+    return bool(state.snrs.max(axis=0).min() < _MARGINAL * threshold)
 
 
 def _is_hopeless(state: _Linearised) -> bool:
