@@ -104,6 +104,17 @@ def test_jitter_is_removed_where_strong_movers_hide_it(snr_db, phase_deg, timing
     trials(small(snr_db=snr_db, clutter={"count": 10, "variance": 0.05}, impairments=faults), 10).assert_clean()
 
 
+@pytest.mark.parametrize("velocity_mps", [-4, 2.5])
+def test_removing_jitter_leaves_no_mirror_image_of_a_mover_beside_a_reflector(velocity_mps):
+    simulator = echosift.Simulator(small(movers=[mover(0, 5, velocity_mps)], snr_db=10, clutter={"count": 0}))
+    rng, aperture = np.random.default_rng(0), simulator.aperture
+    reflector = 100 * np.einsum("m,l,p->mlp", *aperture.steering(np.array([0, 5 + 0.35 * aperture.cells[1], 0])))
+    for trial in range(10):
+        turns = np.exp(1j * np.radians(3) * rng.standard_normal((9, 1, 1, 16)))
+        (report,) = echosift.detect((simulator.sweep(trial=trial).echo + reflector) * turns, simulator.radio)
+        np.testing.assert_allclose(values(report.targets), [[0, 5, velocity_mps]], atol=0.15)
+
+
 def test_a_mover_that_outshines_the_clutter_is_not_held_still_in_its_place():
     rng = np.random.default_rng(0)
     clutter, echo = rng.standard_normal((2, 40, 4, 12, 2)).view(complex)

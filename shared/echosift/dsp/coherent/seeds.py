@@ -12,6 +12,7 @@ from echosift.dsp.sweep import Dwells
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture, Point
 
 _ALIAS_MARGIN = 1.3
+_MIRROR_CELLS = 0.5
 _ROUND_RATIO = 0.1  # sidelobes lie 13 dB down, so peaks within 10 dB of the strongest are not sidelobes
 
 
@@ -19,6 +20,8 @@ def distinct_peaks(dwells: Dwells, peaks: Peaks, parents: Index, most: int) -> I
     """The strongest peaks that cannot be echoes of each other. What is left over shows again in the residual.
 
     A fitted mover gets one new neighbour at most, because one that stands for two leaves a peak on either side.
+    Removing jitter mirrors a mover's velocity onto the clutter beside it. That image goes once the mover is cancelled,
+    but not if it was fitted as well.
     """
     aperture = dwells.aperture
     periods, lobes = aperture.periods.tolist(), (LOBE_CELLS * aperture.cells).tolist()
@@ -27,7 +30,10 @@ def distinct_peaks(dwells: Dwells, peaks: Peaks, parents: Index, most: int) -> I
     times_s = dwells.times_s[peaks.rows].tolist()
 
     def follows(weak: int, strong: int) -> bool:
-        """Whether one lies under the other's `envelope`, or has the same parent."""
+        """Whether one lies under the other's `envelope`, has the same parent, or may be its mirror image."""
+        opposite = abs(math.remainder(points[weak][VELOCITY] + points[strong][VELOCITY], periods[VELOCITY]))
+        if dwells.jittery and opposite < _MIRROR_CELLS * aperture.cells.item(VELOCITY):
+            return True
         ranges = abs(math.remainder(points[weak][RANGE] - points[strong][RANGE], periods[RANGE]))
         ranges -= fastest * abs(times_s[weak] - times_s[strong])
         speeds = abs(math.remainder(points[weak][VELOCITY] - points[strong][VELOCITY], periods[VELOCITY]))
