@@ -57,12 +57,12 @@ def main() -> None:
             f"{_FLAT_OUT} flat out: {sweep_s * 1e3:.1f} ms = {sweep_s / fft_s:.2f} FFT of {fft_s * 1e3:.1f} ms; "
             f"{PAPER.sweep_period_s / sweep_s:.1f} sensors in real time"
         )
-        fft_s = in_new_process(fft_seconds_without_faults)
-        print(f"  without page faults: {sweep_s / fft_s:.2f} FFT of {fft_s * 1e3:.1f} ms")
         for name, each in processes.items():
             cpu_ms = (sum(each.cpu_times()[:4]) - before[name]) / _FLAT_OUT * 1e3
             sensors, memory_mb = PAPER.sweep_period_s * 1e3 / cpu_ms, each.memory_info().rss / MB
             print(f"  {name}: {cpu_ms:.1f} ms of CPU a sweep, {sensors:.0f} sensors a core, {memory_mb:.0f} MB")
+        fft_s = in_new_process(fft_seconds_without_faults)
+        print(f"  flat out, without page faults: {sweep_s / fft_s:.2f} FFT of {fft_s * 1e3:.1f} ms")
         sizes = {
             "sent": len(bodies[0]),
             "written by Redis": written,

@@ -31,9 +31,10 @@ def distinct_peaks(dwells: Dwells, peaks: Peaks, parents: Index, most: int) -> I
 
     def follows(weak: int, strong: int) -> bool:
         """Whether one lies under the other's `envelope`, has the same parent, or may be its mirror image."""
-        opposite = abs(math.remainder(points[weak][VELOCITY] + points[strong][VELOCITY], periods[VELOCITY]))
-        if dwells.jittery and opposite < _MIRROR_CELLS * aperture.cells.item(VELOCITY):
-            return True
+        if dwells.jittery:
+            opposite = abs(math.remainder(points[weak][VELOCITY] + points[strong][VELOCITY], periods[VELOCITY]))
+            if opposite < _MIRROR_CELLS * aperture.cells.item(VELOCITY):
+                return True
         ranges = abs(math.remainder(points[weak][RANGE] - points[strong][RANGE], periods[RANGE]))
         ranges -= fastest * abs(times_s[weak] - times_s[strong])
         speeds = abs(math.remainder(points[weak][VELOCITY] - points[strong][VELOCITY], periods[VELOCITY]))
