@@ -17,10 +17,11 @@ _SAFE_POWERS = 1e-6, 1e10
 
 @dataclass(frozen=True)
 class StoredSweep:
-    """One sweep's echo, and any data symbols, as the radio description says that they are stored."""
+    """One sweep's echo, and any data symbols and symbol times, as the radio description says that they are stored."""
 
     echo: Array
     symbols: Array | None = None
+    symbol_times: Array | None = None
 
 
 @dataclass(frozen=True)
