@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from echosift.model.bounds import cramer_rao_bound
     from echosift.model.simulator import Simulator
     from echosift.offline import detect
+    from echosift.schemas.nr import NrGrid
     from echosift.schemas.processing import Processing
     from echosift.schemas.radio import Radio
     from echosift.schemas.report import Detection, Object, Report, Target
@@ -26,6 +27,7 @@ __all__ = [
     "EchosiftError",
     "GatewayError",
     "InputError",
+    "NrGrid",
     "Object",
     "Processing",
     "Radio",
@@ -48,6 +50,7 @@ _HOMES = {
     "model.bounds": ("cramer_rao_bound",),
     "model.simulator": ("Simulator",),
     "offline": ("detect",),
+    "schemas.nr": ("NrGrid",),
     "schemas.processing": ("Processing",),
     "schemas.radio": ("Radio",),
     "schemas.report": ("Detection", "Object", "Report", "Target"),

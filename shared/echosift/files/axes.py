@@ -32,6 +32,10 @@ def stored_axes(radio: Radio, shape: tuple[int, ...], dtype: np.dtype[np.generic
         raise InputError(f"the calibration is for {radio.calibration.antenna_count} antennas, but {found}")
     if max(radio.null_subcarriers, default=0) >= subcarriers:
         raise InputError(f"null_subcarriers has the index {max(radio.null_subcarriers)}, but {found}")
+    try:
+        radio.check_counts(subcarriers, symbols)
+    except InputError as error:
+        raise InputError(f"{error}: {found}") from None
     if antennas > MAX_ANTENNAS:
         raise InputError(f"the antenna axis is longer than {MAX_ANTENNAS}: {found}. Check axes")
     used = subcarriers - len(set(radio.null_subcarriers))

@@ -1,8 +1,18 @@
 """The radio description: what was transmitted, and how the echoes are stored."""
 
-from typing import Annotated, Literal, Self
+import math
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import BeforeValidator, Field, field_validator, model_validator
+from pydantic import (
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ModelWrapValidatorHandler,
+    field_validator,
+    model_validator,
+)
 
 from echosift.errors import InputError
 from echosift.schemas.base import (
@@ -17,12 +27,18 @@ from echosift.schemas.base import (
     Whole,
 )
 from echosift.schemas.calibration import Calibration
+from echosift.schemas.nr import NrGrid
 from echosift.schemas.processing import Processing
+from echosift.schemas.uneven import SubcarrierIndices, SymbolTimes, unit_slip
 
 Axis = Literal["sweep", "beam", "antenna", "subcarrier", "symbol", "iq"]
 DEFAULT_AXES: tuple[Axis, ...] = ("sweep", "beam", "antenna", "subcarrier", "symbol")
 MAX_BEAMS = 4096
+MOST_ALIASES = 8  # a search reaches at most this many times the speed of the Doppler alias
 _MAX_SPACING_WAVELENGTHS = 50
+
+# The keys that follow from `nr`, and how far a value that is given as well may be off: an interval is typed rounded.
+_FROM_NR = {"subcarrier_spacing_hz": 1e-6, "symbol_interval_s": 0.01}
 
 # Values outside these are no radio's: (lowest, highest, the unit, an example).
 _PLAUSIBLE = {
@@ -40,13 +56,40 @@ def _refuse_path(value: object) -> object:
     return value
 
 
+def _require_steps_or_nr(schema: dict[str, Any]) -> None:
+    schema["required"] = [key for key in schema["required"] if key not in _FROM_NR]
+    schema["anyOf"] = [{"required": list(_FROM_NR)}, {"required": ["nr"], "properties": {"nr": {"type": "object"}}}]
+
+
+class _NrKeys(BaseModel):
+    """`nr` and the keys that follow from it, read ahead of the others. Errors name them as `Radio` would."""
+
+    nr: NrGrid
+    subcarrier_spacing_hz: Positive | None = None
+    symbol_interval_s: Positive | None = None
+
+
 class Radio(Description):
     """A monostatic OFDM or FMCW radio with uniform linear arrays. Units are SI; angles are degrees."""
 
+    model_config = ConfigDict(json_schema_extra=_require_steps_or_nr)
+
     format_version: VersionOne = Field(1, description="The version of this format.")
-    carrier_hz: Positive = Field(description="Centre of the band.")
-    subcarrier_spacing_hz: Positive = Field(description="Frequency step between neighbouring samples.")
-    symbol_interval_s: Positive = Field(description="Time between the symbols of a dwell.")
+    carrier_hz: Positive = Field(description="Midway between the lowest and the highest stored subcarrier.")
+    subcarrier_spacing_hz: Positive = Field(
+        description="Frequency step between neighbouring samples. With nr it may be left out."
+    )
+    symbol_interval_s: Positive = Field(
+        description="Time between the symbols of a dwell. It sets the default velocity interval, even where their "
+        "times are uneven. With nr it may be left out."
+    )
+    symbol_times_s: SymbolTimes | None = Field(
+        None, description="When each stored symbol of a dwell was sent, from the first. Absent: steps of the interval."
+    )
+    subcarrier_indices: SubcarrierIndices | None = Field(
+        None, description="Each stored subcarrier's place, in steps of the spacing. Absent: 0, 1, 2, ..."
+    )
+    nr: NrGrid | None = Field(None, description="A 5G NR grid, in place of the four keys above.")
     beam_angles_deg: tuple[Angle, ...] | None = Field(
         None,
         min_length=1,
@@ -59,7 +102,7 @@ class Radio(Description):
     rx_spacing_m: Positive | None = Field(None, description="Receive element spacing. Absent: half a wavelength.")
     tx_spacing_m: Positive | None = Field(None, description="Transmit element spacing. Absent: half a wavelength.")
     dwell_interval_s: NonNegative | None = Field(
-        None, description="Start of one dwell to the next; 0 for a frozen scene. Absent: symbols times interval."
+        None, description="Start of one dwell to the next; 0 for a frozen scene. Absent: no gap."
     )
     sweep_interval_s: Positive | None = Field(
         None, description="Start of one sweep to the next, for files without time stamps. Absent: no gap."
@@ -91,6 +134,42 @@ class Radio(Description):
                 raise ValueError("has no 'symbol' axis, and motion shows only across symbols")
         return axes
 
+    @model_validator(mode="wrap")
+    @classmethod
+    def _derive_from_nr(cls, given: object, validate: ModelWrapValidatorHandler[Self]) -> Self:
+        """What follows from `nr` counts as not set, so that a copy with another `nr` derives it anew."""
+        if not isinstance(given, Mapping) or given.get("nr") is None:
+            return validate(given)
+        stated, derived = _NrKeys.model_validate(given), {}
+        for key, tolerance in _FROM_NR.items():
+            own = getattr(stated.nr, key)
+            if math.isclose(getattr(stated, key) or own, own, rel_tol=tolerance):
+                derived[key] = own
+        radio = validate({**given, **derived, "nr": stated.nr})
+        radio.model_fields_set.difference_update(derived)
+        return radio
+
+    @model_validator(mode="after")
+    def _grid_is_given_once(self) -> Self:
+        if self.subcarrier_indices and self.subcarrier_order == "fft":
+            raise ValueError('subcarrier_indices and subcarrier_order = "fft" both set the order: give one of them')
+        if self.nr is None:
+            return self
+        for key in ("symbol_times_s", "subcarrier_indices"):
+            if getattr(self, key):
+                raise ValueError(f"nr and {key} both describe the grid: give one of them")
+        if self.subcarrier_spacing_hz != self.nr.subcarrier_spacing_hz:
+            raise ValueError(
+                f"subcarrier_spacing_hz = {self.subcarrier_spacing_hz:g} contradicts nr, whose numerology and comb "
+                f"put the stored subcarriers {self.nr.subcarrier_spacing_hz:g} Hz apart: leave it out"
+            )
+        if self.symbol_interval_s < self.nr.symbol_interval_s:
+            raise ValueError(
+                f"symbol_interval_s = {self.symbol_interval_s:g} contradicts nr, whose stored symbols are at least "
+                f"{self.nr.symbol_interval_s:.4g} s apart: leave it out, or give a longer one to search fewer speeds"
+            )
+        return self
+
     @model_validator(mode="after")
     def _units_are_plausible(self) -> Self:
         for key, (lowest, highest, unit, example) in _PLAUSIBLE.items():
@@ -105,13 +184,19 @@ class Radio(Description):
                 raise ValueError(f"{key} is {wavelengths:.3g} wavelengths, a likely unit slip: the unit is metres")
         if any(abs(offset) > 100 * self.symbol_interval_s for offset in self.antenna_time_offsets_s or ()):
             raise ValueError("antenna_time_offsets_s spans over 100 symbols, a likely unit slip: the unit is seconds")
+        if times := self.symbol_times_s:
+            mean_step_s = (times[-1] - times[0]) / (len(times) - 1)
+            if slip := unit_slip("symbol_times_s", mean_step_s, self.symbol_interval_s):
+                raise ValueError(slip)
+        if self.nr and (slip := unit_slip("nr", self.nr.symbol_interval_s, self.symbol_interval_s)):
+            raise ValueError(slip)
         return self
 
     @model_validator(mode="after")
     def _search_is_possible(self) -> Self:
         limits = {
             "range_interval_m": self.max_range_m,
-            "speed_interval_mps": self.max_speed_mps,
+            "speed_interval_mps": self._speed_limit_mps,
             "angle_interval_deg": 90,
         }
         for key, limit in limits.items():
@@ -138,21 +223,65 @@ class Radio(Description):
         return self.wavelength_m / (4 * self.symbol_interval_s)
 
     @property
+    def fastest_mps(self) -> float:
+        """The highest radial speed that a search covers: past the alias only if `speed_interval_mps` asks for it."""
+        asked = self.processing.speed_interval_mps[1] if self.processing.speed_interval_mps else 0.0
+        return max(self.max_speed_mps, min(asked, self._speed_limit_mps))
+
+    @property
+    def _speed_limit_mps(self) -> float:
+        return self.max_speed_mps * (1 if self.processing.method == "paper" else MOST_ALIASES)
+
+    @property
     def beam_count(self) -> int:
         return len(self.beam_angles_deg) if self.beam_angles_deg else 1
 
+    def check_counts(self, subcarrier_count: int, symbol_count: int) -> None:
+        """Raise `InputError` unless the lists, or `nr`, fit a dwell of this size."""
+        if self.subcarrier_indices and len(self.subcarrier_indices) != subcarrier_count:
+            listed = len(self.subcarrier_indices)
+            raise InputError(f"subcarrier_indices has {listed} values, but there are {subcarrier_count} subcarriers")
+        if self.symbol_times_s and len(self.symbol_times_s) != symbol_count:
+            listed = len(self.symbol_times_s)
+            raise InputError(f"symbol_times_s has {listed} values, but a dwell has {symbol_count} symbols")
+        if self.nr and subcarrier_count not in self.nr.subcarrier_counts:
+            raise InputError(
+                f"nr.resource_blocks = {self.nr.resource_blocks} with comb = {self.nr.comb} means "
+                f"{' or '.join(map(str, self.nr.subcarrier_counts))} subcarriers, but there are {subcarrier_count}"
+            )
+
+    def subcarrier_places(self, count: int) -> Sequence[int]:
+        """Each stored subcarrier's place, in steps of the spacing. Only differences count. See `check_counts`."""
+        if self.subcarrier_order == "fft":
+            return [(index + count // 2) % count for index in range(count)]
+        return self.subcarrier_indices or range(count)
+
+    def symbol_starts_s(self, count: int) -> Sequence[float]:
+        """When each stored symbol of a dwell starts, from the first. See `check_counts`."""
+        if self.nr:
+            return self.nr.symbol_starts_s(count)
+        if self.symbol_times_s:
+            return [time - self.symbol_times_s[0] for time in self.symbol_times_s]
+        return [index * self.symbol_interval_s for index in range(count)]
+
     def dwell_period_s(self, symbol_count: int) -> float:
         """Time for which the scene moves between one dwell's start and the next."""
-        return symbol_count * self.symbol_interval_s if self.dwell_interval_s is None else self.dwell_interval_s
+        return self._air_time_s(symbol_count) if self.dwell_interval_s is None else self.dwell_interval_s
 
     def sweep_period_s(self, symbol_count: int) -> float:
         """Time between sweeps that carry no time stamp. A frozen scene's sweeps still take their air time."""
-        return self.sweep_interval_s or self.beam_count * (
-            self.dwell_interval_s or symbol_count * self.symbol_interval_s
-        )
+        return self.sweep_interval_s or self.beam_count * (self.dwell_interval_s or self._air_time_s(symbol_count))
+
+    def _air_time_s(self, symbol_count: int) -> float:
+        """From a dwell's first symbol until the next dwell can start. With `nr`, that is on the same slot."""
+        if self.nr:
+            return self.nr.duration_s(symbol_count)
+        if self.symbol_times_s:
+            return self.symbol_times_s[-1] - self.symbol_times_s[0] + self.symbol_interval_s
+        return symbol_count * self.symbol_interval_s
 
     def ascending_nulls(self, subcarrier_count: int) -> tuple[int, ...]:
-        """Where the null subcarriers lie once the subcarriers ascend."""
+        """Where the null subcarriers lie once any FFT order is undone."""
         shift = subcarrier_count // 2 if self.subcarrier_order == "fft" else 0
         return tuple(sorted({(index + shift) % subcarrier_count for index in self.null_subcarriers}))
 

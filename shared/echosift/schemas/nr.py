@@ -1,0 +1,157 @@
+"""A 5G NR grid in NR's terms, and the symbol times that follow from it (3GPP TS 38.211, 4.3.2 and 5.3.1)."""
+
+import math
+import re
+from itertools import pairwise
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, field_validator, model_validator
+
+from echosift.schemas.base import Count, Description, Whole
+
+_BASE_SPACING_HZ, _SUBFRAME_S, _BLOCK_SUBCARRIERS = 15e3, 1e-3, 12
+_MOST_SLOTS = 640  # a frame at the highest numerology
+
+# Lengths in units of κ·Tc. A symbol and its prefix halve with each numerology, and the long prefix's extra does not.
+_UNIT_S = 1 / 30.72e6
+_USEFUL, _PREFIXES, _LONG_PREFIX_EXTRA = 2048, {"normal": 144, "extended": 512}, 16
+
+SymbolCount = Annotated[Whole, Field(le=14)]
+
+
+class NrGrid(Description):
+    """Which resource elements of a 5G NR carrier are stored. Slots and symbols count from 0."""
+
+    numerology: Annotated[Whole, Field(le=6)] = Field(description="μ: subcarriers are 15 kHz times 2^μ apart.")
+    resource_blocks: Annotated[Count, Field(le=275)] = Field(description="The stored band, 12 subcarriers a block.")
+    slot_pattern: str = Field(
+        "D", description="The slots that repeat, such as DDDSU: downlink, special or uplink. It starts with a subframe."
+    )
+    direction: Literal["downlink", "uplink"] = Field("downlink", description="Whose symbols are stored.")
+    special_downlink_symbols: SymbolCount | None = Field(
+        None, description="How many symbols at the start of an S slot are downlink. Required to sense the downlink."
+    )
+    special_uplink_symbols: SymbolCount | None = Field(
+        None, description="How many symbols at the end of an S slot are uplink. Required to sense the uplink."
+    )
+    symbols: tuple[Whole, ...] | None = Field(
+        None, min_length=1, max_length=14, description="Which symbols of a slot are stored. Absent: all."
+    )
+    first_slot: Annotated[Whole, Field(lt=_MOST_SLOTS)] = Field(
+        0, description="The slot on which a dwell starts, from the pattern's start."
+    )
+    slot_period: Annotated[Count, Field(le=_MOST_SLOTS)] = Field(
+        1, description="Only every nth slot from first_slot is stored, as of a periodic reference signal."
+    )
+    comb: Annotated[Count, Field(le=48)] = Field(1, description="Only every nth subcarrier is stored.")
+    cyclic_prefix: Literal["normal", "extended"] = Field(
+        "normal", description="The extended one leaves 12 symbols a slot, and needs numerology 2."
+    )
+
+    @field_validator("slot_pattern")
+    @classmethod
+    def _is_slot_letters(cls, pattern: str) -> str:
+        letters = re.sub(r"[\s,-]", "", pattern).upper()
+        if not re.fullmatch(f"[DSU]{{1,{_MOST_SLOTS}}}", letters):
+            raise ValueError(f"should be D, S or U for each of up to {_MOST_SLOTS} slots, such as 'DDDSU'")
+        return letters
+
+    @field_validator("symbols")
+    @classmethod
+    def _symbols_rise(cls, symbols: tuple[int, ...] | None) -> tuple[int, ...] | None:
+        if any(later <= earlier for earlier, later in pairwise(symbols or ())):
+            raise ValueError("should rise, and name no symbol twice")
+        return symbols
+
+    @model_validator(mode="after")
+    def _fits_a_slot(self) -> Self:
+        size = self.symbols_per_slot
+        if self.cyclic_prefix == "extended" and self.numerology != 2:
+            raise ValueError("NR has the extended cyclic_prefix only at numerology 2")
+        if self.symbols and self.symbols[-1] >= size:
+            raise ValueError(f"symbols has {self.symbols[-1]}, but those of a slot count from 0 to {size - 1}")
+        if (self.special_downlink_symbols or 0) + (self.special_uplink_symbols or 0) > size:
+            raise ValueError(f"special_downlink_symbols and special_uplink_symbols add up to over a slot's {size}")
+        return self
+
+    @model_validator(mode="after")
+    def _has_something_to_sense(self) -> Self:
+        special = f"special_{self.direction}_symbols"
+        if "S" in self.slot_pattern and getattr(self, special) is None:
+            raise ValueError(
+                f"slot_pattern has an S, so give {special}: how many of its symbols are {self.direction}, "
+                "or 0 if none is stored"
+            )
+        if not self._cycle_symbols():
+            keys = [key for key in ("symbols", "first_slot", "slot_period", special) if key in self.model_fields_set]
+            raise ValueError(
+                f"there is nothing to sense: no stored symbol of the slot_pattern {self.slot_pattern:.40} is "
+                f"{self.direction}. Check {', '.join(['direction', *keys])}"
+            )
+        if self.subcarrier_counts[-1] < 2:
+            raise ValueError(f"comb = {self.comb} leaves under 2 subcarriers of these resource_blocks")
+        return self
+
+    @property
+    def symbols_per_slot(self) -> int:
+        return 14 if self.cyclic_prefix == "normal" else 12
+
+    @property
+    def slot_s(self) -> float:
+        """A slot's mean length."""
+        return _SUBFRAME_S / (1 << self.numerology)
+
+    @property
+    def subcarrier_spacing_hz(self) -> float:
+        """Between the stored subcarriers."""
+        return _BASE_SPACING_HZ * (1 << self.numerology) * self.comb
+
+    @property
+    def subcarrier_counts(self) -> range:
+        """How many subcarriers are stored. Where the comb does not divide the band, its offset decides between two."""
+        band = _BLOCK_SUBCARRIERS * self.resource_blocks
+        return range(band // self.comb, math.ceil(band / self.comb) + 1)
+
+    @property
+    def symbol_interval_s(self) -> float:
+        """The shortest step between stored symbols, with each symbol at its mean length."""
+        numbers = self._symbol_numbers(len(self._cycle_symbols()) + 1)
+        return min(later - earlier for earlier, later in pairwise(numbers)) / self.symbols_per_slot * self.slot_s
+
+    def symbol_starts_s(self, count: int) -> list[float]:
+        """When each of a dwell's `count` stored symbols starts, from the first."""
+        starts = [self._start_in_units(number) for number in self._symbol_numbers(count)]
+        return [(start - starts[0]) * _UNIT_S for start in starts]
+
+    def duration_s(self, count: int) -> float:
+        """The whole repeats of the pattern that hold `count` stored symbols."""
+        return math.ceil(count / len(self._cycle_symbols())) * self._cycle_slots * self.slot_s
+
+    @property
+    def _cycle_slots(self) -> int:
+        """After this many slots the stored symbols repeat."""
+        return math.lcm(len(self.slot_pattern), self.slot_period)
+
+    def _cycle_symbols(self) -> list[int]:
+        """The stored symbols of a dwell's first cycle, numbered from the first symbol of the pattern."""
+        size = self.symbols_per_slot
+        if self.direction == "downlink":
+            sensed = {"D": range(size), "S": range(self.special_downlink_symbols or 0), "U": range(0)}
+        else:
+            sensed = {"D": range(0), "S": range(size - (self.special_uplink_symbols or 0), size), "U": range(size)}
+        return [
+            slot * size + symbol
+            for slot in range(self.first_slot, self.first_slot + self._cycle_slots, self.slot_period)
+            for symbol in sensed[self.slot_pattern[slot % len(self.slot_pattern)]]
+            if self.symbols is None or symbol in self.symbols
+        ]
+
+    def _symbol_numbers(self, count: int) -> list[int]:
+        cycle, length = self._cycle_symbols(), self._cycle_slots * self.symbols_per_slot
+        return [index // len(cycle) * length + cycle[index % len(cycle)] for index in range(count)]
+
+    def _start_in_units(self, number: int) -> float:
+        """The lengths of the symbols before this one. With the normal prefix, each half subframe's first is longer."""
+        slots = 1 << self.numerology  # in a subframe
+        longer = math.ceil(number / (7 * slots)) if self.cyclic_prefix == "normal" else 0
+        return number * (_USEFUL + _PREFIXES[self.cyclic_prefix]) / slots + longer * _LONG_PREFIX_EXTRA
