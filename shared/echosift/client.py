@@ -71,20 +71,23 @@ class Client:
         sweep_id: str | int | None = None,
         time: datetime | None = None,
         symbols: ArrayLike | None = None,
+        symbol_times: ArrayLike | None = None,
     ) -> str:
         """Hand over one sweep and return its id. Every try carries the same id, so a retry cannot duplicate it."""
         body = io.BytesIO()
-        if symbols is None:
-            np.save(body, sweep, allow_pickle=False)
+        given = {"symbols": symbols, "symbol_times": symbol_times}
+        beside = {key: array for key, array in given.items() if array is not None}
+        if beside:
+            np.savez(body, echo=sweep, allow_pickle=False, **beside)
         else:
-            np.savez(body, echo=sweep, symbols=symbols, allow_pickle=False)
+            np.save(body, sweep, allow_pickle=False)
         name = uuid.uuid4().hex if sweep_id is None else str(sweep_id)
         self.request(
             "POST",
             f"{self.sensor_path(sensor_id)}/sweeps",
             params={"sweep_id": name, "time": format_time(time or datetime.now(UTC))},
             content=body.getvalue(),
-            headers={"content-type": "application/x-npy" if symbols is None else "application/x-npz"},
+            headers={"content-type": "application/x-npz" if beside else "application/x-npy"},
         )
         return name
 

@@ -7,6 +7,7 @@ from numpy.typing import ArrayLike
 
 from echosift.dsp.stages import process
 from echosift.errors import InputError
+from echosift.files.containers import ChosenArrays
 from echosift.files.descriptions import RadioLike, load_radio
 from echosift.files.flat import MemoryArray
 from echosift.files.layout import arrange
@@ -21,18 +22,21 @@ def detect(
     radio: RadioLike,
     *,
     symbols: ArrayLike | None = None,
+    symbol_times: ArrayLike | None = None,
     sensor_id: str = DEFAULT_SENSOR,
     start_time: datetime = EPOCH,
     **processing: object,
 ) -> list[Report]:
     """One report for each sweep of `cube`, an array laid out as `radio` says.
 
-    `radio` is a `Radio`, a mapping of its keys or the path of a radio file. `symbols` are transmitted data symbols to
-    divide out. Other keywords are `Processing` settings, such as `method` and `pfa`, and override the radio's own.
+    `radio` is a `Radio`, a mapping of its keys or the path of a radio file. `symbols` are the transmitted data
+    symbols, and `symbol_times` says in seconds when each was sent: it has the cube's axes less antenna and subcarrier.
+    Other keywords are `Processing` settings, such as `method` and `pfa`, and override the radio's own.
     Raises `InputError` for input that cannot be used.
     """
-    sent = None if symbols is None else MemoryArray(np.asarray(symbols))
-    sweeps = ArraySweeps(MemoryArray(np.asarray(cube)), sent, load_radio(radio).with_processing(**processing))
+    beside = (None if each is None else MemoryArray(np.asarray(each)) for each in (symbols, symbol_times))
+    arrays = ChosenArrays(MemoryArray(np.asarray(cube)), *beside)
+    sweeps = ArraySweeps(arrays, load_radio(radio).with_processing(**processing))
     reports = []
     for index in range(len(sweeps)):
         sweep = sweeps.read(index)

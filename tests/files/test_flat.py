@@ -37,7 +37,7 @@ def test_a_file_that_is_cut_short_still_gives_its_whole_slices():
 
 
 def test_the_echo_is_the_array_of_that_name_or_the_only_one():
-    echo, symbols = choose_arrays(open_numpy(saved(np.savez, H=ARRAY, symbols=ARRAY[0])))
+    echo, symbols, _ = choose_arrays(open_numpy(saved(np.savez, H=ARRAY, symbols=ARRAY[0])))
     assert (echo.shape, symbols.shape) == ((4, 5, 6), (5, 6))
     assert choose_arrays(open_numpy(saved(np.savez, other=ARRAY[0], echo=ARRAY)))[0].shape == (4, 5, 6)
     with pytest.raises(InputError, match=r"no array named 'echo'.*a \(4, 5, 6\), b"):

@@ -56,7 +56,7 @@ def test_a_recorder_that_falls_behind_says_so_and_holds_nobody_up(up, sensor, tm
 def test_a_recording_from_a_later_release_is_refused(tmp_path):
     RecordingWriter(tmp_path / "run.h5", "lab").close()
     with h5py.File(tmp_path / "run.h5", "r+") as file:
-        file.attrs["format_version"] = 2
+        file.attrs["format_version"] = 3
     assert_refused(echosift_command("detect", tmp_path / "run.h5"), "later release")
 
 

@@ -21,7 +21,7 @@ from echosift.schemas.page import Page
 from echosift.schemas.radio import Radio
 from echosift.schemas.report import Time
 from echosift.streams.intake import Outcome, submit
-from echosift.streams.messages import SweepHeader, pack_sweep, spec_of
+from echosift.streams.messages import describe_sweep, pack_sweep
 from echosift.streams.tap import TapPosition, open_tap, read_tap
 from echosift_gateway.queries import SparseQuery
 from echosift_gateway.sensors import Sensors
@@ -99,14 +99,7 @@ def sensor_routes(
         require_room()
         stored = read_upload(body, radio, settings.max_body_bytes)
         check(stored, radio)
-        header = SweepHeader(
-            sensor_id=sensor_id,
-            sweep_id=sweep_id,
-            time=time,
-            echo=spec_of(stored.echo),
-            symbols=None if stored.symbols is None else spec_of(stored.symbols),
-            radio=radio,
-        )
+        header = describe_sweep(stored, sensor_id, sweep_id, time, radio)
         limits = {"backlog_bytes": settings.backlog_bytes, "remember_s": settings.remember_ids_s}
         return submit(client, header, pack_sweep(stored), **limits)
 

@@ -1,17 +1,25 @@
-"""Finds the echo, and any data symbols, in a file or an upload."""
+"""Finds the echo, and any data symbols and symbol times, in a file or an upload."""
 
 import io
 import math
 from collections.abc import Mapping
-from typing import IO
+from typing import IO, NamedTuple
 
 from echosift.errors import InputError
 from echosift.files.axes import stored_axes, symbol_axes
 from echosift.files.flat import MemoryFile, StoredArray, open_npy, open_npz
 from echosift.files.layout import StoredSweep
+from echosift.files.times import time_axes
 from echosift.schemas.radio import Radio
 
 _NPY_MAGIC, _ZIP_MAGIC = b"\x93NUMPY", b"PK"
+_BESIDE_THE_ECHO = "symbols", "symbol_times"
+
+
+class ChosenArrays(NamedTuple):
+    echo: StoredArray
+    symbols: StoredArray | None = None
+    symbol_times: StoredArray | None = None
 
 
 class TooLargeError(InputError):
@@ -31,10 +39,10 @@ def open_numpy(file: IO[bytes]) -> dict[str, StoredArray] | None:
     return open_npz(file) if magic.startswith(_ZIP_MAGIC) else None
 
 
-def choose_arrays(arrays: Mapping[str, StoredArray], name: str | None = None) -> tuple[StoredArray, StoredArray | None]:
-    """The echo (the array named, or `echo`, or the only one) and `symbols` if there are any."""
+def choose_arrays(arrays: Mapping[str, StoredArray], name: str | None = None) -> ChosenArrays:
+    """The echo (the array named, or `echo`, or the only one), and any `symbols` and `symbol_times` beside it."""
     if name is None:
-        others = [key for key in arrays if key.rpartition("/")[2] != "symbols"]
+        others = [key for key in arrays if key.rpartition("/")[2] not in _BESIDE_THE_ECHO]
         named = [key for key in others if key.rpartition("/")[2] == "echo"]
         grids = [key for key in others if sum(length > 1 for length in arrays[key].shape) > 1]  # not scalars or lists
         name = next((keys[0] for keys in (named, grids, others) if len(keys) == 1), "echo")
@@ -43,7 +51,8 @@ def choose_arrays(arrays: Mapping[str, StoredArray], name: str | None = None) ->
         raise InputError(f"there is no array named {name!r}; it holds {listing}. Choose one with --array")
     if arrays[name].dtype.hasobject:
         raise InputError("the array holds pickled Python objects, which are never loaded: save a numeric array")
-    return arrays[name], arrays.get(name[: name.rfind("/") + 1] + "symbols")
+    group = name[: name.rfind("/") + 1]
+    return ChosenArrays(arrays[name], *(arrays.get(group + key) for key in _BESIDE_THE_ECHO))
 
 
 def read_upload(body: bytes, radio: Radio, max_bytes: int) -> StoredSweep:
@@ -51,11 +60,13 @@ def read_upload(body: bytes, radio: Radio, max_bytes: int) -> StoredSweep:
     arrays = open_numpy(MemoryFile(body))
     if arrays is None:
         raise InputError("the body is neither .npy nor .npz")
-    echo, symbols = choose_arrays(arrays)
-    declared = sum(math.prod(each.shape) * each.dtype.itemsize for each in (echo, symbols) if each)
+    echo, symbols, times = choose_arrays(arrays)
+    declared = sum(math.prod(each.shape) * each.dtype.itemsize for each in (echo, symbols, times) if each)
     if declared > max_bytes:
         raise TooLargeError(f"the arrays declare {declared} bytes, and the limit is {max_bytes}")
     axes = stored_axes(radio, echo.shape, echo.dtype)
     if symbols is not None:
         symbol_axes(axes, echo.shape, symbols.shape)
-    return StoredSweep(echo.read(), symbols.read() if symbols else None)
+    if times is not None:
+        time_axes(axes, echo.shape, times.shape, times.dtype)
+    return StoredSweep(echo.read(), symbols.read() if symbols else None, times.read() if times else None)

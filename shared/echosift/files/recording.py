@@ -1,16 +1,18 @@
 """Recordings: a sensor's sweeps, their ids, times and radio descriptions in one HDF5 file.
 
-    /                attributes: format = "echosift-recording", format_version = 1, sensor_id
+    /                attributes: format = "echosift-recording", format_version, sensor_id
     /sweeps/<n>      one group a sweep, n = 00000000, 00000001, ...; attributes: sweep_id, time (RFC 3339), radio (n')
-    /sweeps/<n>/echo      the array as it was sent
-    /sweeps/<n>/symbols   the data symbols, if they were sent
+    /sweeps/<n>/echo           the array as it was sent
+    /sweeps/<n>/symbols        the data symbols, if they were sent
+    /sweeps/<n>/symbol_times   the symbols' times, if they were sent
     /radios/<n'>     a radio description as JSON, stored when it first appears
 
 The root's `missed` attribute counts the sweeps that the recorder knows that it lost.
+
+The version is 2 if any sweep has `symbol_times`, which a reader of version 1 would pass over. Otherwise it is 1.
 """
 
 import json
-from dataclasses import replace
 from datetime import datetime
 from pathlib import Path
 
@@ -22,7 +24,8 @@ from echosift.files.layout import LabelledSweep, StoredSweep
 from echosift.schemas.radio import Radio
 from echosift.schemas.report import format_time
 
-FORMAT, FORMAT_VERSION = "echosift-recording", 1
+FORMAT = "echosift-recording"
+_PLAIN_VERSION, _TIMED_VERSION = 1, 2
 
 
 def is_recording(file: h5py.File) -> bool:
@@ -34,7 +37,7 @@ class RecordingWriter:
 
     def __init__(self, path: Path, sensor_id: str) -> None:
         self._file = h5py.File(path, "w")
-        self._file.attrs.update(format=FORMAT, format_version=FORMAT_VERSION, sensor_id=sensor_id, missed=0)
+        self._file.attrs.update(format=FORMAT, format_version=_PLAIN_VERSION, sensor_id=sensor_id, missed=0)
         self._sweeps, self._radio_group = self._file.create_group("sweeps"), self._file.create_group("radios")
         self._radios: dict[Radio, str] = {}
         self.count = self.missed = 0
@@ -48,6 +51,9 @@ class RecordingWriter:
         group["echo"] = stored.echo
         if stored.symbols is not None:
             group["symbols"] = stored.symbols
+        if stored.symbol_times is not None:
+            self._file.attrs.modify("format_version", _TIMED_VERSION)
+            group["symbol_times"] = stored.symbol_times
         group.attrs.update(sweep_id=sweep_id, time=format_time(time), radio=self._radios[radio])
         self.count += 1
         self._file.flush()
@@ -66,7 +72,7 @@ class Recording:
     def __init__(self, file: h5py.File, radio: Radio | None, settings: dict[str, object]) -> None:
         with damage_named():
             version = int(file.attrs["format_version"])
-            if version > FORMAT_VERSION:
+            if version > _TIMED_VERSION:
                 raise InputError(
                     f"the recording has format version {version}, from a later release of echosift: upgrade"
                 )
@@ -84,9 +90,8 @@ class Recording:
     def read(self, index: int) -> LabelledSweep:
         with damage_named():
             group = self._sweeps[f"{index:08d}"]
-            stored = StoredSweep(group["echo"][()])
-            if "symbols" in group:
-                stored = replace(stored, symbols=group["symbols"][()])
+            beside = {name: group[name][()] for name in ("symbols", "symbol_times") if name in group}
+            stored = StoredSweep(group["echo"][()], **beside)
             labels = group.attrs
             return LabelledSweep(
                 stored, str(labels["sweep_id"]), datetime.fromisoformat(labels["time"]), self._radios[labels["radio"]]

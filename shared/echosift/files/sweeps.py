@@ -1,19 +1,22 @@
 """A file of sweeps, in any format, read one at a time."""
 
 from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, field
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 from typing import IO, Protocol
 
+import numpy as np
+
 from echosift.arrays import Array
 from echosift.errors import InputError
 from echosift.files.axes import stored_axes, symbol_axes
-from echosift.files.containers import choose_arrays, open_numpy
+from echosift.files.containers import ChosenArrays, choose_arrays, open_numpy
 from echosift.files.flat import StoredArray, damage_named
 from echosift.files.layout import LabelledSweep, StoredSweep
 from echosift.files.raw import open_raw
+from echosift.files.times import dwell_times, sweep_duration_s, time_axes
 from echosift.schemas.radio import Axis, Radio
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
@@ -42,11 +45,15 @@ class Source:
 
 
 class ArraySweeps:
-    """The sweeps of an echo array whose shape fits the radio. Their times count from the Unix epoch."""
+    """The sweeps of an echo array whose shape fits the radio. Their times count from the Unix epoch.
+
+    Without `sweep_interval_s`, each starts where the one before it ends.
+    """
 
     sensor_id: str | None = None
 
-    def __init__(self, echo: StoredArray, symbols: StoredArray | None, radio: Radio) -> None:
+    def __init__(self, arrays: ChosenArrays, radio: Radio) -> None:
+        echo, symbols, times = arrays
         self._radio, self._echo, self._symbols = radio, echo, symbols
         self._shape = _padded(echo, len(radio.axes or ()))
         self._axes = stored_axes(radio, self._shape, echo.dtype)
@@ -54,15 +61,37 @@ class ArraySweeps:
         if symbols:
             self._symbols_shape = _padded(symbols, len(set(self._axes) - {"antenna", "iq"}))
             self._symbol_axes = symbol_axes(self._axes, self._shape, self._symbols_shape)
+        self._time_axes = time_axes(self._axes, self._shape, times.shape, times.dtype) if times else ()
+        self._times = times.read().squeeze() if times else None
+        self._starts_s = [0.0]
 
     def __len__(self) -> int:
         return self._sizes.get("sweep", 1)
 
     def read(self, index: int) -> LabelledSweep:
         symbols = _one_sweep(self._symbols, self._symbols_shape, self._symbol_axes, index) if self._symbols else None
-        stored = StoredSweep(_one_sweep(self._echo, self._shape, self._axes, index), symbols)
-        time = EPOCH + timedelta(seconds=index * self._radio.sweep_period_s(self._sizes["symbol"]))
-        return LabelledSweep(stored, str(index), time, self._radio)
+        stored = StoredSweep(_one_sweep(self._echo, self._shape, self._axes, index), symbols, self._times_of(index))
+        return LabelledSweep(stored, str(index), EPOCH + timedelta(seconds=self._start_s(index)), self._radio)
+
+    def _times_of(self, index: int) -> Array | None:
+        if self._times is None or "sweep" not in self._time_axes:
+            return self._times
+        return np.asarray(self._times.take(index, self._time_axes.index("sweep")))
+
+    def _start_s(self, index: int) -> float:
+        if self._times is None or self._radio.sweep_interval_s:
+            return index * self._radio.sweep_period_s(self._sizes["symbol"])
+        while (count := len(self._starts_s)) <= index:
+            self._starts_s.append(self._starts_s[-1] + self._duration_s(count - 1))
+        return self._starts_s[index]
+
+    def _duration_s(self, index: int) -> float:
+        """By the sweep's own times. If those are damaged, by the radio's."""
+        shape = tuple((self._sizes | {"sweep": 1})[axis] for axis in self._axes)
+        if (times := self._times_of(index)) is not None:
+            with suppress(InputError):
+                return sweep_duration_s(dwell_times(times, self._axes, shape, self._radio), self._radio)
+        return self._radio.sweep_period_s(self._sizes["symbol"])
 
 
 def _padded(array: StoredArray, rank: int) -> tuple[int, ...]:
@@ -100,7 +129,7 @@ def open_sweeps(source: Source) -> Iterator[Sweeps]:
         with _naming(source.path):
             if radio is None:
                 raise InputError("give its radio description with --radio; only a recording has its own")
-            sweeps = ArraySweeps(*choose_arrays(contents, source.array), radio.with_processing(**source.settings))
+            sweeps = ArraySweeps(choose_arrays(contents, source.array), radio.with_processing(**source.settings))
         yield sweeps
 
 

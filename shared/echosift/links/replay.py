@@ -26,7 +26,14 @@ class Replay:
             time.sleep(max(self._first[1] + (sweep.time - self._first[0]).total_seconds() - time.monotonic(), 0))
         sweep_id, stored = self._id_prefix + sweep.sweep_id, sweep.stored
         try:
-            self._client.send(self.sensor_id, stored.echo, symbols=stored.symbols, sweep_id=sweep_id, time=sweep.time)
+            self._client.send(
+                self.sensor_id,
+                stored.echo,
+                symbols=stored.symbols,
+                symbol_times=stored.symbol_times,
+                sweep_id=sweep_id,
+                time=sweep.time,
+            )
         except GatewayError as error:
             if error.status == 422:
                 raise InputError(str(error)) from None

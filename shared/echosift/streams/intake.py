@@ -45,7 +45,9 @@ def submit(
     client: redis.Redis, header: SweepHeader, data: memoryview, *, backlog_bytes: int, remember_s: int
 ) -> Outcome:
     """Queue a sweep, unless its id was seen in the last `remember_s` seconds or the backlog is full."""
-    digest = xxhash.xxh3_128(header.model_dump_json(include={"echo", "symbols"}).encode())
+    # Digests outlive an upgrade, so that of a sweep without times must not name them.
+    arrays = {"echo", "symbols", "symbol_times"} if header.symbol_times else {"echo", "symbols"}
+    digest = xxhash.xxh3_128(header.model_dump_json(include=arrays).encode())
     digest.update(data)
     text, blob = header.model_dump_json(exclude_none=True), names.new_blob_key()
     keys = names.SWEEPS, names.BACKLOG, names.seen_key(header.sensor_id, header.sweep_id), blob

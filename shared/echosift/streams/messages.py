@@ -2,7 +2,8 @@
 
 import math
 from collections.abc import Sequence
-from typing import Annotated, Literal
+from datetime import datetime
+from typing import Annotated, Any, Literal
 
 import numpy as np
 from pydantic import Field
@@ -13,6 +14,8 @@ from echosift.files.layout import StoredSweep
 from echosift.schemas.base import Description, SensorId, SweepId, Whole
 from echosift.schemas.radio import Radio
 from echosift.schemas.report import Time
+
+_SWEEP_ARRAYS = "echo", "symbols", "symbol_times"  # in the order of their bytes
 
 
 class ArraySpec(Description):
@@ -29,7 +32,7 @@ class ArraySpec(Description):
 
 
 class SweepHeader(Description):
-    """The `header` field of an entry on the sweeps stream. Its `data` field has the echo's bytes, then the symbols'."""
+    """The `header` field of an entry on the sweeps stream. Its `data` field has the arrays' bytes, in this order."""
 
     format_version: Literal[1] = Field(1, description="The version of this format.")
     sensor_id: SensorId
@@ -37,6 +40,7 @@ class SweepHeader(Description):
     time: Time | None = Field(None, description="The start of the sweep. Absent: when the entry was added.")
     echo: ArraySpec
     symbols: ArraySpec | None = None
+    symbol_times: ArraySpec | None = Field(None, description="In seconds. Absent: as the radio description says.")
     radio: Radio | None = Field(None, description="Absent: the sensor's registered description.")
 
 
@@ -65,9 +69,20 @@ def unpack_arrays(specs: Sequence[ArraySpec], data: bytes) -> list[Array]:
     return arrays
 
 
+def describe_sweep(stored: StoredSweep, sensor_id: str, sweep_id: str, time: datetime, radio: Radio) -> SweepHeader:
+    """The header that goes with `pack_sweep`."""
+    specs: dict[str, Any] = {name: spec_of(array) for name, array in _arrays_of(stored).items()}
+    return SweepHeader(sensor_id=sensor_id, sweep_id=sweep_id, time=time, radio=radio, **specs)
+
+
 def pack_sweep(stored: StoredSweep) -> memoryview:
-    return pack_arrays([stored.echo] if stored.symbols is None else [stored.echo, stored.symbols])
+    return pack_arrays(list(_arrays_of(stored).values()))
 
 
 def unpack_sweep(header: SweepHeader, data: bytes) -> StoredSweep:
-    return StoredSweep(*unpack_arrays([spec for spec in (header.echo, header.symbols) if spec], data))
+    specs = {name: spec for name in _SWEEP_ARRAYS if (spec := getattr(header, name))}
+    return StoredSweep(**dict(zip(specs, unpack_arrays(list(specs.values()), data), strict=True)))
+
+
+def _arrays_of(stored: StoredSweep) -> dict[str, Array]:
+    return {name: array for name in _SWEEP_ARRAYS if (array := getattr(stored, name)) is not None}

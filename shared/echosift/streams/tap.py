@@ -16,7 +16,7 @@ from echosift.files.layout import StoredSweep
 from echosift.schemas.radio import Radio
 from echosift.streams import names
 from echosift.streams.entries import entries_of
-from echosift.streams.messages import SweepHeader, pack_sweep, spec_of, unpack_sweep
+from echosift.streams.messages import SweepHeader, describe_sweep, pack_sweep, unpack_sweep
 
 _KEPT_BYTES = 128 * 2**20
 _OPEN_S = 30
@@ -82,9 +82,7 @@ def read_tap(client: redis.Redis, sensor_id: str, after: TapPosition) -> tuple[T
 def copy_to_tap(client: redis.Redis, origin: str, stored: StoredSweep, labels: dict[str, Any]) -> None:
     """`labels` are the header's sensor_id, sweep_id, time and radio."""
     keys = _keys(labels["sensor_id"])
-    header = SweepHeader(
-        **labels, echo=spec_of(stored.echo), symbols=None if stored.symbols is None else spec_of(stored.symbols)
-    )
+    header = describe_sweep(stored, **labels)
     message, blob = (
         header.model_dump_json(exclude_unset=True).encode() + b"\n" + pack_sweep(stored),
         names.new_blob_key(),
