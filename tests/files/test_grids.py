@@ -182,6 +182,13 @@ def test_a_bad_nr_grid_is_named(radio, changes, message):
         nr_radio(radio, **changes)
 
 
+def test_a_forgotten_slot_pattern_is_not_taken_as_all_downlink():
+    table = {"numerology": 1, "resource_blocks": 51}
+    assert load_radio({"carrier_hz": 3.5e9, "nr": table}).nr.slot_pattern == "D"
+    with pytest.raises(InputError, match="special_downlink_symbols is given, but no slot_pattern"):
+        load_radio({"carrier_hz": 3.5e9, "nr": table | {"special_downlink_symbols": 10}})
+
+
 @pytest.mark.parametrize("radio", [load_radio(LISTS), nr_radio(symbols=[2]), nr_radio({"symbol_interval_s": 1e-3})])
 def test_a_grid_survives_copying_and_saving(radio, tmp_path):
     for options in ({}, {"exclude_unset": True}, {"exclude_none": True}):

@@ -77,6 +77,8 @@ class NrGrid(Description):
     @model_validator(mode="after")
     def _has_something_to_sense(self) -> Self:
         special = f"special_{self.direction}_symbols"
+        if getattr(self, special) is not None and "slot_pattern" not in self.model_fields_set:
+            raise ValueError(f"{special} is given, but no slot_pattern that says which slots are special")
         if "S" in self.slot_pattern and getattr(self, special) is None:
             raise ValueError(
                 f"slot_pattern has an S, so give {special}: how many of its symbols are {self.direction}, "
