@@ -45,8 +45,12 @@ def test_the_default_method_starts_without_scipys_slow_modules():
 
 def test_the_docs_descriptions_are_valid_and_their_links_lead_somewhere():
     docs = SCHEMAS.parent
-    radio, scenario = re.findall(r"```toml\n(.*?)```", (docs / "files.md").read_text(encoding="utf-8"), re.DOTALL)
+    text = (docs / "files.md").read_text(encoding="utf-8")
+    radio, nr, scenario = re.findall(r"```toml\n(.*?)```", text, re.DOTALL)
     assert echosift.load_radio(tomllib.loads(radio)).processing.pfa == 1e-4
+    gridded = echosift.load_radio(tomllib.loads(nr))
+    gridded.check_counts(1638, 7)
+    assert (gridded.subcarrier_spacing_hz, gridded.symbol_interval_s) == pytest.approx((60e3, 5 * 5e-4 / 14))
     trials(echosift.load_scenario(tomllib.loads(scenario)), 1).assert_clean()
     for page in [*docs.glob("*.md"), docs.parent / "README.md"]:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):
