@@ -18,11 +18,12 @@ import echosift
 from benchmarks.common import PAPER, fft_seconds, paper_sweeps, seconds
 from echosift.arrays import Complex, Real
 from echosift.model.scoring import points_seen
+from echosift.model.steering import separable
 
 _PFA, _EMPTY_SWEEPS, _TRIALS = 0.01, 1000, 150
 _SNRS_DB = (-42, -40, -38, -36, -20, 10)
 APERTURE = PAPER.aperture
-_WEIGHTS = np.exp(-1j * np.outer(APERTURE.beam_sines, APERTURE.slopes[0])).astype(np.complex64)[:, None]
+_WEIGHTS = np.exp(-1j * np.outer(APERTURE.beams.sines, APERTURE.antennas.slopes)).astype(np.complex64)[:, None]
 
 
 def _load_cfar() -> Any:
@@ -63,7 +64,7 @@ def textbook(sweep: Complex, threshold: float) -> Real:
     ):
         delay, doppler = vertex(power[beam, :, column], row), vertex(power[beam, row], column)
         point = np.array([0, delay, doppler]) * APERTURE.periods
-        _, subcarrier, symbol = APERTURE.steering(point)
+        _, subcarrier, symbol = separable(APERTURE.antennas, APERTURE.grids[0], point)
         spectrum = np.abs(scipy.fft.fft(moving[beam] @ symbol.conj() @ subcarrier.conj(), 128)) ** 2
         point[0] = 2 * vertex(spectrum, int(spectrum.argmax()))
         points.append(point)

@@ -1,6 +1,6 @@
-"""Names for the NumPy array types in use, and faster products and transforms of small complex matrices."""
+"""Names for the NumPy array types in use, and the few operations on them that everything shares."""
 
-from functools import lru_cache
+import math
 from typing import Any
 
 import numpy as np
@@ -12,28 +12,31 @@ Real = NDArray[np.floating[Any]]
 Index = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
-MATRIX_LIMIT = 64  # up to this length a matrix product beats an FFT
-_ONE_AND_J = np.array([[1], [1j]], np.complex64)
+
+def energy(values: Complex, kept: int = 1) -> Real:
+    """Sum of squared magnitudes over all axes but the first `kept`."""
+    flat = values.reshape(*values.shape[:kept], math.prod(values.shape[kept:]))
+    return np.asarray(np.vecdot(flat, flat).real, float)
 
 
-def as_real_matrix(matrix: Complex) -> Real:
-    """For `times`: the real matrix (..., 2n, 2m) that acts on pairs of I and Q as (..., n, m) does on complex rows."""
-    rows = np.multiply(matrix[..., None, :], _ONE_AND_J, dtype=np.complex64, order="C").view(np.float32)
-    return rows.reshape(*matrix.shape[:-2], 2 * matrix.shape[-2], 2 * matrix.shape[-1])
+def power(values: Complex) -> Real:
+    magnitudes = np.abs(values)
+    return np.multiply(magnitudes, magnitudes, out=magnitudes)
 
 
-def times(rows: Complex, real_matrix: Real) -> Complex:
-    """rows @ matrix in single precision. BLAS has kernels for thin real matrices, and none for thin complex ones."""
-    product: Real = np.ascontiguousarray(rows, np.complex64).view(np.float32) @ real_matrix
-    return product.view(np.complex64)
+def phasor(radians: Real) -> Complex:
+    """exp(j·radians) in single precision, whose sines are ten times as fast. Double-precision phases may be large."""
+    small = radians if radians.dtype == np.float32 else nearest_alias(radians, 2 * np.pi).astype(np.float32)
+    result = np.empty(small.shape, np.complex64)
+    result.real, result.imag = np.cos(small), np.sin(small)
+    return result
 
 
-def spectrum(rows: Complex, size: int) -> Complex:
-    """The DFT along the last axis, padded to `size`."""
-    count = rows.shape[-1]
-    return np.asarray(rows.dot(_dft_matrix(count, size))) if count <= MATRIX_LIMIT else np.fft.fft(rows, size)
+def nearest_alias(offsets: Real, periods: Real | float) -> Real:
+    """Each offset less the whole number of periods that brings it within half a period of zero."""
+    return np.asarray(offsets - periods * np.rint(offsets / periods))
 
 
-@lru_cache(maxsize=64)
-def _dft_matrix(count: int, size: int) -> Complex:
-    return np.fft.fft(np.eye(count), size)
+def taper(count: int) -> Real:
+    """A Hann window without its zero ends."""
+    return np.hanning(count + 2)[1:-1]

@@ -2,12 +2,6 @@
 
 import numpy as np
 import pytest
-from scipy.ndimage import maximum_filter, uniform_filter1d
-from scipy.optimize import least_squares
-from scipy.sparse.csgraph import connected_components
-
-import echosift
-from echosift.arrays import MATRIX_LIMIT, as_real_matrix, spectrum, times
 from echosift.dsp.coherent.fit import COLLAPSED, OVERLAPPING, fit_paths
 from echosift.dsp.coherent.floor import _band_means
 from echosift.dsp.coherent.maps import grid_of
@@ -17,6 +11,12 @@ from echosift.dsp.coherent.peaks import find_peaks
 from echosift.dsp.coherent.seeds import distinct_peaks
 from echosift.dsp.conditioning import condition
 from echosift.dsp.objects import _components
+from scipy.ndimage import maximum_filter, uniform_filter1d
+from scipy.optimize import least_squares
+from scipy.sparse.csgraph import connected_components
+
+import echosift
+from echosift.arrays import MATRIX_LIMIT, as_real_matrix, spectrum, times
 from echosift.files.layout import StoredSweep, arrange
 from echosift.model.scoring import points_seen
 from support.scenes import beams, mover, small, values

@@ -4,40 +4,43 @@ import scipy.linalg
 import scipy.signal
 
 import echosift
-from echosift.dsp import coverage
 from echosift.dsp import paper as chain
-from echosift.dsp.conditioning import condition
+from echosift.dsp.condition import condition
+from echosift.dsp.scan import coverage
 from echosift.files.layout import StoredSweep, arrange
+from echosift.model.steering import separable
 from support.scenes import beams, mover, paper, rms, rms_margin, small, trials
 
 
-def dwells_of(scenario, **processing):
+def conditioned(scenario, **processing):
     simulator = echosift.Simulator(scenario)
     radio = simulator.radio.with_processing(method="paper", **processing)
     return condition(arrange(StoredSweep(simulator.sweep().echo), radio))
 
 
 def test_the_filter_is_the_bilinear_transform_of_the_analogue_butterworth():
-    dwells = dwells_of(small(), filter_order=3, filter_cutoff_cycles=0.1)
+    dwells = conditioned(small(), filter_order=3, filter_cutoff_cycles=0.1).dwells
     analogue = scipy.signal.butter(3, 2 * np.tan(np.pi * 0.1), "highpass", analog=True)
     expected = scipy.signal.lfilter(*scipy.signal.bilinear(*analogue), dwells.moving)
     np.testing.assert_allclose(chain.high_pass(dwells), expected, atol=1e-6)
 
 
 def test_the_beam_spectrum_peaks_at_the_movers_under_clutter():
-    assert np.argsort(-chain.beam_spectrum(dwells_of(paper(snr_db=-25))))[:2].tolist() in ([4, 37], [37, 4])
+    assert np.argsort(-chain.beam_spectrum(conditioned(paper(snr_db=-25)).dwells))[:2].tolist() in ([4, 37], [37, 4])
 
 
 @pytest.mark.parametrize("subspace", ["static", "grid"])
 def test_the_statistic_is_the_likelihood_ratio_of_the_stacked_dwell(subspace):
     scenario = small(antenna_count=6, subcarrier_count=4, symbol_count=8, movers=[mover(1, 4, 0.9)], clutter={})
-    dwells = dwells_of(scenario, clutter_subspace=subspace)
-    found = chain.confirm(chain.estimate(chain.scan(dwells))).points[0]
+    ready = conditioned(scenario, clutter_subspace=subspace)
+    dwells, found = ready.dwells, chain.confirm(chain.estimate(chain.scan(ready))).points[0]
     aperture, beam = dwells.aperture, found.beam
     sector = coverage.sectors(aperture)[beam]
     grid = np.exp(1j * np.pi * np.outer(np.arange(6), [*sector, sector.mean()]))
     clutter = np.kron(np.kron(np.eye(6) if subspace == "static" else grid, scipy.linalg.dft(4)), np.ones((8, 1)))
-    target = np.einsum("m,l,p->mlp", *aperture.steering(np.array(found.point))).reshape(-1, 1)
+    target = np.einsum("m,l,p->mlp", *separable(aperture.antennas, aperture.grids[0], np.array(found.point))).reshape(
+        -1, 1
+    )
     data = (dwells.moving[beam] + dwells.static[beam][..., None]).ravel()
     without, both = (np.linalg.lstsq(columns, data)[1][0] for columns in (clutter, np.hstack([clutter, target])))
     assert found.glr == pytest.approx((without / both - 1) * (data.size - clutter.shape[1] - 1), rel=1e-3)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 from echosift import Simulator
-from echosift.dsp.conditioning import condition
+from echosift.dsp.condition import condition
 from echosift.dsp.preview import preview
 from echosift.files.layout import StoredSweep, arrange
 from support.scenes import mover, small
@@ -11,7 +11,7 @@ from support.scenes import mover, small
 @pytest.mark.parametrize("radio", [{}, {"beam_angles_deg": None}])
 def test_the_preview_shows_the_mover_where_it_is_and_stays_small(radio):
     simulator = Simulator(small(radio, movers=[mover(14.5, 10, -3)], subcarrier_count=300, symbol_count=80))
-    picture = preview(condition(arrange(StoredSweep(simulator.sweep().echo), simulator.radio)))
+    picture = preview(condition(arrange(StoredSweep(simulator.sweep().echo), simulator.radio)).dwells)
     levels = np.array(picture.map_db)
     row, column = np.unravel_index(levels.argmax(), levels.shape)
     assert levels.shape == (128, 64)

@@ -5,8 +5,10 @@ import pytest
 from scipy import stats
 
 import echosift
-from echosift.dsp import jitter
-from echosift.dsp.sweep import energy, take_mean
+from echosift.arrays import energy
+from echosift.dsp.condition import align, clutter
+from echosift.files.layout import StoredSweep, arrange
+from echosift.model.steering import separable
 from support.scenes import PAPER, RISK, beams, mover, paper, small, trials, values
 
 STARING = {"beam_angles_deg": None}
@@ -108,7 +110,8 @@ def test_jitter_is_removed_where_strong_movers_hide_it(snr_db, phase_deg, timing
 def test_removing_jitter_leaves_no_mirror_image_of_a_mover_beside_a_reflector(velocity_mps):
     simulator = echosift.Simulator(small(movers=[mover(0, 5, velocity_mps)], snr_db=10, clutter={"count": 0}))
     rng, aperture = np.random.default_rng(0), simulator.aperture
-    reflector = 100 * np.einsum("m,l,p->mlp", *aperture.steering(np.array([0, 5 + 0.35 * aperture.cells[1], 0])))
+    place = np.array([0, 5 + 0.35 * aperture.cells[1], 0])
+    reflector = 100 * np.einsum("m,l,p->mlp", *separable(aperture.antennas, aperture.grids[0], place))
     for trial in range(10):
         turns = np.exp(1j * np.radians(3) * rng.standard_normal((9, 1, 1, 16)))
         (report,) = echosift.detect((simulator.sweep(trial=trial).echo + reflector) * turns, simulator.radio)
@@ -117,14 +120,14 @@ def test_removing_jitter_leaves_no_mirror_image_of_a_mover_beside_a_reflector(ve
 
 def test_a_mover_that_outshines_the_clutter_is_not_held_still_in_its_place():
     rng = np.random.default_rng(0)
-    clutter, echo = rng.standard_normal((2, 40, 4, 12, 2)).view(complex)
+    still, echo = rng.standard_normal((2, 40, 4, 12, 2)).view(complex)
     strengths = np.repeat([0, 3], [25, 15])[:, None, None, None]
     turns = np.exp(1j * np.radians(30) * rng.standard_normal((40, 1, 1, 16)))
-    moving = ((clutter + strengths * echo * np.exp(1j * np.arange(16))) * turns).astype(np.complex64)
-    static = take_mean(moving)
-    jitter.steady_on_clutter(moving, static)
-    assert (energy(moving[:25]) < 1e-3 * energy(static[:25])).all()
-    assert (energy(moving[25:]) > 2 * 16 * energy(static[25:])).all()
+    cube = ((still + strengths * echo * np.exp(1j * np.arange(16))) * turns).astype(np.complex64)
+    radio = PAPER.radio.changed(beam_angles_deg=np.linspace(-50, 50, 40).tolist())
+    dwells = align.on_clutter(clutter.split(arrange(StoredSweep(cube), radio)))
+    assert (energy(dwells.moving[:25]) < 1e-3 * energy(dwells.static[:25])).all()
+    assert (energy(dwells.moving[25:]) > 2 * 16 * energy(dwells.static[25:])).all()
 
 
 def test_jitter_costs_dearly_if_it_is_left_in():

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.signal
 
-from echosift.dsp import root_music
+from echosift.dsp.estimate import root_music
 
 COUNT = 20
 MEAN_FREE = np.eye(COUNT) - 1 / COUNT

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import echosift
-from echosift.dsp.region import region_of
+from echosift.dsp.scan.region import region_of
 from support.scenes import PAPER, RISK, beams, paper, small, trials
 
 RADIOS = {

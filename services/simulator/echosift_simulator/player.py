@@ -141,4 +141,5 @@ class Player:
         sweep, start = simulator.sweep(playing.first + playing.sent), playing.start_of(playing.first + playing.sent)
         if not self.truths or self.truths[-1].sweep_id != sweep_id:
             self.truths.append(SweepTruth(sensor_id=sensor_id, sweep_id=sweep_id, time=start, movers=sweep.truth))
-        self._gateway.send(sensor_id, sweep.echo, sweep_id=sweep_id, time=start)
+        echo, symbols = sweep.lossless
+        self._gateway.send(sensor_id, echo, symbols=symbols, sweep_id=sweep_id, time=start)

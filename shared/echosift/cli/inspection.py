@@ -3,12 +3,17 @@
 import math
 from collections.abc import Iterator, Mapping
 
+from echosift.dsp.confirm import cautions
+from echosift.dsp.scan.region import region_of
 from echosift.dsp.stages import process
 from echosift.files.layout import arrange
 from echosift.files.recording import Recording
 from echosift.files.sweeps import Source, open_file, open_sweeps
-from echosift.model.aperture import SINE, Aperture
+from echosift.model.ambiguity import snr_to_tell_db
+from echosift.model.aperture import Aperture
 from echosift.schemas.report import format_time
+
+_LOBES_SHOWN = 6
 
 
 def describe(source: Source) -> Iterator[str]:
@@ -29,25 +34,48 @@ def describe(source: Source) -> Iterator[str]:
         if len(sweeps):
             labelled = sweeps.read(0)
             sweep = arrange(labelled.stored, labelled.radio)
-            yield from _limits(sweep.aperture, len(sweeps))
+            period_s = sweep.aperture.radio.sweep_period_s(sweep.aperture.shape[2])
+            if len(sweeps) > 1:
+                period_s = (sweeps.read(1).time - labelled.time).total_seconds()
+            yield from _limits(sweep.aperture, len(sweeps), period_s)
+            yield from _ambiguities(sweep.aperture)
             warnings = process(sweep, "", "", labelled.time).warnings
             yield "Warnings, from the first sweep" if warnings else "No warnings in the first sweep"
             yield from (f"  {warning}" for warning in warnings)
 
 
-def _limits(aperture: Aperture, count: int) -> Iterator[str]:
+def _limits(aperture: Aperture, count: int, period_s: float) -> Iterator[str]:
     radio, (sine_cell, range_cell, velocity_cell) = aperture.radio, aperture.cells
     antennas, subcarriers, symbols = aperture.shape
-    yield f"Sweeps: {count}, one every {radio.sweep_period_s(symbols) * 1e3:.4g} ms"
+    band_hz = (aperture.grids[0].places[-1] + 1) * radio.subcarrier_spacing_hz
+    used = aperture.each_dwell(lambda grid: (grid.gains > 0).mean()).mean()
+    yield f"Sweeps: {count}, one every {period_s * 1e3:.4g} ms"
     yield f"  {radio.beam_count} beams × {antennas} antennas × {subcarriers} subcarriers × {symbols} symbols"
-    yield f"  {subcarriers * radio.subcarrier_spacing_hz / 1e6:.4g} MHz about {radio.carrier_hz / 1e9:.4g} GHz"
-    yield "Resolution, and unambiguous limits"
+    yield f"  {band_hz / 1e6:.4g} MHz about {radio.carrier_hz / 1e9:.4g} GHz"
+    yield f"  a dwell spans {aperture.grids[0].starts_s[-1] * 1e3:.4g} ms, and {used:.0%} of its elements are measured"
+    yield "Resolution, and the limits of the search"
     yield f"  range: {range_cell:.4g} m, from 0 to {radio.max_range_m:.4g} m"
-    yield f"  radial velocity: {velocity_cell:.4g} m/s, within ±{radio.max_speed_mps:.4g} m/s"
-    if aperture.has_array:
-        field = math.degrees(math.asin(min(aperture.periods[SINE] / 2, 1)))
+    yield f"  radial velocity: {velocity_cell:.4g} m/s, within ±{radio.fastest_mps:.4g} m/s"
+    if aperture.antennas.give_angle:
+        field = math.degrees(math.asin(min(aperture.antennas.period / 2, 1)))
         yield f"  angle: {math.degrees(sine_cell):.3g} degrees at broadside, within ±{field:.3g} degrees"
     else:
-        yield "  angle: " + ("from the scan alone" if aperture.has_scan else "none, with one antenna and no scan")
-    if aperture.beam_width:
-        yield f"  transmit beam: {math.degrees(aperture.beam_width):.3g} degrees from its peak to the first null"
+        yield "  angle: " + ("from the scan alone" if aperture.beams.scan else "none, with one antenna and no scan")
+    if aperture.beams.width:
+        yield f"  transmit beam: {math.degrees(aperture.beams.width):.3g} degrees from its peak to the first null"
+
+
+def _ambiguities(aperture: Aperture) -> Iterator[str]:
+    """The highest lobes that lead from one searched place to another."""
+    levels: dict[str, float] = {}
+    for _, lobe, level in sorted(region_of(aperture).lobes(), key=lambda each: -round(each[2], 3)):
+        levels.setdefault(cautions.apart(aperture, lobe.tolist())[0], level)
+    if not levels:
+        yield "No ambiguity in the first sweep: no copy of an echo comes within 3 dB of it"
+        return
+    yield "Ambiguities, in the first sweep: each echo has a copy"
+    for distance, level in list(levels.items())[:_LOBES_SHOWN]:
+        verdict = f"it takes an SNR of {snr_to_tell_db(level):.0f} dB to tell" if level < 0.9999 else "nothing tells"
+        yield f"  {distance} away, {abs(10 * math.log10(level)):.2f} dB down: {verdict} them apart"
+    if len(levels) > _LOBES_SHOWN:
+        yield f"  and {len(levels) - _LOBES_SHOWN} more"

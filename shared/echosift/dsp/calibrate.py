@@ -5,11 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from echosift.arrays import Complex, Real
-from echosift.dsp.conditioning import condition
-from echosift.dsp.sweep import Sweep, taper
+from echosift.arrays import Complex, Real, nearest_alias, power, taper
+from echosift.dsp.condition import condition
+from echosift.dsp.sweep import Sweep
 from echosift.errors import InputError
-from echosift.model.aperture import RANGE, SINE, Aperture, nearest_alias
+from echosift.model.aperture import RANGE, Aperture
+from echosift.model.fourier import Fourier
+from echosift.model.steering import separable
 from echosift.schemas.calibration import Calibration
 
 _OVERSAMPLING = 16
@@ -36,12 +38,13 @@ def calibrate(
     statics, aperture = [], None
     warnings: dict[str, None] = {}
     for sweep in sweeps:
-        dwells = condition(sweep)
-        if aperture not in (None, dwells.aperture):
+        conditioned = condition(sweep)
+        dwells = conditioned.dwells
+        if aperture and aperture.antennas != dwells.aperture.antennas:
             raise InputError("the radio, or its working channels, change during the capture")
         aperture = dwells.aperture
-        statics.append(dwells.static[np.abs(aperture.beam_sines - sine).argmin()])
-        warnings |= dict.fromkeys(warning for warning in dwells.warnings if warning.startswith("antenna"))
+        statics.append(dwells.static[np.abs(aperture.beams.sines[dwells.beams] - sine).argmin()])
+        warnings |= dict.fromkeys(warning for warning in conditioned.warnings if warning.startswith("antenna"))
     if aperture is None:
         raise InputError("there is no sweep to calibrate on")
     if range_m >= aperture.radio.max_range_m:
@@ -50,13 +53,14 @@ def calibrate(
         )
 
     # The taper keeps other clutter's sidelobes out. Sweeps add in power, because their phases need not agree.
-    tapered = np.array(statics, complex) * taper(aperture.subcarrier_count)
-    size = _OVERSAMPLING * aperture.subcarrier_count
-    profile = sum((np.abs(np.fft.ifft(static, size)) ** 2).sum(axis=0) for static in tapered) + np.full(size, 1e-300)
+    places = aperture.grids[0].places
+    tapered, size = np.array(statics, complex) * taper(places[-1] + 1)[places], _OVERSAMPLING * (int(places[-1]) + 1)
+    to_ranges = Fourier(-places, size)
+    profile = sum(power(to_ranges.along_rows(static)).sum(axis=0) for static in tapered) + np.full(size, 1e-300)
     measured, prominence_db = _find_reflector(aperture, profile, range_m, max_offset_m)
     offset = nearest_alias(np.array(measured - range_m), aperture.periods[RANGE])
     keys: dict[str, object] = {"range_offset_m": round(float(offset), 6)}
-    if angle_deg is not None and aperture.has_array:
+    if angle_deg is not None and aperture.antennas.give_angle:
         keys |= _channel_errors(aperture, tapered, np.array([sine, measured, 0]))
     return Measurement(Calibration.parse(keys), measured, prominence_db, tuple(warnings))
 
@@ -87,8 +91,8 @@ def _find_reflector(
 
 
 def _channel_errors(aperture: Aperture, tapered: Complex, point: Real) -> dict[str, object]:
-    antenna, subcarrier, _ = aperture.steering(point)
-    used = aperture.used[SINE]
+    antenna, subcarrier, _ = separable(aperture.antennas, aperture.grid(aperture.usable[0]), point)
+    used = aperture.antennas.used
     response = np.linalg.svd(tapered @ subcarrier.conj(), full_matrices=False)[2][0] * antenna.conj()
     gains, phases = np.zeros((2, len(used)))
     gains[used] = 20 * np.log10(np.maximum(np.abs(response[used]), 1e-300))

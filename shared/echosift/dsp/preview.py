@@ -2,11 +2,10 @@
 
 import numpy as np
 
-from echosift.arrays import Complex, Real
+from echosift.arrays import Complex, Real, energy
 from echosift.dsp import paper
-from echosift.dsp.coherent.maps import grid_of
-from echosift.dsp.sweep import Dwells, energy
-from echosift.model.aperture import SINE, Aperture
+from echosift.dsp.scan.maps import maps_of
+from echosift.dsp.sweep import Dwells
 from echosift.schemas.preview import Preview
 
 _MAP_SHAPE = (128, 64)
@@ -15,39 +14,43 @@ _MOST_ANGLES = 256
 
 def preview(dwells: Dwells) -> Preview:
     """`dwells` is the whole sweep."""
-    aperture, grid = dwells.aperture, grid_of(dwells.aperture)
-    highest: Real = np.zeros(grid.shape)
-    noise = np.inf
-    for _, power in grid.maps(dwells.moving, dwells.beams):
-        np.maximum(highest, power.max(axis=0), out=highest)
+    aperture, maps = dwells.aperture, maps_of(dwells.aperture)
+    columns, noise = np.zeros((maps.shape[0], len(maps.velocities))), np.inf
+    for _, power in maps.of(dwells, dwells.moving, maps.looks(dwells)):
+        np.maximum(columns, power.max(axis=0), out=columns)
         noise = min(noise, float(np.median(power.ravel()[::7])) / np.log(2))
+    # The sheets lie over each other.
+    places = np.rint((maps.velocities - maps.velocities.min()) / maps.steps[1]).astype(int)
+    highest: Real = np.zeros((maps.shape[0], places.max() + 1))
+    np.maximum.at(highest.T, places, columns.T)
     noise = max(noise, float(dwells.least_noise.max()))
     for axis, size in enumerate(_MAP_SHAPE):
         highest = _thinned(highest, size, axis)
 
     after = paper.high_pass(dwells) if aperture.radio.processing.method == "paper" else dwells.moving
-    static = np.asarray(dwells.static[..., None] * aperture.symbol_count**0.5)
-    sines, powers = _spectra(aperture, [dwells.moving, static, after])
-    rows = np.stack([powers[0] + powers[1], powers[2]]) / (noise * aperture.moving_dimension)
+    static = dwells.static * aperture.subcarrier_weights[dwells.beams, None] ** 0.5
+    sines, powers = _spectra(dwells, [dwells.moving, static, after])
+    rows = np.stack([powers[0] + powers[1], powers[2]]) / (noise * dwells.dimensions.mean())
     before_db, after_db = _decibels(_thinned(rows, _MOST_ANGLES, 1)).round(2).tolist()
     return Preview(
         angles_deg=np.degrees(np.arcsin(_thinned(sines, _MOST_ANGLES, 0))).round(2).tolist(),
         before_db=before_db,
         after_db=after_db,
         max_range_m=aperture.radio.max_range_m,
-        max_speed_mps=aperture.radio.max_speed_mps,
+        max_speed_mps=aperture.radio.fastest_mps,
         map_db=_decibels(highest / noise).round().astype(int).tolist(),
     )
 
 
-def _spectra(aperture: Aperture, parts: list[Complex]) -> tuple[Real, list[Real]]:
+def _spectra(dwells: Dwells, parts: list[Complex]) -> tuple[Real, list[Real]]:
     """Each part's energy at each angle, in order of angle."""
-    if aperture.has_scan or not aperture.has_array:
-        order = np.argsort(aperture.beam_sines, kind="stable")
-        return aperture.beam_sines[order], [energy(part)[order] for part in parts]
+    aperture, sines = dwells.aperture, dwells.aperture.beams.sines[dwells.beams]
+    if aperture.beams.scan or not aperture.antennas.give_angle:
+        order = np.argsort(sines, kind="stable")
+        return sines[order], [energy(part)[order] for part in parts]
     sines = np.sin(np.radians(np.linspace(-90, 90, 91)))
-    steering = np.exp(1j * np.outer(sines, aperture.slopes[SINE]))
-    channels = [part.reshape(len(part), aperture.antenna_count, -1) for part in parts]
+    steering = np.exp(1j * np.outer(sines, aperture.antennas.slopes))
+    channels = [part.reshape(len(part), aperture.antennas.count, -1) for part in parts]
     covariances = [(each @ each.conj().swapaxes(1, 2)).mean(axis=0) for each in channels]
     return sines, [np.vecdot(steering, steering @ covariance.T).real for covariance in covariances]
 

@@ -3,13 +3,13 @@
 from datetime import datetime
 
 from echosift.dsp import paper
-from echosift.dsp.coherent.confirm import confirm as confirm_coherent
-from echosift.dsp.coherent.estimate import CoherentEstimates
-from echosift.dsp.coherent.estimate import estimate as estimate_coherent
-from echosift.dsp.coherent.scan import CoherentCandidates
-from echosift.dsp.coherent.scan import scan as scan_coherent
-from echosift.dsp.conditioning import condition
-from echosift.dsp.findings import build_report
+from echosift.dsp.condition import condition
+from echosift.dsp.confirm import confirm as confirm_coherent
+from echosift.dsp.confirm.findings import build_report
+from echosift.dsp.estimate import CoherentEstimates
+from echosift.dsp.estimate import estimate as estimate_coherent
+from echosift.dsp.scan import CoherentCandidates
+from echosift.dsp.scan import scan as scan_coherent
 from echosift.dsp.sweep import Sweep
 from echosift.schemas.report import Report
 
@@ -19,8 +19,8 @@ Estimates = CoherentEstimates | paper.PaperEstimates
 
 def filter_scan(sweep: Sweep) -> Candidates:
     """Remove the clutter, and find where something may move."""
-    dwells = condition(sweep)
-    return paper.scan(dwells) if sweep.aperture.radio.processing.method == "paper" else scan_coherent(dwells)
+    scan = paper.scan if sweep.aperture.radio.processing.method == "paper" else scan_coherent
+    return scan(condition(sweep))
 
 
 def estimate(candidates: Candidates) -> Estimates:

@@ -49,9 +49,11 @@ def make_plan(scenario: Scenario, trials: int, empty_trials: int, pfa: float, sn
     if not scenario.movers or scenario.movers[0].amplitude == 0:
         raise InputError("the scenario needs a first mover with some amplitude: detection is measured on it")
     scenario.radio.with_processing(pfa=pfa)
-    aperture = Simulator(scenario).aperture
-    elements = scenario.radio.tx_elements if aperture.beam_width else None
-    gain = (elements or 1) * np.prod(aperture.used_counts) * scenario.movers[0].amplitude ** 2
+    aperture = Simulator(scenario).aperture_of(0)
+    elements = scenario.radio.tx_elements if aperture.beams.width else None
+    gain = (
+        (elements or 1) * aperture.antennas.count * aperture.grids[0].total_weight * scenario.movers[0].amplitude ** 2
+    )
     shift = _PAPER_GAIN_DB - round(10 * np.log10(gain))
     snrs, roc_snrs = (tuple(sorted(set(snrs_db or [snr + shift for snr in own]))) for own in (_SNRS_DB, _ROC_SNRS_DB))
     for snr_db in snrs:

@@ -7,9 +7,10 @@ from itertools import takewhile
 import numpy as np
 
 from echosift.arrays import Real
-from echosift.dsp import paper, root_music
-from echosift.dsp.conditioning import condition
-from echosift.dsp.findings import build_report
+from echosift.dsp import paper
+from echosift.dsp.condition import condition
+from echosift.dsp.confirm.findings import build_report
+from echosift.dsp.estimate import root_music
 from echosift.dsp.stages import process
 from echosift.files.layout import StoredSweep, arrange
 from echosift.files.sweeps import EPOCH
@@ -39,7 +40,7 @@ def score_methods(scenario: Scenario, pfa: float, trial: int) -> dict[str, Score
     """Both methods on the same sweep, and root-MUSIC without a clutter filter on each mover's true beam."""
     simulator = _simulator(scenario)
     sweep = simulator.sweep(trial=trial)
-    stored, true, scores = StoredSweep(sweep.echo), points_seen(sweep.truth), {}
+    stored, true, scores = StoredSweep(*sweep.lossless), points_seen(sweep.truth), {}
     for method in METHODS:
         targets = _targets(stored, simulator, method, pfa)
         found, stated = np.full((2, len(true), 3), np.nan)
@@ -49,7 +50,7 @@ def score_methods(scenario: Scenario, pfa: float, trial: int) -> dict[str, Score
                 found[mover] = points_seen([target])[0]
                 stated[mover] = target.angle_std_deg or np.nan, target.range_std_m, target.radial_velocity_std_mps
         scores[method] = _score(simulator, found, true, stated, len(targets) - int(np.isfinite(found[:, 1]).sum()))
-    scores[UNFILTERED] = _score(simulator, _unfiltered_points(simulator, stored, sweep), true, np.nan * true, 0)
+    scores[UNFILTERED] = _score(simulator, _unfiltered_points(simulator, sweep), true, np.nan * true, 0)
     return scores
 
 
@@ -60,7 +61,7 @@ def statistics(scenario: Scenario, methods: tuple[str, ...], trial: int) -> dict
     """
     simulator = _simulator(scenario)
     sweep = simulator.sweep(trial=trial)
-    stored = StoredSweep(sweep.echo)
+    stored = StoredSweep(*sweep.lossless)
 
     def measure(method: str) -> tuple[float, int]:
         targets = _lenient_targets(stored, simulator, method)
@@ -78,12 +79,12 @@ def beam_spectra(scenario: Scenario) -> tuple[Real, Real, Real]:
     """The beams' angles in order, and the paper's P(b) without and with its filter."""
     simulator = _simulator(scenario)
     echo = simulator.sweep().echo
-    dwells = condition(arrange(StoredSweep(echo), simulator.radio))
+    dwells = condition(arrange(StoredSweep(echo), _radio(simulator.radio, "paper", PFAS[0]))).dwells
     raw = (np.abs(echo.astype(complex)) ** 2).sum(axis=1).mean(axis=(1, 2))
     scaled = (np.abs(dwells.moving + dwells.static[..., None]) ** 2).sum(axis=1).mean(axis=(1, 2))
-    order = np.argsort(simulator.aperture.beam_sines)
+    order = np.argsort(simulator.aperture.beams.sines)
     filtered = paper.beam_spectrum(dwells) * raw.sum() / scaled.sum()
-    return np.degrees(np.arcsin(simulator.aperture.beam_sines[order])), raw[order], filtered[order]
+    return np.degrees(np.arcsin(simulator.aperture.beams.sines[order])), raw[order], filtered[order]
 
 
 _simulator = lru_cache(maxsize=2)(Simulator)
@@ -101,15 +102,17 @@ def _targets(stored: StoredSweep, simulator: Simulator, method: str, pfa: float)
 def _lenient_targets(stored: StoredSweep, simulator: Simulator, method: str) -> list[Target]:
     if method != "paper":
         return _targets(stored, simulator, method, 1.2 * PFAS[0])
-    estimates = paper.estimate(paper.scan(condition(arrange(stored, simulator.radio))))
+    estimates = paper.estimate(
+        paper.scan(condition(arrange(stored, _radio(simulator.radio, method, simulator.radio.processing.pfa))))
+    )
     return build_report(paper.confirm(estimates, threshold=1.0), "trial", "0", EPOCH).targets
 
 
-def _unfiltered_points(simulator: Simulator, stored: StoredSweep, sweep: SimulatedSweep) -> Real:
+def _unfiltered_points(simulator: Simulator, sweep: SimulatedSweep) -> Real:
     aperture, points = simulator.aperture, []
     for mover in sweep.truth:
-        dwell = stored.echo[mover.beam_index]
-        doppler = root_music.masked_frequency(paper.principal_vector(dwell, VELOCITY), aperture.symbol_count)
+        dwell = sweep.echo[mover.beam_index]
+        doppler = root_music.masked_frequency(paper.principal_vector(dwell, VELOCITY), aperture.shape[VELOCITY])
         points.append(paper.locate(aperture, dwell, mover.beam_index, doppler))
     return np.reshape(points, (-1, 3))
 
@@ -118,6 +121,6 @@ def _score(simulator: Simulator, found: Real, true: Real, stated: Real, unmatche
     errors = simulator.aperture.separation(found, true)
     errors[:, SINE] = np.degrees(np.arcsin(found[:, SINE]) - np.arcsin(true[:, SINE]))
     positions = np.abs((true[:, 1] + errors[:, 1]) * np.exp(1j * np.radians(errors[:, SINE])) - true[:, 1])
-    if not (simulator.aperture.has_array or simulator.aperture.has_scan):
+    if not simulator.aperture.gives_angle:
         errors[:, SINE], positions = np.nan, np.abs(errors[:, 1])
     return Score(errors, stated, positions, unmatched)

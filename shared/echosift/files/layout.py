@@ -1,17 +1,22 @@
 """From an array as it is stored to a sweep in the library's layout."""
 
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
 
-from echosift.arrays import Array, Complex, Mask, Real
-from echosift.dsp.sweep import Sweep, energy
-from echosift.errors import InputError
+from echosift.arrays import Array, Complex, Real
+from echosift.dsp.paper.inputs import as_paper_sweep
+from echosift.dsp.sweep import Sweep
+from echosift.errors import InputError, NothingMeasuredError
 from echosift.files.axes import stored_axes, symbol_axes
-from echosift.model.aperture import Aperture, shared_aperture
+from echosift.files.times import dwell_times
+from echosift.model.aperture import Aperture, shared
 from echosift.schemas.radio import DEFAULT_AXES, Axis, Radio
 
+_LEAST_GAIN = 1e-6  # of the largest. A smaller symbol is a rounded zero
+_ONE_MAGNITUDE = 0.01  # symbols that differ by less weigh the same, which costs under 0.001 dB
 _SAFE_POWERS = 1e-6, 1e10
 
 
@@ -33,41 +38,89 @@ class LabelledSweep:
 
 
 def check(stored: StoredSweep, radio: Radio) -> None:
-    """Refuse what `arrange` would refuse. A finite echo without data symbols need not be arranged for that."""
+    """Refuse what `arrange` would refuse for its form. A finite echo by itself need not be arranged for that."""
     _one_sweep_sizes(stored.echo, stored_axes(radio, stored.echo.shape, stored.echo.dtype))
     finite = stored.echo.dtype.kind in "iu" or np.isfinite(_mean_square(stored.echo))
-    if stored.symbols is not None or not finite:
-        arrange(stored, radio)
+    described = radio.processing.method == "paper" and (radio.nr or radio.symbol_times_s or radio.subcarrier_indices)
+    if stored.symbols is not None or stored.symbol_times is not None or described or not finite:
+        with suppress(NothingMeasuredError):  # a radio that has gone quiet gets a report that says so
+            arrange(stored, radio)
 
 
 def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
-    """Check one sweep, divide out its data symbols and put it in the model's convention. The input is not changed."""
+    """Check one sweep, and put it in the model's convention with its grids. The input is not changed."""
     axes = stored_axes(radio, stored.echo.shape, stored.echo.dtype)
-    samples = _as_dwells(stored.echo, axes)
-    nulls = np.zeros(samples.shape[2], bool)
-    nulls[list(radio.null_subcarriers)] = True
-    symbols = None
+    samples = _without_nulls(_as_dwells(stored.echo, axes), radio)
+    gains: Real = np.ones((1, 1, *samples.shape[2:]), np.float32)
     if stored.symbols is not None:
         if stored.symbols.dtype.kind not in "iufc":
             raise InputError(f"symbols has the type {stored.symbols.dtype}, which is not numbers")
         symbols = _as_dwells(stored.symbols, symbol_axes(axes, stored.echo.shape, stored.symbols.shape))
-        nulls |= ~symbols.any(axis=(0, 1, 3))
-        symbols, _ = _in_safe_scale(np.where(nulls[:, None], 1, symbols), "symbols")
-        if (~nulls).sum() < 2:
-            raise InputError("symbols is zero on all subcarriers, or all but one")
-    if np.count_nonzero(nulls):
-        samples = np.where(nulls[:, None], 0, samples)
-    samples, energies = _in_safe_scale(samples, "the echo")
-    if symbols is not None:
-        samples = _divide_out(samples, symbols)
-        energies = energy(samples, kept=2)
+        samples, gains = _strip_symbols(samples, _in_safe_scale(_without_nulls(symbols, radio), "symbols"))
+    else:
+        samples = _in_safe_scale(samples, "the echo")
+    if not samples[:, 0].all():
+        gains = gains * samples.any(axis=1, keepdims=True)
     if radio.conjugate:
         samples = samples.conj()
-    if radio.subcarrier_order == "fft":
-        samples, nulls = np.fft.fftshift(samples, axes=2), np.fft.fftshift(nulls)
-    _, antennas, subcarriers, count = samples.shape
-    aperture = Aperture(radio, antennas, subcarriers, count, (), tuple(nulls.nonzero()[0].tolist()))
-    return Sweep(np.ascontiguousarray(samples), energies, shared_aperture(aperture))
+    if (np.diff(order := np.argsort(radio.subcarrier_places(samples.shape[2]))) < 0).any():
+        samples, gains = samples[:, :, order], gains[:, :, order]
+
+    times = None if stored.symbol_times is None else dwell_times(stored.symbol_times, axes, stored.echo.shape, radio)
+    sweep = Sweep(samples, shared(_aperture(radio, samples.shape[1], gains[:, 0], times)))
+    if not len(sweep.aperture.usable):
+        raise _emptiness(stored, gains)
+    if radio.processing.method == "paper":
+        sweep = as_paper_sweep(sweep)
+    return replace(sweep, aperture=shared(sweep.aperture))
+
+
+def _aperture(radio: Radio, antenna_count: int, gains: Real, times: Real | None) -> Aperture:
+    """For gains (beam or 1, subcarrier, symbol) and times (beam or 1, symbol)."""
+    described = Aperture.of(radio, antenna_count, *gains.shape[1:])
+    grid, starts_s = described.grids[0], described.starts_s
+    if times is None:
+        times = grid.starts_s[None]
+    elif radio.dwell_interval_s != 0 and np.ptp(times[:, 0]):
+        starts_s = times[:, 0]
+    elif radio.dwell_interval_s is None:  # each dwell's times count from its own start
+        starts_s = np.arange(len(starts_s)) * (times.max() + radio.symbol_interval_s)
+    gains = gains[:1] if (gains == gains[0]).all() else gains
+    own_times = (times - times[:, :1]).round(12)  # so that dwells with the same steps share a grid
+    count = max(len(gains), len(times))
+    grids = [
+        replace(grid, starts_s=own_times[beam % len(times)], gains=gains[beam % len(gains)]) for beam in range(count)
+    ]
+    return described.with_grids(grids, starts_s)
+
+
+def _emptiness(stored: StoredSweep, gains: Real) -> InputError:
+    if stored.symbols is not None and not stored.symbols.any():
+        return InputError("symbols is zero everywhere, so the grid has nothing in it")
+    if not gains.any():
+        return NothingMeasuredError("the echo is zero everywhere, so the grid has nothing in it: check the receiver")
+    source = "the echo" if stored.symbols is None else "symbols and the echo"
+    return (NothingMeasuredError if stored.symbols is None else InputError)(
+        f"the grid has too little in it: outside the zeros of {source}, no dwell has 2 subcarriers that are each "
+        "measured more than once, and some samples to spare"
+    )
+
+
+def _without_nulls(dwells: Complex, radio: Radio) -> Complex:
+    if not radio.null_subcarriers:
+        return dwells
+    return np.where(np.isin(np.arange(dwells.shape[2]), radio.null_subcarriers)[:, None], 0, dwells)
+
+
+def _strip_symbols(samples: Complex, symbols: Complex) -> tuple[Complex, Real]:
+    """y·conj(x)/|x| and the gains |x|, of which the largest is 1. Where x is zero, y may be anything."""
+    scaled = symbols / (np.abs(symbols).max() or 1)
+    gains = np.abs(scaled).astype(np.float32)
+    sent = gains > _LEAST_GAIN
+    gains = (sent if gains.min(where=sent, initial=1) > 1 - _ONE_MAGNITUDE else gains * sent).astype(np.float32)
+    samples = _in_safe_scale(samples if sent.all() else np.where(sent, samples, 0), "the echo")
+    # Dividing by x and multiplying by the gain as it is stored keeps the clutter exactly in its subspace.
+    return samples * (gains / np.where(sent, scaled, 1).astype(samples.dtype)), gains
 
 
 def _one_sweep_sizes(array: Array, axes: tuple[Axis, ...]) -> dict[Axis, int]:
@@ -98,30 +151,14 @@ def _mean_square(array: Array) -> float:
         return float(np.vdot(parts, parts)) / parts.size
 
 
-def _in_safe_scale(dwells: Complex, name: str) -> tuple[Complex, Real]:
-    """Also their energies (beam, antenna). Refuses values that are not finite. One pass does all for most sweeps."""
-    with np.errstate(all="ignore"):
-        energies = energy(dwells, kept=2)
-        if _SAFE_POWERS[0] < energies.sum() / (2 * dwells.size) < _SAFE_POWERS[1]:
-            return dwells, energies
+def _in_safe_scale(dwells: Complex, name: str) -> Complex:
+    """Refuses values that are not finite. One pass does all for most sweeps."""
+    if _SAFE_POWERS[0] < _mean_square(dwells) < _SAFE_POWERS[1]:
+        return dwells
     parts = dwells.view(dwells.real.dtype)
     if not np.isfinite(largest := max(parts.max(), -parts.min())):
         bad = ~np.isfinite(dwells)
         first = np.unravel_index(bad.argmax(), bad.shape)
         place = ", ".join(f"{axis} {index}" for axis, index in zip(DEFAULT_AXES[1:], first, strict=True))
         raise InputError(f"{name} has {bad.sum()} NaN or infinite values, the first at {place}")
-    scaled = np.ldexp(parts, -np.frexp(largest)[1]).view(dwells.dtype)  # a power of two does not round
-    return scaled, energy(scaled, kept=2)
-
-
-def _divide_out(samples: Complex, symbols: Complex) -> Complex:
-    """Where nothing was sent the channel's mean stands in, which clutter removal then turns into zero."""
-    sent: Mask = symbols != 0
-    with np.errstate(over="ignore", invalid="ignore"):
-        scaled = symbols / np.abs(symbols).max()
-        divided = samples * (sent / np.where(sent, scaled, 1)).astype(samples.dtype)
-    divided, _ = _in_safe_scale(divided, "the echo divided by symbols")
-    if not sent.all():
-        counts = np.maximum(sent.sum(axis=-1, keepdims=True), 1).astype(samples.real.dtype)
-        divided = np.where(sent, divided, divided.sum(axis=-1, keepdims=True) / counts)
-    return np.asarray(divided)
+    return np.asarray(np.ldexp(parts, -np.frexp(largest)[1]).view(dwells.dtype))  # a power of two does not round

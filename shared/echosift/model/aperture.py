@@ -1,261 +1,177 @@
-"""What one sweep samples, and the steering vectors over it. Every sign of the model is fixed here.
+"""All that one sweep samples: its antennas, its beams, and each dwell's grid and time.
 
-A *point* is (sine of angle, range in metres, radial velocity in m/s). With zero-based antenna m, subcarrier l and
-symbol p it contributes
-
-    exp(+j2π m d sinθ/λ) · exp(−j2π l Δf 2r/c) · exp(+j2π (pT + τ_m) 2v/λ)
-
-where τ_m is the antenna's time offset. The three factors are kept apart: no inner product needs the whole cube.
+A *point* is (sine of angle, range in metres, radial velocity in m/s).
 """
 
-import math
-from collections.abc import Sequence
+import functools
+import threading
+from collections import OrderedDict
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import cached_property, lru_cache
+from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 
-from echosift.arrays import Complex, Mask, Real
-from echosift.model.phasors import Factors, Phasors
+from echosift.arrays import Array, Index, Real, nearest_alias
+from echosift.model.antennas import Antennas
+from echosift.model.beams import Beams
+from echosift.model.grid import Grid
 from echosift.schemas.radio import Radio
 
 SINE, RANGE, VELOCITY = range(3)
 Point = tuple[float, float, float]
-_SWAY_LEFT = 1e-6
-_OFF_ZERO = 1e-8  # cells: nothing is left of a point at exactly zero velocity, but its limit is well defined
+FEWEST_DIMENSIONS = 8  # of a dwell: one mover, and some noise to measure
+_APERTURES_KEPT, _ELEMENTS_KEPT = 64, 2**20
+Derived = TypeVar("Derived")
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Aperture:
-    """A radio and the size of its dwell. Subcarriers ascend; the listed antennas and subcarriers hold no data."""
+    antennas: Antennas
+    grids: tuple[Grid, ...]  # each distinct one once
+    grid_numbers: Array  # (beam,) each dwell's
+    starts_s: Array  # (beam,) when each dwell starts, from the start of the sweep
 
-    radio: Radio
-    antenna_count: int
-    subcarrier_count: int
-    symbol_count: int
-    unused_antennas: tuple[int, ...] = ()
-    unused_subcarriers: tuple[int, ...] = ()
+    @staticmethod
+    def of(radio: Radio, antenna_count: int, subcarrier_count: int, symbol_count: int) -> "Aperture":
+        """All that the radio description says is sampled, with equal weights."""
+        beams, grid = np.arange(radio.beam_count), Grid.of(radio, subcarrier_count, symbol_count)
+        starts_s = beams * float(radio.dwell_period_s(symbol_count))
+        return Aperture(Antennas(radio, antenna_count), (grid,), 0 * beams, starts_s)
 
-    def __hash__(self) -> int:
-        return self._hash
-
-    @cached_property
-    def _hash(self) -> int:
-        return hash((self.radio, self.shape, self.unused_antennas, self.unused_subcarriers))
-
-    @cached_property
-    def shape(self) -> tuple[int, int, int]:
-        return self.antenna_count, self.subcarrier_count, self.symbol_count
-
-    @cached_property
-    def used(self) -> tuple[Mask, Mask, Mask]:
-        """Which indices hold data, along each axis of a dwell."""
-        antennas, subcarriers, symbols = (np.ones(count, bool) for count in self.shape)
-        antennas[list(self.unused_antennas)] = False
-        subcarriers[list(self.unused_subcarriers)] = False
-        return antennas, subcarriers, symbols
-
-    @cached_property
-    def used_counts(self) -> tuple[int, ...]:
-        return tuple(int(used.sum()) for used in self.used)
+    def with_grids(self, grids: Sequence[Grid], starts_s: Real) -> "Aperture":
+        """`grids` has one for each dwell, or one for all."""
+        distinct = {grid.digest: grid for grid in grids}
+        numbers = {digest: number for number, digest in enumerate(distinct)}
+        own = np.resize([numbers[grid.digest] for grid in grids], len(starts_s))
+        return Aperture(self.antennas, tuple(distinct.values()), own, starts_s)
 
     @property
-    def channel_count(self) -> int:
-        return self.used_counts[SINE] * self.used_counts[RANGE]
+    def radio(self) -> Radio:
+        return self.antennas.radio
+
+    @property
+    def shape(self) -> tuple[int, int, int]:
+        """Of a dwell: antennas, subcarriers and symbols."""
+        return self.antennas.count, len(self.grids[0].places), len(self.grids[0].starts_s)
 
     @cached_property
-    def sway_basis(self) -> Real:
-        """(symbol, k): orthonormal and mean-free. With the constant, it spans all that moves no faster than clutter.
+    def beams(self) -> Beams:
+        return Beams(self.radio)
 
-        These are the leading Slepian sequences, as many as leave less than a millionth of such a signal.
-        """
-        settings, count = self.radio.processing, self.symbol_count
-        if settings.method != "coherent" or settings.clutter_speed_mps == 0:
-            return np.zeros((count, 0))
-        half_band = settings.clutter_speed_mps * self.cycles[VELOCITY]
-        tones = np.outer(np.arange(count), 2 * np.pi * np.linspace(0, half_band, int(4 * half_band * count) + 8))
-        band = np.hstack([np.cos(tones), np.sin(tones)])
-        vectors, values, _ = np.linalg.svd(band - band.mean(axis=0), full_matrices=False)
-        return np.asarray(vectors[:, : min((values**2 > _SWAY_LEFT * tones.size).sum(), count - 3)])
+    @property
+    def gives_angle(self) -> bool:
+        return self.antennas.give_angle or self.beams.scan
 
-    def without_sway(self, signals: Complex) -> Complex:
-        """Mean-free signals (..., symbol) with the clutter's sway projected out."""
-        if not self.sway_basis.size:
-            return signals
-        basis = self.sway_basis.astype(signals.dtype)
-        return np.asarray(signals - (signals @ basis) @ basis.T)
+    def grid(self, beam: int) -> Grid:
+        grid: Grid = self.grids[self.grid_numbers[beam]]
+        return grid
 
-    def without_clutter(self, signals: Complex) -> Complex:
-        """Signals (..., symbol) with the whole clutter subspace projected out."""
-        return self.without_sway(signals - signals @ self._mean_column)
+    def by_grid(self, beams: Index) -> list[tuple[Grid, Index | slice]]:
+        """The grids of some dwells, each with the rows of `beams` that have it."""
+        if len(self.grids) == 1:
+            return [(self.grids[0], slice(None))]
+        numbers = self.grid_numbers[beams]
+        return [(self.grids[number], np.flatnonzero(numbers == number)) for number in np.unique(numbers)]
+
+    def each_dwell(self, value: Callable[[Grid], Any]) -> Array:
+        """(beam, ...): some value of each dwell's grid."""
+        return np.array([value(grid) for grid in self.grids])[self.grid_numbers]
 
     @cached_property
-    def moving_dimension(self) -> int:
-        """Complex dimensions of a dwell once the clutter is projected out."""
-        return self.channel_count * (self.symbol_count - 1 - int(self.sway_basis.shape[1]))
+    def subcarrier_weights(self) -> Real:
+        """(beam, subcarrier)"""
+        return self.each_dwell(lambda grid: grid.subcarrier_weights)
 
     @cached_property
-    def has_array(self) -> bool:
-        return self.used_counts[SINE] > 1
+    def centres(self) -> Real:
+        """How far each dwell's mean frequency lies above the carrier, as a share of it."""
+        return self.each_dwell(lambda grid: grid.centre)
 
     @cached_property
-    def has_scan(self) -> bool:
-        return len(set(self.radio.beam_angles_deg or ())) > 1
+    def times_s(self) -> Real:
+        """The middle of each dwell, from the start of the sweep."""
+        return np.asarray(self.starts_s + self.each_dwell(lambda grid: grid.middle_s))
 
     @cached_property
-    def cycles(self) -> Real:
-        """Cycles from one index to the next, per unit of sine, range and velocity."""
-        radio = self.radio
-        spacing = self._wavelengths(radio.rx_spacing_m) * (1 if radio.antenna_order == "ascending" else -1)
-        return np.array([spacing, -1 / radio.max_range_m, 0.5 / radio.max_speed_mps])
+    def scene_times_s(self) -> Real:
+        """For how long the scene has moved at each dwell. A frozen scene's dwells all start at once."""
+        return self.times_s * bool(np.ptp(self.starts_s))
+
+    @cached_property
+    def dimensions(self) -> Index:
+        """How many complex dimensions each dwell keeps once the clutter is projected out."""
+        return np.asarray(self.antennas.used_count * self.each_dwell(lambda grid: grid.dimensions.sum()))
+
+    @cached_property
+    def usable(self) -> Index:
+        """The dwells that have enough in them to show a mover and its range."""
+        subcarriers = self.each_dwell(lambda grid: np.count_nonzero(grid.dimensions))
+        dimensions = self.dimensions // self.antennas.used_count * self.antennas.count
+        return np.flatnonzero((subcarriers > 1) & (dimensions >= FEWEST_DIMENSIONS))
 
     @cached_property
     def periods(self) -> Real:
-        """Sine, range and velocity repeat with these periods."""
-        return 1 / np.abs(self.cycles)
+        """Sine and range repeat with these periods, and velocity does on an even grid."""
+        return np.array([self.antennas.period, self.radio.max_range_m, 2 * self.radio.max_speed_mps])
 
     @cached_property
     def cells(self) -> Real:
-        """The Rayleigh resolution in sine, range and velocity."""
-        return np.asarray(self.periods / [np.ptp(np.flatnonzero(used)) + 1 for used in self.used])
-
-    @cached_property
-    def slopes(self) -> tuple[Real, Real, Real]:
-        """Radians at each index per unit of sine, range and velocity. Phase is zero at the centre of each axis."""
-        antenna, subcarrier, symbol = (
-            2 * np.pi * cycles * (np.arange(used.size) - np.flatnonzero(used).mean())
-            for cycles, used in zip(self.cycles, self.used, strict=True)
-        )
-        return antenna, subcarrier, symbol
-
-    @cached_property
-    def lateness(self) -> Real:
-        """Radians at each antenna per m/s, from its time offset."""
-        offsets = np.array(self.radio.antenna_time_offsets_s or np.zeros(self.antenna_count))
-        return np.asarray(4 * np.pi / self.radio.wavelength_m * (offsets - offsets.mean()))
-
-    @cached_property
-    def is_staggered(self) -> bool:
-        """Whether the antennas are sampled at different times."""
-        return bool(self.lateness.any())
-
-    @cached_property
-    def beam_sines(self) -> Real:
-        return np.sin(np.radians(self.radio.beam_angles_deg or (0.0,)))
-
-    @cached_property
-    def dwell_times_s(self) -> Real:
-        """When each dwell starts, from the start of the sweep."""
-        return np.arange(self.radio.beam_count) * float(self.radio.dwell_period_s(self.symbol_count))
-
-    @cached_property
-    def beam_width(self) -> float | None:
-        """Sine from a transmit beam's peak to its first null, or None where the pattern is unknown."""
-        radio = self.radio
-        if radio.tx_elements is None or radio.beam_angles_deg is None:
-            return None
-        return 1 / (radio.tx_elements * self._wavelengths(radio.tx_spacing_m))
-
-    def transmit_gain(self, sines: Real, beam_sines: Real) -> Complex:
-        """a_t(θ)ᵀ a_t(θ_b)* / √M_t, the field of a beam with unit total power. 1 where the pattern is unknown."""
-        offsets = np.subtract(sines, beam_sines)
-        if self.beam_width is None:
-            return np.ones(offsets.shape, complex)
-        phases = np.pi * offsets / self.beam_width * (1 - 1 / (self.radio.tx_elements or 1))
-        return np.asarray(self.transmit_pattern(offsets) * np.exp(1j * phases))
-
-    def transmit_pattern(self, offsets: Real) -> Real:
-        """The same field with its phase taken at the array's centre, at offsets in sine from a known beam."""
-        count = self.radio.tx_elements or 1
-        angles = np.pi / (self.beam_width or 1) * offsets
-        below = np.sin(angles / count)
-        above, at_peak = np.sin(angles), np.abs(below) < 1e-7
-        if np.count_nonzero(at_peak):  # l'Hôpital
-            above, below = (
-                np.where(at_peak, np.cos(angles), above),
-                np.where(at_peak, np.cos(angles / count) / count, below),
-            )
-        return np.asarray(above / below * count**-0.5)
-
-    def steering(self, points: Real) -> Factors:
-        """The antenna, subcarrier and symbol factors (..., index) of points (..., 3); zero at unused indices."""
-        return self.split(self._phasors(points) * self._all_used)
-
-    def matched(self, points: Real) -> Factors:
-        """The conjugate factors in single precision, whose products with a dwell pick out the points."""
-        return self.split(self._phasors(-points).astype(np.complex64))
-
-    def moving_steering(self, points: Real) -> Factors:
-        """The factors of what clutter removal leaves of each point, each of unit length."""
-        antenna, subcarrier, symbol = self.split(self._phasors(points + self._off_zero) * self._unit_rows[0])
-        tone = self.without_clutter(symbol)
-        tone *= (np.vecdot(tone, tone).real[..., None] + 1e-300) ** -0.5
-        return antenna, subcarrier, tone
-
-    def moving_steering_with_slopes(self, points: Real) -> Complex:
-        """The same factors end to end, each with its derivative along its own coordinate: (..., 2, index)."""
-        pairs: Complex = self._phasors(points + self._off_zero)[..., None, :] * self._unit_rows
-        tones = self.without_clutter(pairs[..., -self.symbol_count :])
-        tone = tones[..., :1, :]
-        products = np.vecdot(tone, tones)[..., None]
-        squares = products[..., :1, :] + 1e-300
-        tones[..., 1:, :] -= tone * (products[..., 1:, :] / squares)  # what lies along the tone only scales it
-        np.multiply(tones, squares**-0.5, out=pairs[..., -self.symbol_count :])
-        return pairs
-
-    def split(self, joined: Complex) -> Factors:
-        """Factors that lie end to end, apart."""
-        first, last = self.antenna_count, -self.symbol_count
-        return joined[..., :first], joined[..., first:last], joined[..., last:]
+        """The finest resolution of any dwell in sine, range and velocity."""
+        return np.append(self.antennas.cell, np.min([grid.cells for grid in self.grids], axis=0))
 
     def separation(self, first: Real, second: Real) -> Real:
-        """first − second, each coordinate wrapped to its nearest alias."""
-        return nearest_alias(first - second, self.periods)
+        """first − second, each coordinate wrapped to its nearest alias unless the search reaches past that."""
+        offsets = first - second
+        nearest = nearest_alias(offsets, self.periods)
+        if self.radio.fastest_mps > self.radio.max_speed_mps:
+            nearest[..., VELOCITY] = offsets[..., VELOCITY]
+        return nearest
 
     def unambiguous(self, point: Sequence[float], beam_sine: float) -> Point:
-        """The alias that reports use: the visible sine nearest the beam, range from zero, velocity about zero."""
-        (sine, range_m, velocity), (sines, ranges, velocities) = point, self.periods.tolist()
-        if self.has_array:
-            sine = beam_sine + math.remainder(sine - beam_sine, sines)
-            if abs(sine) > 1 and abs(other := sine - math.copysign(sines, sine)) <= 1:
+        """The alias that reports use: the visible sine nearest the beam, range from zero, a velocity in the search."""
+        (sine, range_m, velocity), (sines, ranges, velocities) = map(float, point), self.periods.tolist()
+        if self.antennas.give_angle:
+            sine -= sines * round((sine - beam_sine) / sines)
+            if abs(sine) > 1 and abs(other := sine - np.sign(sine) * sines) <= 1:
                 sine = other
         range_m %= ranges
-        return min(max(sine, -1), 1), range_m * (range_m < ranges), math.remainder(velocity, velocities)
+        if abs(velocity) > self.radio.fastest_mps:
+            velocity -= velocities * round(velocity / velocities)
+        return float(min(max(sine, -1), 1)), range_m * (range_m < ranges), velocity
 
     @cached_property
-    def _phasors(self) -> Phasors:
-        rates = [np.outer(unit, slopes) for unit, slopes in zip(np.eye(3), self.slopes, strict=True)]
-        rates[SINE][VELOCITY] = self.lateness
-        return Phasors(*rates)
-
-    @cached_property
-    def _all_used(self) -> Complex:
-        return np.concatenate(self.used, dtype=complex)
-
-    @cached_property
-    def _unit_rows(self) -> Complex:
-        """(2, index): what turns phasors into factors of unit length, and into their derivatives."""
-        axes = zip(self.used, self.slopes, strict=True)
-        return np.hstack([np.array([used, 1j * slopes * used]) / np.sqrt(used.sum()) for used, slopes in axes])
-
-    @cached_property
-    def _mean_column(self) -> Complex:
-        return np.full((self.symbol_count, 1), 1 / self.symbol_count, complex)
-
-    @cached_property
-    def _off_zero(self) -> Real:
-        return np.array([0, 0, _OFF_ZERO * self.cells[VELOCITY]])
-
-    def _wavelengths(self, spacing_m: float | None) -> float:
-        return 0.5 if spacing_m is None else spacing_m / self.radio.wavelength_m
+    def _derived(self) -> dict[object, Any]:
+        return {}
 
 
-def nearest_alias(offsets: Real, periods: Real | float) -> Real:
-    """Each offset less the whole number of periods that brings it into [−period/2, period/2)."""
-    return np.asarray(offsets - periods * np.floor(offsets / periods + 0.5))
+def per_aperture(derive: Callable[[Aperture], Derived]) -> Callable[[Aperture], Derived]:
+    """Keep a function's result with the aperture that it is for."""
+
+    @functools.wraps(derive)
+    def kept(aperture: Aperture) -> Derived:
+        if (result := aperture._derived.get(derive)) is None:
+            result = aperture._derived[derive] = derive(aperture)
+        return result
+
+    return kept
 
 
-@lru_cache(maxsize=64)
-def shared_aperture(aperture: Aperture) -> Aperture:
-    """The first instance seen of an equal aperture, so that sweeps share what it has cached."""
+_recent: OrderedDict[object, Aperture] = OrderedDict()
+_recent_lock = threading.Lock()
+
+
+def shared(aperture: Aperture) -> Aperture:
+    """An equal aperture that was seen lately, if any, so that a sensor's sweeps share what was derived from it."""
+    digests = tuple(grid.digest for grid in aperture.grids)
+    key = aperture.antennas, digests, aperture.grid_numbers.tobytes(), aperture.starts_s.tobytes()
+    with _recent_lock:
+        aperture = _recent.setdefault(key, aperture)
+        _recent.move_to_end(key)
+        elements = sum(len(each.grids) * each.grids[0].gains.size for each in _recent.values())
+        while len(_recent) > 1 and (len(_recent) > _APERTURES_KEPT or elements > _ELEMENTS_KEPT):
+            _, oldest = _recent.popitem(last=False)
+            elements -= len(oldest.grids) * oldest.grids[0].gains.size
+            oldest._derived.clear()  # these refer back to it, and would wait for the garbage collector
     return aperture

@@ -14,8 +14,11 @@ import scipy
 
 from echosift.arrays import Complex, Real
 from echosift.errors import InputError
-from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
+from echosift.model.antennas import Antennas
+from echosift.model.aperture import SINE, VELOCITY, Aperture
+from echosift.model.grid import Grid
 from echosift.model.simulator import Simulator, coefficients_of, points_of
+from echosift.model.steering import separable
 from echosift.schemas.scenario import Scenario
 
 _MAX_JACOBIAN_ENTRIES = 2**27
@@ -24,17 +27,17 @@ _MAX_JACOBIAN_ENTRIES = 2**27
 def cramer_rao_bound(scenario: Scenario, clutter: Literal["static", "scatterers"] = "static") -> Real:
     """Root bounds (mover, 3) on angle in degrees, range in metres and radial velocity in m/s.
 
-    Each mover's bound is from the dwell that lights it best, with the scene as at time zero and data symbols of
-    constant magnitude. With `clutter="static"` the clutter is anything constant over symbols. With `"scatterers"`
-    each scatterer has an unknown angle, range and amplitude; that is tighter for sparse scenes, and the same once
-    the scatterers span the static subspace.
+    Each mover's bound is from the dwell that lights it best, with the scene as at time zero. The grid is the scenario's
+    with the first sweep's schedule, and the data symbols count with their mean power. With `clutter="static"` the
+    clutter is anything constant over symbols. With `"scatterers"` each scatterer has an unknown angle, range and
+    amplitude; that is tighter for sparse scenes, and the same once the scatterers span the static subspace.
     """
     if scenario.snr_db is None:
         raise InputError("the bound needs the scenario's snr_db")
     if clutter not in ("static", "scatterers"):
         raise InputError(f"clutter is 'static' or 'scatterers', not {clutter!r}")
-    simulator = Simulator(scenario.changed(frozen=True))
-    aperture, points = simulator.aperture, points_of(scenario.movers)
+    simulator = Simulator(scenario.changed(frozen=True, exact_delays=None))
+    aperture, points = simulator.aperture_of(0), points_of(scenario.movers)
     amplitudes = simulator.amplitudes(coefficients_of(scenario.movers), points)
     static_points, static_coefficients = simulator.scatterers
     static_amplitudes = simulator.amplitudes(static_coefficients, static_points)
@@ -42,56 +45,50 @@ def cramer_rao_bound(scenario: Scenario, clutter: Literal["static", "scatterers"
     bounds = np.full((len(points), 3), np.inf)
     for beam in set(best_beams.tolist()):
         # Magnitudes only scale columns, so they are put back at the end; phases do shape the bound.
-        scatterers = _echoes(aperture, static_points, static_amplitudes[beam], 1) if clutter == "scatterers" else None
-        variances = _variances(aperture, _echoes(aperture, points, amplitudes[beam], aperture.symbol_count), scatterers)
+        dwell = aperture.antennas, aperture.grid(beam)
+        scatterers = _echoes(*dwell, static_points, static_amplitudes[beam], 1) if clutter == "scatterers" else None
+        variances = _variances(*dwell, _echoes(*dwell, points, amplitudes[beam], scenario.symbol_count), scatterers)
         snrs = 10 ** (scenario.snr_db / 10) * np.abs(amplitudes[beam]) ** 2
         own = (best_beams == beam) & (snrs > 0)
         bounds[own] = np.sqrt(variances[own] / snrs[own, None])
+        if not scenario.frozen and scenario.exact_delays is not False:
+            bounds[own] /= [1 + dwell[1].centre, 1, 1 + dwell[1].centre]  # the slopes of the grid's own frequencies
     bounds[:, SINE] = np.degrees(bounds[:, SINE] / np.maximum(np.sqrt(1 - points[:, SINE] ** 2), 1e-300))
     return bounds
 
 
 def lone_point_variances(aperture: Aperture, points: Real) -> Real:
-    """The bound (point, 3) on sine, range and velocity of lone points in static clutter, at unit integrated SNR."""
-    symbol = aperture.steering(points)[VELOCITY]
-    spreads = np.empty((len(points), 3))
-    spreads[:, :VELOCITY] = [aperture.slopes[axis][aperture.used[axis]].var() for axis in (SINE, RANGE)]
-    spreads[:, VELOCITY] = doppler_spread(aperture, symbol)
-    return 0.5 / np.maximum(spreads, 1e-300)
+    """The bound (point, 3) on lone points in static clutter, at unit integrated SNR, on a grid without gaps."""
+    grid = aperture.grids[0]
+    symbol = separable(aperture.antennas, grid, points)[VELOCITY]
+    tone, slope = (each - each.mean(axis=-1, keepdims=True) for each in (symbol, symbol * grid.slopes[1]))
+    energy = np.maximum(np.vecdot(tone, tone).real, 1e-300)
+    across = slope - tone * (np.vecdot(tone, slope) / energy)[:, None]
+    spreads = np.broadcast_arrays(aperture.antennas.spread, grid.spread[0, 0], np.vecdot(across, across).real / energy)
+    return np.asarray(0.5 / np.maximum(np.stack(spreads, axis=-1), 1e-300))
 
 
-def doppler_spread(aperture: Aperture, symbol: Complex) -> Real:
-    """Squared rate at which the unit symbol factor, less its clutter part, turns with velocity, its own phase aside."""
-    tone, slope = (aperture.without_clutter(each) for each in (symbol, symbol * aperture.slopes[VELOCITY]))
-    energy = np.maximum(np.vecdot(tone, tone).real, 1e-300)[..., None]
-    across = slope - tone * np.vecdot(tone, slope)[..., None] / energy
-    return np.asarray(np.vecdot(across, across).real / energy[..., 0])
-
-
-def _echoes(aperture: Aperture, points: Real, amplitudes: Complex, symbol_count: int) -> Complex:
+def _echoes(antennas: Antennas, grid: Grid, points: Real, amplitudes: Complex, symbol_count: int) -> Complex:
     """(point, antenna, subcarrier, symbol) with the amplitudes' phases and unit magnitude."""
-    if 8 * len(points) * aperture.antenna_count * aperture.subcarrier_count * symbol_count > _MAX_JACOBIAN_ENTRIES:
+    if 8 * len(points) * antennas.count * len(grid.places) * symbol_count > _MAX_JACOBIAN_ENTRIES:
         raise InputError("too many reflectors to compute this form of the bound for a dwell of this size")
-    antenna, subcarrier, symbol = aperture.steering(points)
+    antenna, subcarrier, symbol = separable(antennas, grid, points)
     phases = np.exp(1j * np.angle(amplitudes))
     return np.asarray(np.einsum("k,km,kl,kp->kmlp", phases, antenna, subcarrier, symbol[:, :symbol_count]))
 
 
-def _variances(aperture: Aperture, echoes: Complex, scatterers: Complex | None) -> Real:
+def _variances(antennas: Antennas, grid: Grid, echoes: Complex, scatterers: Complex | None) -> Real:
     """The bound's diagonal (mover, 3) at unit noise variance."""
-    slopes = (
-        aperture.slopes[SINE][:, None, None],
-        aperture.slopes[RANGE][:, None],
-        aperture.slopes[VELOCITY] + aperture.lateness[:, None, None],
-    )
+    slopes = antennas.slopes[:, None, None], grid.slopes[0][:, None], grid.slopes[1] + antennas.lateness[:, None, None]
     columns = np.stack([1j * slope * echoes for slope in slopes] + [echoes, 1j * echoes], axis=1)
-    columns = columns.reshape(5 * len(echoes), -1, aperture.symbol_count)
-    means = columns.mean(axis=-1)
-    moving = (columns - means[..., None]).reshape(len(columns), -1)
+    columns = columns.reshape(5 * len(echoes), *echoes.shape[1:])
+    means = np.vecdot(grid.weights, columns) / np.maximum(grid.subcarrier_weights, 1e-300)
+    moving = ((columns - means[..., None]) * grid.gains).reshape(len(columns), -1)
     fisher = 2 * (moving.conj() @ moving.T).real
     if scatterers is not None:
-        kept = _outside_scatterers(aperture, _as_real(means), scatterers[..., 0])
-        fisher += 2 * aperture.symbol_count * kept @ kept.T
+        lengths = np.sqrt(grid.subcarrier_weights)
+        kept = _outside_scatterers(antennas, grid, _as_real(means * lengths), scatterers[..., 0] * lengths)
+        fisher += 2 * kept @ kept.T
     scale = np.sqrt(np.diag(fisher))
     seen = scale > 0
     variances = np.full(len(scale), np.inf)
@@ -103,15 +100,16 @@ def _variances(aperture: Aperture, echoes: Complex, scatterers: Complex | None) 
     return variances.reshape(-1, 5)[:, :3]
 
 
-def _outside_scatterers(aperture: Aperture, rows: Real, echoes: Complex) -> Real:
+def _outside_scatterers(antennas: Antennas, grid: Grid, rows: Real, echoes: Complex) -> Real:
     """The part of static real vectors that no change of the scatterers' parameters could make."""
     if not len(echoes):
         return rows
-    slopes = aperture.slopes[SINE][:, None] * aperture.cells[SINE], aperture.slopes[RANGE] * aperture.cells[RANGE]
+    slopes = antennas.slopes[:, None] * antennas.cell, grid.slopes[0] * grid.cells[0]
     nuisance = np.concatenate([echoes, 1j * echoes, *(1j * slope * echoes for slope in slopes)])
-    basis = scipy.linalg.orth(_as_real(nuisance.reshape(len(nuisance), -1)).T)
+    basis = scipy.linalg.orth(_as_real(nuisance).T)
     return np.asarray(rows - rows @ basis @ basis.T)
 
 
-def _as_real(rows: Complex) -> Real:
+def _as_real(vectors: Complex) -> Real:
+    rows = vectors.reshape(len(vectors), -1)
     return np.hstack([rows.real, rows.imag])

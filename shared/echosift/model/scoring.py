@@ -18,9 +18,9 @@ def match(
 ) -> list[int | None]:
     """For each mover, the index of its own target within the gate in every dimension, or None."""
     offsets = np.abs(aperture.separation(points_seen(movers)[:, None], points_seen(targets)[None])) / aperture.cells
-    if not aperture.has_array:
-        scan_cell = aperture.beam_width or np.ptp(aperture.beam_sines) / max(len(aperture.beam_sines) - 1, 1)
-        offsets[..., SINE] *= aperture.cells[SINE] / (2 * scan_cell) if aperture.has_scan else 0
+    if not aperture.antennas.give_angle:
+        scan_cell = aperture.beams.width or np.ptp(aperture.beams.sines) / max(len(aperture.beams.sines) - 1, 1)
+        offsets[..., SINE] *= aperture.cells[SINE] / (2 * scan_cell) if aperture.beams.scan else 0
     cost = offsets.max(axis=-1)
     rows: list[int | None] = [None] * len(movers)
     for mover, target in zip(*linear_sum_assignment(np.where(cost <= gate_cells, cost, 1e6)), strict=True):

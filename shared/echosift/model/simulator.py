@@ -2,29 +2,30 @@
 
 For beam b, antenna m, subcarrier l and symbol p the receiver sees
 
-    y[b,m,l,p] = x[b,l,p] · Σ_k α_k g_b(θ_k) exp(−j4π r_k/λ) s_k[m,l,p] + n[b,m,l,p]
+    y[b,m,l,p] = x[b,l,p] · Σ_k α_k g_b(θ_k) exp(−j2π f_l τ_k[b,m,p]) + n[b,m,l,p]
 
-with unit-power data symbols x, transmit gain g, steering s (see `Aperture`) and circular Gaussian noise n of variance
-σ² = 10^(−SNR/10). A mover's angle, range and velocity are those at the start of each dwell.
+with data symbols x, transmit gain g and circular Gaussian noise n of variance σ² = 10^(−SNR/10). A mover's delay τ is
+that of its place at each symbol's time, as a plane wave at each antenna, so it walks, accelerates and squints. Without
+`exact_delays`, and for all that is static, the echo is the paper's separable one.
 """
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from echosift.arrays import Complex, Real
+from echosift.arrays import Complex, Real, phasor
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
 from echosift.model.motion import advance, circle
-from echosift.model.phasors import superpose
+from echosift.model.steering import separable
+from echosift.model.traffic import data_symbols, scheduled
 from echosift.schemas.base import LIGHT_SPEED_MPS
 from echosift.schemas.radio import Radio
-from echosift.schemas.scenario import Impairments, Modulation, Mover, MoverTruth, Scatterer, Scenario
+from echosift.schemas.scenario import Impairments, Mover, MoverTruth, Scatterer, Scenario
 
-_LEVELS = {"qpsk": 2, "16qam": 4, "64qam": 8, "256qam": 16}
 _STORAGE_KEYS = {"axes", "conjugate", "subcarrier_order", "null_subcarriers", "calibration"}
-_CLUTTER_STREAM, _SWEEP_STREAM, _CHANNEL_STREAM = range(3)
+_CLUTTER_STREAM, _SWEEP_STREAM, _CHANNEL_STREAM, _SCHEDULE_STREAM = range(4)
 _SCATTERERS_AT_ONCE = 256
 
 
@@ -38,8 +39,17 @@ class SimulatedSweep:
 
     @property
     def echo(self) -> Complex:
-        """The sweep with the data symbols divided out."""
-        return self.received if self.symbols is None else self.received / self.symbols[:, None]
+        """The sweep with the data symbols divided out, and zero where nothing was sent."""
+        if self.symbols is None:
+            return self.received
+        symbols = self.symbols[:, None]
+        return np.asarray(np.divide(self.received, symbols, out=np.zeros_like(self.received), where=symbols != 0))
+
+    @property
+    def lossless(self) -> tuple[Complex, Complex | None]:
+        """An echo and any symbols to process it with. Dividing by symbols of several magnitudes costs sensitivity."""
+        magnitudes = np.abs(self.symbols[self.symbols != 0]) if self.symbols is not None else np.zeros(0)
+        return (self.received, self.symbols) if len(magnitudes) and np.ptp(magnitudes) > 1e-3 else (self.echo, None)
 
 
 class Simulator:
@@ -48,36 +58,55 @@ class Simulator:
     def __init__(self, scenario: Scenario) -> None:
         self.scenario = scenario
         self.radio = _plain_radio(scenario)
-        counts = scenario.antenna_count, scenario.subcarrier_count, scenario.symbol_count
-        self.aperture = Aperture(self.radio, *counts, unused_subcarriers=self.radio.null_subcarriers)
+        self.aperture = Aperture.of(
+            self.radio, scenario.antenna_count, scenario.subcarrier_count, scenario.symbol_count
+        )
         self.sweep_period_s = self.radio.sweep_period_s(scenario.symbol_count)
+        self._grid = self.aperture.grids[0]
 
     def sweep(self, index: int = 0, *, trial: int = 0) -> SimulatedSweep:
         """The sweep that starts `index` sweep periods after time zero. Each `trial` has noise and data of its own."""
-        scenario = self.scenario
+        scenario, aperture = self.scenario, self.aperture_of(index, trial)
         rng = np.random.default_rng([scenario.seed, _SWEEP_STREAM, index, trial])
-        paths = self._paths(index)
-        amplitudes = self.amplitudes(coefficients_of(scenario.movers), paths) * self._fluctuations(rng)
-        received = superpose(amplitudes, self.aperture.steering(paths))
+        points = self._points(index, aperture.times_s)
+        reflections = coefficients_of(scenario.movers) * self._fluctuations(rng)
+        if scenario.frozen or scenario.exact_delays is False:
+            received = self._held(self.amplitudes(reflections, points), points)
+        else:
+            received = self._exact(reflections * self.aperture.beams.gains(points[..., SINE]), index)
         received += self._swaying(rng) if scenario.clutter.sway_mps else self._static
         if scenario.impairments != Impairments():
             received *= self._faults(rng)
-        symbols = _data_symbols(rng, scenario.modulation, received[:, 0].shape)
+        symbols = data_symbols(rng, scenario.modulation, received[:, 0].shape)
+        if scenario.schedule:
+            symbols = aperture.each_dwell(lambda grid: grid.gains) * (np.complex64(1) if symbols is None else symbols)
         if symbols is not None:
             received *= symbols[:, None]
         if scenario.snr_db is not None:
             received += _gaussian(rng, received.shape, 10 ** (-scenario.snr_db / 10))
-        return SimulatedSweep(received, symbols, self.truth(index))
+        return SimulatedSweep(received, symbols, self._truth(points, aperture.times_s))
 
     def truth(self, index: int = 0) -> list[MoverTruth]:
-        """Each mover of a sweep, at the time of the dwell that lights it best."""
-        paths, beam_sines = self._paths(index), self.aperture.beam_sines[:, None]
-        gains = np.abs(self.aperture.transmit_gain(paths[..., SINE], beam_sines))
-        if self.aperture.beam_width is None:
-            gains = -np.abs(paths[..., SINE] - beam_sines)
+        """Each mover of a sweep, at the middle of the dwell that lights it best."""
+        times_s = self.aperture_of(index).times_s
+        return self._truth(self._points(index, times_s), times_s)
+
+    def aperture_of(self, index: int = 0, trial: int = 0) -> Aperture:
+        """With the resource elements that the schedule uses in one sweep."""
+        if not self.scenario.schedule:
+            return self.aperture
+        rng = np.random.default_rng([self.scenario.seed, _SCHEDULE_STREAM, index, trial])
+        grids = [
+            replace(self._grid, gains=self._grid.gains * scheduled(rng, self.scenario)) for _ in self.aperture.starts_s
+        ]
+        return self.aperture.with_grids(grids, self.aperture.starts_s)
+
+    def _truth(self, points: Real, times_s: Real) -> list[MoverTruth]:
+        beams, sines = self.aperture.beams, points[..., SINE]
+        gains = np.abs(beams.gains(sines)) if beams.width else -np.abs(sines - beams.sines[:, None])
         truths = []
         for column, (mover, beam) in enumerate(zip(self.scenario.movers, gains.argmax(axis=0), strict=True)):
-            sine, range_m, velocity = paths[beam, column]
+            sine, range_m, velocity = points[beam, column]
             angle = np.arcsin(np.clip(sine, -1, 1))
             truths.append(
                 MoverTruth(
@@ -88,9 +117,33 @@ class Simulator:
                     y_m=range_m * sine,
                     amplitude=mover.amplitude,
                     beam_index=int(beam),
+                    time_s=times_s[beam],
                 )
             )
         return truths
+
+    def _exact(self, amplitudes: Complex, index: int) -> Complex:
+        """The movers' echoes, for amplitudes (beam, mover)."""
+        aperture, grid, antennas = self.aperture, self._grid, self.aperture.antennas
+        points = self._points(index, aperture.starts_s[:, None] + grid.starts_s)  # (beam, symbol, mover, 3)
+        frequencies = (1 + grid.centre + grid.offsets)[:, None]  # over the carrier
+        dwells = np.zeros((len(amplitudes), *aperture.shape), np.complex64)
+        for amplitude, (sine, range_m, velocity) in zip(amplitudes.T, points.transpose(2, 3, 0, 1), strict=True):
+            across = antennas.slopes[:, None] * sine[:, None] + antennas.lateness[:, None] * velocity[:, None]
+            plane = phasor(-grid.wavenumber * range_m[:, None] * frequencies) * grid.gains
+            plane *= amplitude[:, None, None].astype(np.complex64)
+            dwells += plane[:, None] * phasor(across[:, :, None].astype(np.float32) * frequencies.astype(np.float32))
+        return dwells
+
+    def _held(self, amplitudes: Complex, points: Real) -> Complex:
+        """Separable echoes, for amplitudes (beam, point) and points (beam or 1, point, 3)."""
+        antenna, subcarrier, symbol = (each.astype(np.complex64) for each in self._steering(points))
+        channels = (antenna[..., None] * subcarrier[..., None, :]).reshape(*points.shape[:2], self._static[0].size)
+        dwells = channels.mT @ (amplitudes[..., None].astype(np.complex64) * symbol)
+        return np.asarray(dwells.reshape(len(amplitudes), *self.aperture.shape))
+
+    def _steering(self, points: Real) -> tuple[Complex, Complex, Complex]:
+        return separable(self.aperture.antennas, self._grid, points)
 
     @cached_property
     def scatterers(self) -> tuple[Real, Complex]:
@@ -109,7 +162,7 @@ class Simulator:
         static = np.zeros((self.radio.beam_count, *self.aperture.shape[:2]), complex)
         for start in range(0, len(points), _SCATTERERS_AT_ONCE):
             part = slice(start, start + _SCATTERERS_AT_ONCE)
-            antenna, subcarrier, _ = self.aperture.steering(points[part])
+            antenna, subcarrier, _ = self._steering(points[part])
             static += (self.amplitudes(coefficients[part], points[part])[:, None, :] * antenna.T) @ subcarrier
         return static[..., None].astype(np.complex64)
 
@@ -121,7 +174,7 @@ class Simulator:
         for start in range(0, len(points), _SCATTERERS_AT_ONCE // 8):
             part = slice(start, start + _SCATTERERS_AT_ONCE // 8)
             amplitudes = self.amplitudes(coefficients[part], points[part])
-            dwells += superpose(amplitudes, self.aperture.steering(points[None, part]))
+            dwells += self._held(amplitudes, points[None, part])
         return dwells
 
     def _fluctuations(self, rng: np.random.Generator) -> Complex:
@@ -133,7 +186,7 @@ class Simulator:
 
     def _faults(self, rng: np.random.Generator) -> Complex:
         """What the impairments multiply a sweep by."""
-        faults, (antennas, subcarriers, symbols) = self.scenario.impairments, self.aperture.shape
+        faults, (antennas, _, symbols) = self.scenario.impairments, self.aperture.shape
         gain_db, phase = np.random.default_rng([self.scenario.seed, _CHANNEL_STREAM]).standard_normal(
             (2, antennas, 1, 1)
         )
@@ -142,28 +195,24 @@ class Simulator:
         )
         turns, lateness = rng.standard_normal((2, self.radio.beam_count, 1, 1, symbols))
         delays = faults.timing_jitter_s * lateness + 2 * faults.range_offset_m / LIGHT_SPEED_MPS
-        frequencies = np.arange(subcarriers)[:, None] * self.radio.subcarrier_spacing_hz
+        frequencies = self._grid.places[:, None] * self.radio.subcarrier_spacing_hz
         phases = np.radians(faults.phase_jitter_deg) * turns - 2 * np.pi * frequencies * delays
         return np.asarray(channels.astype(np.complex64) * np.exp(1j * phases).astype(np.complex64))
 
-    def _paths(self, index: int) -> Real:
-        """The movers' points (beam, mover, 3) during a sweep."""
+    def _points(self, index: int, times_s: Real) -> Real:
+        """The movers' points (..., mover, 3) at some times of a sweep."""
         movers = self.scenario.movers
-        times = self.aperture.dwell_times_s + (0 if self.scenario.frozen else index * self.sweep_period_s)
+        times = (times_s[..., None] + index * self.sweep_period_s) * (not self.scenario.frozen)
         points, tangential = points_of(movers), np.array([mover.tangential_velocity_mps for mover in movers])
-        paths, turns = (
-            advance(points, tangential, times[:, None]),
-            np.radians([mover.turn_rate_dps for mover in movers]),
-        )
-        paths[:, turns != 0] = circle(points[turns != 0], tangential[turns != 0], turns[turns != 0], times[:, None])
+        paths, turns = advance(points, tangential, times), np.radians([mover.turn_rate_dps for mover in movers])
+        paths[..., turns != 0, :] = circle(points[turns != 0], tangential[turns != 0], turns[turns != 0], times)
         return paths
 
     def amplitudes(self, coefficients: Complex, points: Real) -> Complex:
         """(beam, point): reflection, transmit gain and the carrier's round trip, as seen by a dwell's first sample."""
-        gains = self.aperture.transmit_gain(points[..., SINE], self.aperture.beam_sines[:, None])
-        round_trip = 4 * np.pi * points[..., RANGE] / self.radio.wavelength_m
-        first_sample = points @ [slope[0] for slope in self.aperture.slopes]
-        return np.asarray(coefficients * gains * np.exp(-1j * (round_trip + first_sample)))
+        first_slopes = [slopes[0] for slopes in (self.aperture.antennas.slopes, *self._grid.slopes)]
+        phases = self._grid.wavenumber * points[..., RANGE] + points @ first_slopes
+        return np.asarray(coefficients * self.aperture.beams.gains(points[..., SINE]) * np.exp(-1j * phases))
 
 
 def points_of(reflectors: Sequence[Scatterer]) -> Real:
@@ -183,20 +232,14 @@ def _plain_radio(scenario: Scenario) -> Radio:
     """The scenario's radio, describing the simulator's own storage: default axes, signs and subcarrier order."""
     radio = scenario.radio
     keys = radio.model_dump(exclude_unset=True, exclude=_STORAGE_KEYS)
+    order = np.argsort(radio.subcarrier_places(scenario.subcarrier_count))
     if radio.null_subcarriers:
-        keys["null_subcarriers"] = radio.ascending_nulls(scenario.subcarrier_count)
+        keys["null_subcarriers"] = np.flatnonzero(np.isin(order, radio.null_subcarriers)).tolist()
+    if radio.subcarrier_indices:
+        keys["subcarrier_indices"] = sorted(radio.subcarrier_indices)
     if scenario.frozen:
         keys["dwell_interval_s"] = 0.0
     return Radio.parse(keys)
-
-
-def _data_symbols(rng: np.random.Generator, modulation: Modulation, shape: tuple[int, ...]) -> Complex | None:
-    """Square QAM of unit mean power."""
-    if modulation == "none":
-        return None
-    levels = _LEVELS[modulation]
-    pairs = (2 * rng.integers(levels, size=(*shape, 2)) - (levels - 1)) / np.sqrt(2 * (levels**2 - 1) / 3)
-    return np.asarray(pairs, np.float32).view(np.complex64)[..., 0]
 
 
 def _gaussian(rng: np.random.Generator, shape: tuple[int, ...], variance: float) -> Complex:

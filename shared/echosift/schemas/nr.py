@@ -125,6 +125,10 @@ class NrGrid(Description):
         starts = [self._start_in_units(number) for number in self._symbol_numbers(count)]
         return [(start - starts[0]) * _UNIT_S for start in starts]
 
+    def slots(self, count: int) -> list[int]:
+        """The slot of each of a dwell's `count` stored symbols."""
+        return [number // self.symbols_per_slot for number in self._symbol_numbers(count)]
+
     def duration_s(self, count: int) -> float:
         """The whole repeats of the pattern that hold `count` stored symbols."""
         return math.ceil(count / len(self._cycle_symbols())) * self._cycle_slots * self.slot_s

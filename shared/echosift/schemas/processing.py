@@ -20,7 +20,9 @@ class Processing(Description):
         None, description="Lowest and highest range to search. Absent: all."
     )
     speed_interval_mps: Annotated[tuple[NonNegative, NonNegative], ORDERED] | None = Field(
-        None, description="Lowest and highest radial speed to search, approaching or receding. Absent: all."
+        None,
+        description="Lowest and highest radial speed to search, approaching or receding. It may reach past the "
+        "Doppler alias. Absent: all up to the alias.",
     )
     angle_interval_deg: Annotated[tuple[Angle, Angle], ORDERED] | None = Field(
         None, description="Lowest and highest angle to search. Absent: all that the beams light."

@@ -280,11 +280,6 @@ class Radio(Description):
             return self.symbol_times_s[-1] - self.symbol_times_s[0] + self.symbol_interval_s
         return symbol_count * self.symbol_interval_s
 
-    def ascending_nulls(self, subcarrier_count: int) -> tuple[int, ...]:
-        """Where the null subcarriers lie once any FFT order is undone."""
-        shift = subcarrier_count // 2 if self.subcarrier_order == "fft" else 0
-        return tuple(sorted({(index + shift) % subcarrier_count for index in self.null_subcarriers}))
-
     def with_processing(self, **settings: object) -> Self:
         """A copy with some processing settings replaced."""
         return self.changed(processing=self.processing.changed(**settings)) if settings else self

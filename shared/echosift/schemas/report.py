@@ -42,7 +42,7 @@ class _Located(Record):
     x_m: float | None = Field(description="Along broadside: range times cos(angle).")
     y_m: float | None = Field(description="Across broadside: range times sin(angle).")
     snr_db: float = Field(description="After integration over the dwell.")
-    time: Time = Field(description="When it had this position: the start of its best dwell.")
+    time: Time = Field(description="When it had this position: the middle of its best dwell.")
     object_id: int = Field(description="Index into the report's objects.")
 
 

@@ -13,6 +13,7 @@ Decibels = Annotated[Number, Field(ge=-200, le=200)]
 Amplitude = Annotated[NonNegative, Field(le=1e9)]
 Distance = Annotated[NonNegative, Field(le=1e7)]
 Speed = Annotated[Number, Field(ge=-1e5, le=1e5)]
+Share = Annotated[NonNegative, Field(le=1)]
 _MAX_SAMPLES = 2**27
 
 
@@ -62,6 +63,16 @@ class Impairments(Description):
     range_offset_m: Annotated[Number, Field(ge=-1e7, le=1e7)] = Field(0.0, description="Added to every range.")
 
 
+class Schedule(Description):
+    """User data, drawn anew for each dwell: one run of resource blocks in each symbol, or with `nr` in each slot."""
+
+    band_share: Annotated[tuple[Share, Share], ORDERED] = Field(
+        (0.3, 0.9), description="The narrowest and the widest run, as shares of the band."
+    )
+    idle_share: Annotated[Share, Field(lt=1)] = Field(0.1, description="The chance that nothing is sent.")
+    block_subcarriers: Count = Field(12, description="Stored subcarriers in a resource block.")
+
+
 class Scenario(Description):
     """A radio and what it looks at."""
 
@@ -71,8 +82,12 @@ class Scenario(Description):
     subcarrier_count: Count
     symbol_count: Annotated[Count, Field(ge=3)]
     snr_db: Decibels | None = Field(None, description="1/σ² of one sample, before any gain. Absent: no noise.")
-    modulation: Modulation = Field("qpsk", description="The data symbols, which the receiver divides out.")
+    modulation: Modulation = Field("qpsk", description="The data symbols, which the receiver knows.")
+    schedule: Schedule | None = Field(None, description="Absent: every resource element carries a symbol.")
     frozen: bool = Field(False, description="Movers keep their place, as in the paper, and show only Doppler.")
+    exact_delays: bool | None = Field(
+        None, description="False holds each mover's delay for a dwell, as many simulators do. Absent: unless frozen."
+    )
     seed: Whole = 0
     movers: tuple[Mover, ...] = Field((), max_length=1000)
     scatterers: tuple[Scatterer, ...] = Field((), max_length=100_000)
@@ -88,11 +103,16 @@ class Scenario(Description):
             raise ValueError("radio.antenna_time_offsets_s needs one value for each of antenna_count")
         if any(index >= self.subcarrier_count for index in radio.null_subcarriers):
             raise ValueError("radio.null_subcarriers has an index past subcarrier_count")
+        radio.check_counts(self.subcarrier_count, self.symbol_count)
+        if self.frozen and self.exact_delays:
+            raise ValueError("a frozen scene has no exact_delays: its movers keep their place")
+        if self.schedule and self.schedule.band_share[1] * self.subcarrier_count < self.schedule.block_subcarriers:
+            raise ValueError("schedule sends nothing: its widest band_share is less than block_subcarriers")
         return self
 
 
 class MoverTruth(Record):
-    """A simulated mover at the time of the dwell that lights it best, as a report would give it."""
+    """A simulated mover at the middle of the dwell that lights it best, as a report would give it."""
 
     angle_deg: float
     range_m: float
@@ -101,6 +121,7 @@ class MoverTruth(Record):
     y_m: float
     amplitude: float
     beam_index: int
+    time_s: float = Field(0.0, description="That moment, from the start of the sweep.")
 
 
 class SweepTruth(Record):

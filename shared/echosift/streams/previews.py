@@ -5,7 +5,7 @@ from typing import cast
 
 import redis
 
-from echosift.dsp.conditioning import condition
+from echosift.dsp.condition import condition
 from echosift.dsp.preview import preview
 from echosift.dsp.sweep import Sweep
 from echosift.schemas.preview import Preview
@@ -34,6 +34,6 @@ def offer_preview(client: redis.Redis, sensor_id: str, sweep: Sweep) -> None:
     """Unless any worker made one lately."""
     if client.set(_key("-made", sensor_id), 1, nx=True, ex=_WANTED_S):
         started = time.perf_counter()
-        client.set(_key("", sensor_id), preview(condition(sweep)).model_dump_json(), ex=_KEPT_S)
+        client.set(_key("", sensor_id), preview(condition(sweep).dwells).model_dump_json(), ex=_KEPT_S)
         pause_s = max(_LEAST_INTERVAL_S, (time.perf_counter() - started) / _MOST_SHARE)
         client.set(_key("-made", sensor_id), 1, px=int(1000 * pause_s))

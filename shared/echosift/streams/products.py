@@ -12,16 +12,15 @@ from typing import Any, get_args, get_type_hints
 
 import numpy as np
 import xxhash
-from pydantic import TypeAdapter
 
 from echosift.arrays import Array
 from echosift.dsp.stages import Candidates, Estimates
-from echosift.model.aperture import Aperture, shared_aperture
+from echosift.model.aperture import Aperture, shared
+from echosift.schemas.radio import Radio
 from echosift.streams.messages import ArraySpec, pack_arrays, unpack_arrays
 
 Product = Candidates | Estimates
 _KINDS = {kind.__name__: kind for kind in get_args(Product)}
-_APERTURE = TypeAdapter(Aperture)
 
 
 @cache
@@ -57,8 +56,8 @@ def _encode(value: Any, hint: Any, arrays: list[Array]) -> Any:
     if isinstance(value, np.ndarray):
         arrays.append(value)
         return len(arrays) - 1
-    if hint is Aperture:
-        return _aperture_text(value)
+    if hint is Radio:
+        return _radio_text(value)
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
         return {name: _encode(getattr(value, name), inner, arrays) for name, inner in _hints(hint).items()}
     if isinstance(value, tuple):
@@ -68,26 +67,26 @@ def _encode(value: Any, hint: Any, arrays: list[Array]) -> Any:
 
 def _decode(value: Any, hint: Any, arrays: list[Array]) -> Any:
     if hint == Array:
-        return np.require(arrays[value], requirements="A")
-    if hint is Aperture:
-        return _aperture_of(value)
+        # A copy of a small array lets the message go, while its aperture stays.
+        return np.require(arrays[value], requirements="A" if arrays[value].ndim > 2 else "O")
+    if hint is Radio:
+        return _radio_of(value)
     if isinstance(hint, type) and dataclasses.is_dataclass(hint):
-        return hint(**{name: _decode(value[name], inner, arrays) for name, inner in _hints(hint).items()})
+        made = hint(**{name: _decode(value[name], inner, arrays) for name, inner in _hints(hint).items()})
+        return shared(made) if isinstance(made, Aperture) else made
     return tuple(_decode(each, get_args(hint)[0], arrays) for each in value) if isinstance(value, list) else value
 
 
 _hints = cache(get_type_hints)
 
 
-# A sensor's sweeps repeat their aperture and array shapes, so each is encoded and validated once.
+# A sensor's sweeps repeat their radio and array shapes, so each is encoded and validated once.
 @lru_cache(maxsize=64)
-def _aperture_text(aperture: Aperture) -> str:
-    return _APERTURE.dump_json(aperture).decode()
+def _radio_text(radio: Radio) -> str:
+    return radio.model_dump_json(exclude_unset=True)
 
 
-@lru_cache(maxsize=64)
-def _aperture_of(text: str) -> Aperture:
-    return shared_aperture(_APERTURE.validate_json(text))
+_radio_of = lru_cache(maxsize=64)(Radio.model_validate_json)
 
 
 @lru_cache(maxsize=1024)

@@ -1,0 +1,94 @@
+"""Groups the points of one body."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from echosift.arrays import Index, Mask, Real
+from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture, Point
+
+_MINOR_PART = 0.1  # of a stronger point's energy
+_WALKING_MPS = 1.5  # a body that crosses the beam shows little of its speed, and its limbs swing all the same
+_MOST_STDS = 2.0
+
+
+class Finding(NamedTuple):
+    """A confirmed point at the time of its beam, with its standard deviations."""
+
+    beam: int
+    point: Point
+    stds: Point
+    energy: float
+    snr: float
+    glr: float
+
+
+def group_points(aperture: Aperture, found: list[Finding]) -> list[int]:
+    """An object number for each point, by single linkage. The points come strongest first, and so do the numbers.
+
+    Linked points lie within the object size of each other. The main parts of a body have much the same velocity.
+    Minor parts, such as wheels and limbs, have anything from zero to twice the body's speed; each joins its nearest
+    body only, so that it cannot tie two bodies together.
+    """
+    if not found:
+        return []
+    (points, stds, energies), size = _as_arrays(found), aperture.radio.processing.object_size_m
+    times_s, velocity = aperture.scene_times_s[[each.beam for each in found]], points[:, VELOCITY]
+    ranges = points[:, RANGE] - velocity * (times_s.mean() - times_s)
+    sines = points[:, SINE] * aperture.gives_angle
+    # An array cannot tell one end of the field from the other, so the weaker point takes its nearest alias.
+    nearest = (
+        sines + aperture.separation(points[:, None], points)[..., SINE]
+        if aperture.antennas.give_angle and not aperture.beams.scan
+        else sines[:, None]
+    )
+    turns = np.abs(np.arcsin(nearest.clip(-1, 1)) - np.arcsin(sines))
+    # Rows are the weaker point of a pair. Across the beam, a distance counts only beyond what noise explains.
+    slack = _MOST_STDS * np.hypot(stds[:, None, SINE], stds[:, SINE])
+    across = np.sqrt(np.abs(np.outer(ranges, ranges))) * np.maximum(turns - slack, 0)
+    distances = np.where(np.tri(len(points), k=-1, dtype=bool), np.hypot(ranges[:, None] - ranges, across), np.inf)
+    near, cell = distances <= size, aperture.cells[VELOCITY]
+
+    alike = (np.outer(velocity, velocity) > 0) & (np.abs(velocity[:, None] - velocity) <= np.abs(velocity) / 2 + cell)
+    links = near & alike
+    aliased = np.abs(aperture.separation(points[:, None], points)[..., VELOCITY])
+    minor = (
+        near
+        & (energies[:, None] < _MINOR_PART * energies)
+        & (aliased <= np.maximum(np.abs(velocity), _WALKING_MPS) + cell)
+    )
+    loose = np.flatnonzero(minor.any(axis=1) & ~links.any(axis=1))
+    links[loose, np.where(minor, distances, np.inf)[loose].argmin(axis=1)] = True
+    return [int(label) for label in _components(links)]
+
+
+def _components(links: Mask) -> Index:
+    """Numbers the connected sets in the order of their first members."""
+    labels = np.arange(len(links))
+    linked = links | links.T | np.eye(len(links), dtype=bool)
+    while ((lowest := np.where(linked, labels, len(links)).min(axis=1)) < labels).any():
+        labels = lowest
+    return np.unique(labels, return_inverse=True)[1]
+
+
+def merge_points(aperture: Aperture, found: list[Finding]) -> tuple[Point, Point, float]:
+    """A body's power-weighted centre, its deviations (the points' own and their spread), and its time.
+
+    The velocity is the weighted median, which wheels and limbs do not pull.
+    """
+    points, stds, energies = _as_arrays(found)
+    weights, offsets = energies / energies.sum(), points - points[0]
+    aliased = [VELOCITY] if aperture.beams.scan else [SINE, VELOCITY]
+    offsets[:, aliased] = aperture.separation(points, points[0])[:, aliased]
+    shift, order = weights @ offsets, np.argsort(offsets[:, VELOCITY])
+    shift[VELOCITY] = offsets[order[np.searchsorted(weights[order].cumsum(), 0.5)], VELOCITY]
+    centre = points[0] + shift
+    centre[SINE] = centre[SINE].clip(-1, 1)
+    spread = np.sqrt(weights @ (stds**2 + (offsets - shift) ** 2))
+    time_s = weights @ aperture.times_s[[each.beam for each in found]]
+    return tuple(centre.tolist()), tuple(spread.tolist()), float(time_s)
+
+
+def _as_arrays(found: list[Finding]) -> tuple[Real, Real, Real]:
+    points, stds, energies = zip(*((each.point, each.stds, each.energy) for each in found), strict=True)
+    return np.array(points), np.array(stds), np.array(energies)

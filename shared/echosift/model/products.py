@@ -1,0 +1,105 @@
+"""The inner products of echoes and their derivatives, with each other and with data: all that a fit needs.
+
+The *columns* of an echo are itself and its derivative by each coefficient, which is itself times a power of y, δ and t
+(see `steering`). So the product of two columns is a moment in y, δ and t of the product of their echoes.
+"""
+
+import numpy as np
+
+from echosift.arrays import Complex, Real
+from echosift.model.antennas import Antennas
+from echosift.model.grid import Grid
+from echosift.model.steering import ROUNDING, SQUINT, TERM_COUNT, TURN, delays, factors, flat, node_count, tones
+
+COLUMN_COUNT = 1 + TERM_COUNT
+# Each column's powers of y, δ and t.
+_Y, _OFFSET, _TIME = np.array(
+    [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1), (0, 1, 1), (0, 0, 2), (1, 0, 1), (1, 1, 0)]
+).T
+
+
+def products(antennas: Antennas, grid: Grid, echoes: Real, dwells: Complex) -> tuple[Complex, Complex]:
+    """For echoes (dwell or 1, mover, 7) with their clutter part projected out, and clutter-free dwells.
+
+    Returns the products with each other (dwell or 1, mover, column, mover, column) and with the data (dwell, mover,
+    column). The first are good only to a rounding error of the echoes as a whole, which is added to the diagonal.
+    """
+    plane = _Planes(grid, echoes)
+    kappa, (offset_unit, time_unit), (count, movers, _) = grid.wavenumber, plane.units, echoes.shape
+    scales = 1j * np.array([-1j, 1, -kappa, kappa, kappa, kappa / 2, 1, 1]) * offset_unit**_OFFSET * time_unit**_TIME
+    across = factors(antennas, echoes)[:, :, None] * antennas.slopes ** np.arange(2)[:, None]
+    matches = plane.with_data(across, dwells)[:, :, _Y, _OFFSET, _TIME] * scales.conj()
+
+    across, size = (across[:, :, _Y] * scales[:, None]).reshape(count, -1, antennas.count), movers * COLUMN_COUNT
+    whole = plane.with_each_other()[..., _OFFSET[:, None] + _OFFSET, _TIME[:, None] + _TIME]
+    whole = whole.swapaxes(2, 3).reshape(count, size, size) * (1 + ROUNDING * np.eye(size))
+    gram = ((across.conj() @ across.mT) * (whole - plane.in_clutter())).reshape(count, *2 * (movers, COLUMN_COUNT))
+
+    for term in (TURN, SQUINT):  # each adds its own derivative to the echo
+        gram[..., 0] += echoes[:, None, None, :, term] * gram[..., 1 + term]
+        gram[:, :, 0] += echoes[:, :, None, None, term] * gram[:, :, 1 + term]
+        matches[..., 0] += echoes[..., term] * matches[..., 1 + term]
+    return gram, matches
+
+
+class _Planes:
+    """Sums over the subcarriers and symbols of some echoes. Each takes the subcarriers first, onto the nodes."""
+
+    def __init__(self, grid: Grid, echoes: Real) -> None:
+        nodes, self._between = grid.nodes(node_count(grid, echoes, paired=True))
+        self._grid, self._delays, self._tones = grid, delays(grid, echoes), tones(grid, echoes, nodes)
+        self.units = np.abs(grid.offsets).max(), np.abs(grid.times_s).max()  # single precision needs powers near 1
+        self._offsets = np.vander(nodes / self.units[0], 3, increasing=True).T.astype(np.complex64)
+        self._times = np.vander(grid.times_s / self.units[1], 5, increasing=True).astype(np.complex64)
+
+    def with_data(self, across: Complex, dwells: Complex) -> Complex:
+        """(dwell, mover, power of y, of δ, of t), through the factors (dwell or 1, mover, power of y, antenna)."""
+        (count, movers, nodes, symbols), grid = self._tones.shape, self._grid
+        beams = across.conj().reshape(count, 2 * movers, -1).astype(np.complex64)
+        gated = np.zeros((len(dwells), movers, 2, nodes, symbols), np.complex64)
+        for band in grid.bands(2 * len(dwells) * movers):
+            beamed = (beams @ flat(dwells[:, :, band] * grid.gains[band])).reshape(len(dwells), movers, 2, -1, symbols)
+            gated += (self._delays[:, :, None, None, band].conj() * self._between[band].T) @ beamed
+        return self._moments(gated * self._tones[:, :, None].conj())
+
+    def with_each_other(self) -> Complex:
+        """(dwell or 1, mover, mover, power of δ, of t)"""
+        (count, movers, nodes, _), grid = self._tones.shape, self._grid
+        (first, second), (columns, row) = np.tri(movers, dtype=bool).nonzero(), _factored(grid, grid.weights)
+        gated = np.zeros((count * len(first), nodes * columns.shape[1]), np.complex64)
+        for band in grid.bands(nodes if row is None else 0):
+            pairs = (self._delays[:, first, band].conj() * self._delays[:, second, band]).reshape(len(gated), -1)
+            gated += pairs @ flat(self._between[band, :, None] * columns[band, None])
+        gated = gated.reshape(count, len(first), nodes, -1) * (1 if row is None else row)
+        sums = np.empty((count, movers, movers, 3, 5), complex)
+        sums[:, first, second] = self._moments(gated * self._tones[:, first].conj() * self._tones[:, second])
+        sums[:, second, first] = sums[:, first, second].conj()
+        return sums
+
+    def in_clutter(self) -> Complex:
+        """(dwell or 1, mover and column, mover and column): the products of the parts that lie in the clutter."""
+        (count, movers, nodes, symbols), grid = self._tones.shape, self._grid
+        ramped = (self._tones[:, :, None] * self._times.T[:3, None]).reshape(-1, symbols)
+        sums = np.zeros((count, movers * COLUMN_COUNT, movers * COLUMN_COUNT), complex)
+        for columns, row in (_factored(grid, vector * grid.gains) for vector in grid.clutter):
+            reduced = ramped if row is None else ramped @ row[:, None]
+            for band in grid.bands(len(ramped) // symbols):
+                by_node = (reduced @ columns[band].T).reshape(count, movers, 3, nodes, -1)
+                taken = (by_node * self._between[band].T.copy()).sum(axis=3) * self._delays[:, :, None, band]
+                offsets = ((grid.offsets[band] / self.units[0]) ** _OFFSET[:, None]).astype(np.float32)
+                parts = (taken[:, :, _TIME] * offsets).reshape(count, movers * COLUMN_COUNT, -1)
+                sums += parts.conj() @ parts.mT
+        return sums
+
+    def _moments(self, values: Complex) -> Complex:
+        """(..., node, symbol) to (..., power of δ, power of t)."""
+        by_time = values.reshape(-1, len(self._times)) @ self._times
+        return np.asarray(self._offsets @ by_time.reshape(*values.shape[:-1], -1))
+
+
+def _factored(grid: Grid, values: Real) -> tuple[Complex, Complex | None]:
+    """Values (subcarrier, symbol) of a separable grid as one column and a row. Those of any other stay whole."""
+    if not grid.is_separable:
+        return values.astype(np.complex64), None
+    row = values[grid.subcarrier_weights.argmax()]
+    return (values @ row[:, None] / max(row @ row, 1e-30)).astype(np.complex64), row.astype(np.complex64)
