@@ -28,7 +28,7 @@ def evaluate(
     workers: Annotated[int | None, typer.Option(min=1, help="[default: one a core]")] = None,
     force: options.Force = False,
 ) -> None:
-    """Measure both methods by Monte Carlo trials, and write plots and tables."""
+    """Measure each method that takes the scenario by Monte Carlo trials, and write plots and tables."""
     from echosift.cli.display import note, progress
     from echosift.evaluation.saving import save_tables
     from echosift.evaluation.studies import make_plan, run_studies
@@ -37,6 +37,8 @@ def evaluate(
     chosen = load_scenario(scenario).changed(**options.given(seed=seed))
     plan = make_plan(chosen, trials, empty_trials or 20 * trials, pfa, snr_db)
     options.refuse_overwrite(out / "results.json", force)
+    if plan.paper_refusal:
+        note(f"Only the coherent method is measured: {plan.paper_refusal}")
     out.mkdir(parents=True, exist_ok=True)
     if not has_extra("plot"):
         note(f"warning: only the tables will be written; {missing_extra('plot', 'plotting')}")

@@ -4,7 +4,7 @@ import multiprocessing
 import signal
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from multiprocessing.pool import Pool
 from typing import TypeVar
 
@@ -13,7 +13,7 @@ import numpy as np
 from echosift.arrays import Real
 from echosift.errors import InputError
 from echosift.evaluation.statistics import Row, percentile, proportion, root_mean_square
-from echosift.evaluation.trials import METHODS, PFAS, Score, beam_spectra, score_methods, statistics
+from echosift.evaluation.trials import METHODS, PFAS, Score, beam_spectra, paper_refusal, score_methods, statistics
 from echosift.model.bounds import cramer_rao_bound
 from echosift.model.simulator import Simulator
 from echosift.schemas.scenario import Scenario
@@ -39,6 +39,15 @@ class Plan:
     roc_snrs_db: tuple[float, ...]
     spectrum_snr_db: float
 
+    @cached_property
+    def paper_refusal(self) -> str | None:
+        """Why the paper method is left out, if it is."""
+        return paper_refusal(self.scenario)
+
+    @property
+    def methods(self) -> tuple[str, ...]:
+        return METHODS[:1] if self.paper_refusal else METHODS
+
     @property
     def size(self) -> int:
         return self.trials * (len(self.snrs_db) + len(self.roc_snrs_db)) + self.empty_trials
@@ -62,17 +71,17 @@ def make_plan(scenario: Scenario, trials: int, empty_trials: int, pfa: float, sn
 
 
 def run_studies(plan: Plan, workers: int | None, advance: Callable[[], None]) -> Tables:
-    """The tables: spectrum, accuracy, detection, false_alarms and roc."""
+    """The tables: accuracy, detection, false_alarms, roc and, with the paper method, spectrum."""
     with multiprocessing.get_context("spawn").Pool(workers, _leave_interrupts_to_the_parent) as pool:
         runner = _Runner(plan, pool, advance)
         scores = {snr_db: runner.scores(snr_db) for snr_db in plan.snrs_db}
         empty = runner.empty_sweeps()
         roc = [row for snr_db in plan.roc_snrs_db for row in _roc(snr_db, runner.statistics(snr_db), empty)]
     return {
-        "spectrum": _spectrum(plan),
+        **({"spectrum": _spectrum(plan)} if "paper" in plan.methods else {}),
         "accuracy": [row for snr_db, each in scores.items() for row in _accuracy(plan, snr_db, each)],
         "detection": [
-            _detection(plan, snr_db, name, each[name]) for name in METHODS for snr_db, each in scores.items()
+            _detection(plan, snr_db, name, each[name]) for name in plan.methods for snr_db, each in scores.items()
         ],
         "false_alarms": _false_alarms(empty),
         "roc": roc,
@@ -90,19 +99,21 @@ class _Runner:
 
     def scores(self, snr_db: float) -> dict[str, list[Score]]:
         plan = self._plan
-        results = self._map(partial(score_methods, plan.scenario.changed(snr_db=snr_db), plan.pfa), plan.trials)
+        scenario = plan.scenario.changed(snr_db=snr_db)
+        results = self._map(partial(score_methods, scenario, plan.methods, plan.pfa), plan.trials)
         return {method: [result[method] for result in results] for method in results[0]}
 
     def empty_sweeps(self) -> dict[str, Real]:
         plan = self._plan
         empty = plan.scenario.changed(movers=(), snr_db=plan.spectrum_snr_db)
         both = -(-plan.empty_trials // 10)
-        results = self._map(partial(statistics, empty, METHODS), both)
+        results = self._map(partial(statistics, empty, plan.methods), both)
         return _by_method(results + self._map(partial(statistics, empty, METHODS[:1]), plan.empty_trials - both))
 
     def statistics(self, snr_db: float) -> dict[str, Real]:
         plan = self._plan
-        return _by_method(self._map(partial(statistics, plan.scenario.changed(snr_db=snr_db), METHODS), plan.trials))
+        scenario = plan.scenario.changed(snr_db=snr_db)
+        return _by_method(self._map(partial(statistics, scenario, plan.methods), plan.trials))
 
     def _map(self, trial: Callable[[int], Result], count: int) -> list[Result]:
         """Every trial of the run has a number of its own, so that no two figures share their noise."""
@@ -115,7 +126,7 @@ class _Runner:
 
 
 def _by_method(results: list[dict[str, tuple[float, int]]]) -> dict[str, Real]:
-    return {method: np.array([result[method] for result in results if method in result]) for method in METHODS}
+    return {method: np.array([result[method] for result in results if method in result]) for method in results[0]}
 
 
 def _false_alarms(empty: dict[str, Real]) -> list[Row]:
@@ -134,7 +145,7 @@ def _false_alarms(empty: dict[str, Real]) -> list[Row]:
 def _roc(snr_db: float, present: dict[str, Real], empty: dict[str, Real]) -> list[Row]:
     """Each threshold is the level that the sweeps without movers pass at the rate wanted."""
     rows: list[Row] = []
-    for method in METHODS:
+    for method in present:
         glrs, false_glrs = present[method][:, 0], empty[method][:, 0]
         for level in np.unique(np.quantile(false_glrs, 1 - np.array(PFAS), method="lower")).tolist():
             rows.append(

@@ -12,14 +12,15 @@ from echosift.dsp.condition import condition
 from echosift.dsp.confirm.findings import build_report
 from echosift.dsp.estimate import root_music
 from echosift.dsp.stages import process
+from echosift.errors import InputError
 from echosift.files.layout import StoredSweep, arrange
 from echosift.files.sweeps import EPOCH
-from echosift.model.aperture import SINE, VELOCITY
+from echosift.model.aperture import RANGE, SINE, VELOCITY
 from echosift.model.scoring import match, points_seen
 from echosift.model.simulator import SimulatedSweep, Simulator
 from echosift.schemas.radio import Radio
 from echosift.schemas.report import Target
-from echosift.schemas.scenario import Scenario
+from echosift.schemas.scenario import MoverTruth, Scenario
 
 METHODS = ("coherent", "paper")
 UNFILTERED = "no clutter filter"
@@ -36,21 +37,37 @@ class Score:
     unmatched: int
 
 
-def score_methods(scenario: Scenario, pfa: float, trial: int) -> dict[str, Score]:
-    """Both methods on the same sweep, and root-MUSIC without a clutter filter on each mover's true beam."""
+def paper_refusal(scenario: Scenario) -> str | None:
+    """Why the paper method cannot take a scenario's sweeps, if it cannot."""
+    simulator, schedule = _simulator(scenario), scenario.schedule
+    stored = StoredSweep(*simulator.sweep().lossless)
+    arrange(stored, _radio(simulator.radio, "coherent", PFAS[0]))  # what neither method takes stays an error
+    try:
+        arrange(stored, _radio(simulator.radio, "paper", PFAS[0]))
+    except InputError as error:
+        return str(error).removesuffix(": use the coherent method")
+    if schedule and (schedule.idle_share or schedule.band_share[0] < 1):
+        return "the paper method needs a full grid, but the schedule leaves gaps in some sweeps"
+    return None
+
+
+def score_methods(scenario: Scenario, methods: tuple[str, ...], pfa: float, trial: int) -> dict[str, Score]:
+    """Each method on the same sweep. With the paper's goes root-MUSIC without a filter, on each mover's true beam."""
     simulator = _simulator(scenario)
     sweep = simulator.sweep(trial=trial)
     stored, true, scores = StoredSweep(*sweep.lossless), points_seen(sweep.truth), {}
-    for method in METHODS:
+    for method in methods:
         targets = _targets(stored, simulator, method, pfa)
         found, stated = np.full((2, len(true), 3), np.nan)
         for mover, row in enumerate(match(simulator.aperture, targets, sweep.truth)):
             if row is not None:
                 target = targets[row]
                 found[mover] = points_seen([target])[0]
+                found[mover, RANGE] += _approach_m(simulator, trial, sweep.truth[mover], target)
                 stated[mover] = target.angle_std_deg or np.nan, target.range_std_m, target.radial_velocity_std_mps
         scores[method] = _score(simulator, found, true, stated, len(targets) - int(np.isfinite(found[:, 1]).sum()))
-    scores[UNFILTERED] = _score(simulator, _unfiltered_points(simulator, sweep), true, np.nan * true, 0)
+    if "paper" in methods:
+        scores[UNFILTERED] = _score(simulator, _unfiltered_points(simulator, sweep), true, np.nan * true, 0)
     return scores
 
 
@@ -106,6 +123,19 @@ def _lenient_targets(stored: StoredSweep, simulator: Simulator, method: str) -> 
         paper.scan(condition(arrange(stored, _radio(simulator.radio, method, simulator.radio.processing.pfa))))
     )
     return build_report(paper.confirm(estimates, threshold=1.0), "trial", "0", EPOCH).targets
+
+
+def _approach_m(simulator: Simulator, trial: int, truth: MoverTruth, target: Target) -> float:
+    """How much nearer a mover has come between the truth's moment and the target's.
+
+    They differ if another dwell saw it best, and because the data symbols' magnitudes move a dwell's middle.
+    """
+    if simulator.scenario.frozen:
+        return 0.0
+    time_s = (target.time - EPOCH).total_seconds()
+    if simulator.scenario.exact_delays is False:  # the range is held for the whole dwell
+        time_s = simulator.aperture_of(0, trial).times_s[target.beam_index]
+    return truth.radial_velocity_mps * (time_s - truth.time_s)
 
 
 def _unfiltered_points(simulator: Simulator, sweep: SimulatedSweep) -> Real:

@@ -19,11 +19,11 @@ _FEWEST_MATCHED = 0.2  # of the trials; the errors of fewer detections are those
 
 def save_figures(plan: Plan, tables: Tables, folder: Path) -> list[Path]:
     figures = {
-        "spectrum": _spectrum(plan, tables["spectrum"]),
+        **({"spectrum": _spectrum(plan, tables["spectrum"])} if "spectrum" in tables else {}),
         "accuracy": _accuracy(plan, tables["accuracy"]),
         "roc": _roc(plan, tables["roc"]),
         "detection": _detection(plan, tables["detection"]),
-        "false_alarms": _false_alarms(tables["false_alarms"]),
+        "false_alarms": _false_alarms(plan, tables["false_alarms"]),
     }
     for name, figure in figures.items():
         figure.savefig(folder / f"{name}.png", dpi=100)
@@ -67,11 +67,11 @@ def _accuracy(plan: Plan, rows: list[Row]) -> Figure:
     figure, panels = _panels(f"Mean squared error of the first mover, {plan.trials} trials a point", 3)
     for panel, quantity, unit in zip(panels, QUANTITIES, _SQUARED_UNITS, strict=True):
         own = _where(rows, mover=1, quantity=quantity)
-        for method, colour in _COLOURS.items():
+        for method in dict.fromkeys(str(row["method"]) for row in own):
             enough = [
                 row for row in _where(own, method=method) if float(row["matched"] or 0) >= _FEWEST_MATCHED * plan.trials
             ]
-            _band(panel, enough, "snr_db", "rmse", power=2, color=colour, label=method)
+            _band(panel, enough, "snr_db", "rmse", power=2, color=_COLOURS[method], label=method)
         bound = _where(own, method=METHODS[0])
         panel.plot(
             _column(bound, "snr_db"), _column(bound, "root_crb") ** 2, "k--", linewidth=1, label="single-beam bound"
@@ -84,8 +84,8 @@ def _accuracy(plan: Plan, rows: list[Row]) -> Figure:
 
 
 def _roc(plan: Plan, rows: list[Row]) -> Figure:
-    figure, panels = _panels(f"ROC of the first mover, {plan.trials} trials a curve", 2)
-    for panel, method in zip(panels, METHODS, strict=True):
+    figure, panels = _panels(f"ROC of the first mover, {plan.trials} trials a curve", len(plan.methods))
+    for panel, method in zip(panels, plan.methods, strict=True):
         for snr_db in plan.roc_snrs_db:
             seen = [row for row in _where(rows, method=method, snr_db=snr_db) if row["measured_pfa"]]
             _band(panel, seen, "measured_pfa", "detected", label=f"{snr_db:g} dB")
@@ -105,7 +105,7 @@ def _detection(plan: Plan, rows: list[Row]) -> Figure:
     shown = [
         row for snr, row in zip(_column(rows, "snr_db"), rows, strict=True) if snr <= max(missing, default=np.inf) + 6
     ]
-    for method in METHODS:
+    for method in plan.methods:
         _band(
             panel, _where(shown, method=method), "snr_db", "first_mover_detected", color=_COLOURS[method], label=method
         )
@@ -115,11 +115,11 @@ def _detection(plan: Plan, rows: list[Row]) -> Figure:
     return figure
 
 
-def _false_alarms(rows: list[Row]) -> Figure:
+def _false_alarms(plan: Plan, rows: list[Row]) -> Figure:
     figure, (panel,) = _panels("False alarms in sweeps without movers")
     asked = _column(_where(rows, method=METHODS[0]), "asked_pfa")
     panel.fill_between(asked, asked / 1.5, asked * 1.5, color="black", alpha=0.08, label="within a factor of 1.5")
-    for method in METHODS:
+    for method in plan.methods:
         own = _where(rows, method=method)
         measured, low, high = (_column(own, f"measured_pfa{end}") for end in ("", "_low", "_high"))
         measured[measured == 0] = np.nan
