@@ -1,0 +1,42 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from echosift.model.products import products
+from echosift.model.steering import ACCELERATION, TERM_COUNT, TURN, VELOCITY
+from support.plain import KINDS, coordinates, cube, dwell_of, moving, noise, phase_slopes, some_echoes
+
+
+def plain_columns(antennas, grid, echoes):
+    """(..., column, antenna, subcarrier, symbol): each echo and its derivatives, with their clutter part.
+
+    The derivatives leave out what is small: turn and squint, the antennas' lateness, and δ beside 1.
+    """
+    (kappa, _, t), slopes = coordinates(grid), phase_slopes(antennas, grid)
+    slopes[VELOCITY], slopes[ACCELERATION] = kappa * t, kappa * t**2 / 2
+    unbent = cube(antennas, grid, echoes * (np.arange(TERM_COUNT) < TURN))[:, :, None]
+    return np.concatenate([cube(antennas, grid, echoes)[:, :, None], 1j * slopes * unbent], axis=2)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(
+    ("shape", "own_echoes", "walk_cells", "unused"),
+    [((4, 12, 16), 1, 0, ()), ((4, 12, 16), 2, 10, (1,)), ((3, 70, 20), 1, 0.05, ()), ((3, 70, 20), 2, 10, ())],
+)
+def test_the_products_are_those_of_the_columns(kind, shape, own_echoes, walk_cells, unused, monkeypatch):
+    monkeypatch.setattr("echosift.model.grid._ELEMENTS_AT_ONCE", 4000)
+    antennas, grid = dwell_of(kind, shape)
+    antennas = replace(antennas, unused=unused)
+    echoes, dwells = some_echoes(antennas, grid, (own_echoes, 3), walk_cells), moving(grid, noise(2, *shape))
+    echoes[:, 0, VELOCITY] = 0.3 * grid.cells[1]  # the clutter takes most of this one
+    echoes[:, 1] = echoes[:, 2] * 1.02  # and these overlap
+    gram, matches = products(antennas, grid, echoes, dwells.astype(np.complex64))
+
+    whole = plain_columns(antennas, grid, echoes)
+    lengths = np.linalg.norm(whole.reshape(own_echoes, 24, -1), axis=-1)
+    columns = moving(grid, whole).reshape(own_echoes, 24, -1) / lengths[..., None]
+    scaled = gram.reshape(own_echoes, 24, 24) / (lengths[:, None] * lengths[..., None])
+    np.testing.assert_allclose(scaled, columns.conj() @ columns.mT, rtol=0, atol=5e-6)
+    plain = np.matvec(columns.conj(), dwells.reshape(2, -1))
+    np.testing.assert_allclose(matches.reshape(2, 24) / lengths, plain, rtol=0, atol=1e-5)

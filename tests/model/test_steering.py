@@ -1,0 +1,60 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from echosift.model import steering
+from echosift.model.steering import TURN, VELOCITY
+from support.plain import KINDS, assert_close, cube, dwell_of, moving, noise, phase_slopes, some_echoes, unit_echoes
+
+WIDE = (3, 70, 20)  # more subcarriers than any of these walks needs nodes
+
+
+@pytest.fixture(autouse=True)
+def _several_bands(monkeypatch):
+    monkeypatch.setattr("echosift.model.grid._ELEMENTS_AT_ONCE", 2000)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("walk_cells", [0, 0.01, 3, 20, 200])
+def test_the_factors_times_the_planes_are_the_whole_cube(kind, walk_cells):
+    antennas, grid = dwell_of(kind, WIDE)
+    echoes = some_echoes(antennas, grid, (2, 3), walk_cells)
+    echoes[..., TURN:] = 0
+    planes = steering.planes(grid, echoes)
+    assert_close(steering.factors(antennas, echoes)[..., None, None] * planes[:, :, None], cube(antennas, grid, echoes))
+    assert_close(steering.planes(grid, echoes, slice(5, 40)), planes[..., 5:40, :])
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("own_echoes", "walk_cells", "unused"), [(1, 0, ()), (2, 20, ()), (1, 3, (0,))])
+def test_the_superposition_is_the_sum_of_the_cubes(kind, own_echoes, walk_cells, unused):
+    antennas, grid = dwell_of(kind, WIDE)
+    antennas = replace(antennas, unused=unused)
+    echoes, amplitudes = some_echoes(antennas, grid, (own_echoes, 3), walk_cells), noise(2, 3)
+    plain = (amplitudes[..., None, None, None] * cube(antennas, grid, echoes)).sum(axis=1)
+    assert_close(steering.superpose(antennas, grid, echoes, amplitudes), moving(grid, plain))
+
+
+@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize("walk_cells", [0, 20])
+def test_the_lone_energies_are_the_inner_products(kind, walk_cells):
+    antennas, grid = dwell_of(kind, WIDE)
+    echoes, dwell = some_echoes(antennas, grid, (6,), walk_cells), moving(grid, noise(*WIDE))
+    echoes[:, TURN:], echoes[:, VELOCITY] = 0, [-6, -2, -0.7, 1, 3, 9]  # none is so slow that rounding hides it
+    plain = np.abs(unit_echoes(antennas, grid, echoes).conj() @ dwell.ravel()) ** 2
+    assert_close(steering.lone_energies(antennas, grid, echoes, dwell.astype(np.complex64)), plain)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_separable_vectors_are_those_of_an_echo_without_shape(kind):
+    antennas, grid = dwell_of(kind)
+    point = np.array([0.3, 5.1, 0.4])
+    whole = np.einsum("m,l,p->mlp", *steering.separable(antennas, grid, point)) * grid.gains
+    assert_close(whole, cube(antennas, grid, steering.as_echoes(point)))
+
+
+def test_a_cell_of_each_term_bends_the_phase_alike():
+    antennas, grid = dwell_of("even", (16, 20, 20))
+    deviations = phase_slopes(antennas, grid).std(axis=(1, 2, 3))
+    np.testing.assert_allclose(deviations * steering.term_cells(antennas, grid), steering.CELL_RADIANS, rtol=0.02)
