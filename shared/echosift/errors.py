@@ -7,7 +7,3 @@ class EchosiftError(Exception):
 
 class InputError(EchosiftError, ValueError):
     """A file, array, description or setting that cannot be used. The message names the cause."""
-
-
-class NothingMeasuredError(InputError):
-    """A well-formed sweep whose echo holds nothing. It still gets its report, with this as the `error`."""

@@ -1,17 +1,16 @@
 """The whole chain in one process."""
 
-from dataclasses import replace
 from datetime import datetime
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from echosift.dsp.stages import process
-from echosift.errors import InputError, NothingMeasuredError
+from echosift.errors import InputError
 from echosift.files.containers import ChosenArrays
 from echosift.files.descriptions import RadioLike, load_radio
 from echosift.files.flat import MemoryArray
-from echosift.files.layout import LabelledSweep, arrange
+from echosift.files.layout import arrange
 from echosift.files.sweeps import EPOCH, ArraySweeps
 from echosift.schemas.report import Report
 
@@ -42,17 +41,8 @@ def detect(
     for index in range(len(sweeps)):
         sweep = sweeps.read(index)
         try:
-            reports.append(report_on(replace(sweep, time=start_time + (sweep.time - EPOCH)), sensor_id))
+            arranged = arrange(sweep.stored, sweep.radio)
         except InputError as error:
             raise InputError(f"sweep {index}: {error}") from None
+        reports.append(process(arranged, sensor_id, sweep.sweep_id, start_time + (sweep.time - EPOCH)))
     return reports
-
-
-def report_on(sweep: LabelledSweep, sensor_id: str) -> Report:
-    """A sweep in which nothing was measured gets a report with an `error`, as it does from the services."""
-    try:
-        arranged = arrange(sweep.stored, sweep.radio)
-    except NothingMeasuredError as error:
-        method = sweep.radio.processing.method
-        return Report(sensor_id=sensor_id, sweep_id=sweep.sweep_id, time=sweep.time, method=method, error=str(error))
-    return process(arranged, sensor_id, sweep.sweep_id, sweep.time)

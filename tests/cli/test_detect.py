@@ -34,7 +34,7 @@ def test_detect_finds_what_simulate_wrote(scene, file):
             )
     assert [report["sweep_id"] for report in reports] == ["0", "1", "2"]
     assert reports[1]["time"] == "2026-01-01T12:00:00.028814Z"  # 9 dwells of 16 symbols
-    assert reports[0]["targets"][0]["time"] == "2026-01-01T12:00:00.006403Z"  # the third dwell
+    assert reports[0]["targets"][0]["time"] == "2026-01-01T12:00:00.007904Z"  # the middle of the third dwell
 
 
 def test_the_table_has_a_row_a_target(scene):

@@ -14,6 +14,7 @@ RADIOS = {
     "one antenna, few samples": small({"beam_angles_deg": None}, antenna_count=1, subcarrier_count=8, movers=[]),
     "uneven beams, unknown pattern": small({"beam_angles_deg": [30, -20, 0], "tx_elements": None}, movers=[]),
     "null subcarriers": small({"null_subcarriers": [0, 1, 6], "beam_angles_deg": beams(-0.1, 0.1)}, movers=[]),
+    "swaying clutter": small({"beam_angles_deg": None, "processing": {"clutter_speed_mps": 1}}, movers=[]),
     "small region": small(
         {"processing": {"range_interval_m": [2, 8], "speed_interval_mps": [1, 4], "angle_interval_deg": [-10, 25]}},
         movers=[],

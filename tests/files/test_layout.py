@@ -39,8 +39,15 @@ def test_every_way_to_store_a_sweep_gives_one_answer(cube, changes):
     assert np.array_equal(cube, before)
 
 
-def test_symbols_are_divided_out():
-    np.testing.assert_allclose(targets(SWEEP.received, SWEEP.symbols), targets(CUBE), atol=1e-4)
+def test_symbols_of_one_magnitude_are_divided_out():
+    symbols = SWEEP.symbols / np.abs(SWEEP.symbols)
+    np.testing.assert_allclose(targets(CUBE * symbols[:, None], symbols), targets(CUBE), atol=1e-4)
+
+
+def test_symbols_of_several_magnitudes_weigh_the_samples():
+    weighted = targets(SWEEP.received, SWEEP.symbols)
+    np.testing.assert_allclose(weighted, values(SWEEP.truth), atol=0.05)
+    assert np.abs(weighted - targets(CUBE)).max() > 1e-4
 
 
 @pytest.mark.parametrize("count", [11, 12])

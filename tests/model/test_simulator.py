@@ -69,7 +69,7 @@ def test_movers_follow_straight_paths_across_dwells_and_sweeps():
     simulator = Simulator(small(frozen=False, movers=[mover(0, 6, 2, tangential_velocity_mps=3)]))
     for index in (0, 7, 20):
         (truth,) = simulator.truth(index)
-        time = (9 * index + truth.beam_index) * 16 * 2.001e-4
+        time = (9 * index + truth.beam_index) * 16 * 2.001e-4 + 7.5 * 2.001e-4  # the dwell's middle
         assert (truth.x_m, truth.y_m) == pytest.approx((6 - 2 * time, 3 * time))
         assert truth.radial_velocity_mps == pytest.approx((2 * truth.x_m - 3 * truth.y_m) / truth.range_m)
 

@@ -61,12 +61,15 @@ def trials(scenario, count, gate=0.5, radio=None, spoil=None, **processing):
     reports, strays = [], np.zeros(count, int)
     for index in range(count):
         sweep = simulator.sweep(trial=index)
-        (report,) = echosift.detect(spoil(sweep.echo) if spoil else sweep.echo, described)
+        echo, symbols = sweep.lossless
+        (report,) = echosift.detect(spoil(echo) if spoil else echo, described, symbols=symbols)
         rows = match(simulator.aperture, report.targets, sweep.truth, gate)
         for column, row in enumerate(rows):
             if row is not None:
                 target = report.targets[row]
                 errors[index, column] = values([target]) - values([sweep.truth[column]])
+                late_s = (target.time - report.time).total_seconds() - sweep.truth[column].time_s
+                errors[index, column, 1] += late_s * target.radial_velocity_mps * (not scenario.frozen)
                 stated[index, column] = target.angle_std_deg, target.range_std_m, target.radial_velocity_std_mps
         reports.append(report)
         strays[index] = len(report.targets) - sum(row is not None for row in rows)

@@ -13,6 +13,7 @@ from echosift.extras import require_extra
 if TYPE_CHECKING:
     from collections.abc import Callable
 
+    from echosift.dsp.sweep import Sweep
     from echosift.files.layout import LabelledSweep
     from echosift.schemas.report import Report
 
@@ -37,8 +38,10 @@ def detect(
 ) -> None:
     """Find the moving targets in a file. Needs no server."""
     from echosift.cli.display import each_sweep
+    from echosift.dsp.stages import process
+    from echosift.files.layout import arrange
     from echosift.files.sweeps import open_sweeps
-    from echosift.offline import DEFAULT_SENSOR, report_on
+    from echosift.offline import DEFAULT_SENSOR
 
     start = options.parse_time(start_time) if start_time else None
     with open_sweeps(options.source(file, radio, array, shape, dtype, settings)) as sweeps:
@@ -47,12 +50,11 @@ def detect(
         show = _printer(as_json, as_csv)
 
         def handle(index: int, labelled: "LabelledSweep") -> None:
-            report = report_on(labelled, sensor or sweeps.sensor_id or DEFAULT_SENSOR)
+            sweep = arrange(labelled.stored, labelled.radio)
+            report = process(sweep, sensor or sweeps.sensor_id or DEFAULT_SENSOR, labelled.sweep_id, labelled.time)
             show(report)
-            if report.error:
-                raise InputError(report.error)
             if plot and index == plot_sweep:
-                _draw(labelled, report, plot)
+                _draw(sweep, report, plot)
 
         whole = each_sweep("Detecting", file, sweeps, start, handle)
     raise typer.Exit(0 if whole else 2)
@@ -80,10 +82,9 @@ def _check_plot(path: Path, index: int, count: int) -> None:
         raise InputError(f"--plot-sweep is {index}, but the sweeps are numbered 0 to {count - 1}")
 
 
-def _draw(sweep: "LabelledSweep", report: "Report", path: Path) -> None:
+def _draw(sweep: "Sweep", report: "Report", path: Path) -> None:
     from echosift.dsp.condition import condition
     from echosift.dsp.preview import preview
-    from echosift.files.layout import arrange
     from echosift.plots.sweep import save_sweep_plot
 
-    save_sweep_plot(preview(condition(arrange(sweep.stored, sweep.radio)).dwells), report, path)
+    save_sweep_plot(preview(condition(sweep).dwells), report, path)

@@ -21,7 +21,7 @@ def simulate(
     force: options.Force = False,
 ) -> None:
     """Write simulated sweeps, their radio file and the truth."""
-    from echosift.cli.display import progress
+    from echosift.cli.display import note, progress
     from echosift.files.descriptions import load_scenario
     from echosift.files.simulated import output_paths, save_simulation
     from echosift.model.simulator import Simulator
@@ -33,4 +33,6 @@ def simulate(
         options.refuse_overwrite(path, force)
     with progress("Simulating", sweeps * (1 + with_symbols)) as advance:
         paths = save_simulation(Simulator(chosen), sweeps, folder, with_symbols=with_symbols, advance=advance)
+    if not with_symbols and chosen.modulation.endswith("qam"):
+        note(f"note: dividing by {chosen.modulation} symbols costs sensitivity, which --with-symbols keeps")
     print(*paths, sep="\n")

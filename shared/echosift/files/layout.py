@@ -1,6 +1,5 @@
 """From an array as it is stored to a sweep in the library's layout."""
 
-from contextlib import suppress
 from dataclasses import dataclass, replace
 from datetime import datetime
 
@@ -9,7 +8,7 @@ import numpy as np
 from echosift.arrays import Array, Complex, Real
 from echosift.dsp.paper.inputs import as_paper_sweep
 from echosift.dsp.sweep import Sweep
-from echosift.errors import InputError, NothingMeasuredError
+from echosift.errors import InputError
 from echosift.files.axes import stored_axes, symbol_axes
 from echosift.files.times import dwell_times
 from echosift.model.aperture import Aperture, shared
@@ -38,13 +37,12 @@ class LabelledSweep:
 
 
 def check(stored: StoredSweep, radio: Radio) -> None:
-    """Refuse what `arrange` would refuse for its form. A finite echo by itself need not be arranged for that."""
+    """Refuse what `arrange` would refuse. A finite echo by itself need not be arranged for that."""
     _one_sweep_sizes(stored.echo, stored_axes(radio, stored.echo.shape, stored.echo.dtype))
     finite = stored.echo.dtype.kind in "iu" or np.isfinite(_mean_square(stored.echo))
-    described = radio.processing.method == "paper" and (radio.nr or radio.symbol_times_s or radio.subcarrier_indices)
-    if stored.symbols is not None or stored.symbol_times is not None or described or not finite:
-        with suppress(NothingMeasuredError):  # a radio that has gone quiet gets a report that says so
-            arrange(stored, radio)
+    alone = stored.symbols is None and stored.symbol_times is None
+    if not (finite and alone) or radio.processing.method == "paper":
+        arrange(stored, radio)
 
 
 def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
@@ -59,25 +57,30 @@ def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
         samples, gains = _strip_symbols(samples, _in_safe_scale(_without_nulls(symbols, radio), "symbols"))
     else:
         samples = _in_safe_scale(samples, "the echo")
-    if not samples[:, 0].all():
-        gains = gains * samples.any(axis=1, keepdims=True)
     if radio.conjugate:
         samples = samples.conj()
     if (np.diff(order := np.argsort(radio.subcarrier_places(samples.shape[2]))) < 0).any():
         samples, gains = samples[:, :, order], gains[:, :, order]
-
     times = None if stored.symbol_times is None else dwell_times(stored.symbol_times, axes, stored.echo.shape, radio)
-    sweep = Sweep(samples, shared(_aperture(radio, samples.shape[1], gains[:, 0], times)))
+
+    sweep = Sweep(samples, _aperture(radio, samples.shape[1], gains, times))
     if not len(sweep.aperture.usable):
-        raise _emptiness(stored, gains)
-    if radio.processing.method == "paper":
-        sweep = as_paper_sweep(sweep)
-    return replace(sweep, aperture=shared(sweep.aperture))
+        raise InputError(
+            "the grid has nothing in it to sense with: where symbols is not zero, no dwell has 2 subcarriers that are "
+            "each sent more than once, and some samples to spare"
+        )
+    if not samples[:, 0].all():
+        measured = _aperture(radio, samples.shape[1], gains * samples.any(axis=1, keepdims=True), times)
+        # A receiver that has gone quiet gets an empty report, with a warning.
+        sweep = Sweep(samples, measured) if len(measured.usable) else Sweep(0 * samples, sweep.aperture)
+    return as_paper_sweep(sweep) if radio.processing.method == "paper" else sweep
 
 
 def _aperture(radio: Radio, antenna_count: int, gains: Real, times: Real | None) -> Aperture:
-    """For gains (beam or 1, subcarrier, symbol) and times (beam or 1, symbol)."""
-    described = Aperture.of(radio, antenna_count, *gains.shape[1:])
+    """For gains (beam or 1, 1, subcarrier, symbol) and times (beam or 1, symbol)."""
+    described = shared(Aperture.of(radio, antenna_count, *gains.shape[2:]))
+    if times is None and (gains == 1).all():
+        return described
     grid, starts_s = described.grids[0], described.starts_s
     if times is None:
         times = grid.starts_s[None]
@@ -85,25 +88,13 @@ def _aperture(radio: Radio, antenna_count: int, gains: Real, times: Real | None)
         starts_s = times[:, 0]
     elif radio.dwell_interval_s is None:  # each dwell's times count from its own start
         starts_s = np.arange(len(starts_s)) * (times.max() + radio.symbol_interval_s)
-    gains = gains[:1] if (gains == gains[0]).all() else gains
+    gains = (gains[:1] if (gains == gains[0]).all() else gains)[:, 0] * grid.gains
     own_times = (times - times[:, :1]).round(12)  # so that dwells with the same steps share a grid
     count = max(len(gains), len(times))
     grids = [
         replace(grid, starts_s=own_times[beam % len(times)], gains=gains[beam % len(gains)]) for beam in range(count)
     ]
-    return described.with_grids(grids, starts_s)
-
-
-def _emptiness(stored: StoredSweep, gains: Real) -> InputError:
-    if stored.symbols is not None and not stored.symbols.any():
-        return InputError("symbols is zero everywhere, so the grid has nothing in it")
-    if not gains.any():
-        return NothingMeasuredError("the echo is zero everywhere, so the grid has nothing in it: check the receiver")
-    source = "the echo" if stored.symbols is None else "symbols and the echo"
-    return (NothingMeasuredError if stored.symbols is None else InputError)(
-        f"the grid has too little in it: outside the zeros of {source}, no dwell has 2 subcarriers that are each "
-        "measured more than once, and some samples to spare"
-    )
+    return shared(described.with_grids(grids, starts_s))
 
 
 def _without_nulls(dwells: Complex, radio: Radio) -> Complex:

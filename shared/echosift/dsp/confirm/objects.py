@@ -35,6 +35,8 @@ def group_points(aperture: Aperture, found: list[Finding]) -> list[int]:
     (points, stds, energies), size = _as_arrays(found), aperture.radio.processing.object_size_m
     times_s, velocity = aperture.scene_times_s[[each.beam for each in found]], points[:, VELOCITY]
     ranges = points[:, RANGE] - velocity * (times_s.mean() - times_s)
+    if (np.diff(np.sort(ranges)) > size).all():
+        return list(range(len(found)))
     sines = points[:, SINE] * aperture.gives_angle
     # An array cannot tell one end of the field from the other, so the weaker point takes its nearest alias.
     nearest = (

@@ -1,0 +1,137 @@
+"""Reads each mover off the fit: its place and errors, and what the test needs to know about it."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from echosift.arrays import Mask, Real
+from echosift.dsp.estimate.angles import Sighting, refine_sine
+from echosift.dsp.estimate.paths import TANGENTIAL
+from echosift.dsp.estimate.rivals import DOUBT, doubtful_lobe
+from echosift.dsp.estimate.scene import Scene
+from echosift.dsp.scan import coverage
+from echosift.model import steering
+from echosift.model.ambiguity import ambiguities
+from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture, Point
+from echosift.model.grid import Grid
+from echosift.model.steering import ACCELERATION, CELL_RADIANS, POINT, SQUINT, WALK
+
+_PLANE_SHARE = 0.8  # about 27 degrees of phase error
+
+
+@dataclass(frozen=True)
+class Mover:
+    """As seen in its best dwell. The energies are all that the GLR needs of the data."""
+
+    beam: int
+    point: Point  # the alias that reports use
+    stds: Point
+    aliased: bool  # it is proven to be faster than the search reaches
+    rival: tuple[float, ...]  # the offset in range and velocity to a place that fits about as well, if any
+    energy: float  # of its echo
+    explained: float  # the energy that the other movers cannot explain in its place
+    in_sector: float  # the share of that which a look inside a beam's sector keeps
+    noise: float  # the local variance once all movers are cancelled
+    clutter: float  # the static energy at its angle and range
+    other_clutter: float  # the highest static energy at any other range
+
+
+def movers_of(scene: Scene) -> tuple[Mover, ...]:
+    clutter = scene.left.floor.clutter_at(scene.fit.best[0], scene.fit.echoes[scene.fit.best])
+    surroundings = np.column_stack([scene.local_noise, *clutter]).tolist()
+    return tuple(_mover(scene, index, *around) for index, around in enumerate(surroundings))
+
+
+def _mover(scene: Scene, index: int, noise: float, clutter: float, other_clutter: float) -> Mover:
+    fit, aperture, row = scene.fit, scene.dwells.aperture, int(scene.fit.best[0][index])
+    beam, grid, echo = int(scene.dwells.beams[row]), scene.dwells.grid(row), fit.echoes[row, index]
+    # An echo's phase slopes are those at the grid's mean frequency, unless they are frozen at the carrier's.
+    frozen = _frozen_slopes(aperture, grid, echo, fit.energies[row, index] / noise)
+    slopes = echo[POINT] / (1 + grid.centre * ~frozen * np.array([1, 0, 1]))
+    sine, range_m, velocity = aperture.unambiguous(slopes.tolist(), aperture.beams.sines[beam])
+
+    covariance, own = (
+        fit.covariance[index] * (noise / fit.noise[row]),
+        fit.jacobian[row % len(fit.jacobian), index, POINT],
+    )
+    sine_std, range_std, velocity_std = np.sqrt(np.abs(np.vecdot(own @ covariance, own))).tolist()
+    seen = _sighting(scene, index, sine, sine_std, covariance)
+    sine, sine_std = refine_sine(aperture, seen)
+    glrs = seen.magnitudes**2 / seen.noise
+    kept = glrs * aperture.antennas.kept(coverage.outside_sector(aperture, scene.dwells.beams, seen.sines))
+    return Mover(
+        beam=beam,
+        point=(min(max(sine, -1), 1), range_m, velocity),
+        stds=(sine_std, range_std, math.hypot(velocity_std, _jerk_bias(grid, echo))),
+        aliased=_is_aliased(aperture, echo),
+        rival=_rival(scene, row, index, bool(frozen[VELOCITY]), noise),
+        energy=float(fit.energies[row, index]),
+        explained=float(fit.explained[row, index]),
+        in_sector=min(float(kept.max() / max(glrs[row], 1e-300)), 1),
+        noise=noise,
+        clutter=clutter,
+        other_clutter=other_clutter,
+    )
+
+
+def _sighting(scene: Scene, index: int, sine: float, sine_std: float, covariance: Real) -> Sighting:
+    """Without the grids' weights and the clutter's share, a mover's magnitudes follow the transmit pattern."""
+    fit, row = scene.fit, int(scene.fit.best[0][index])
+    lengths, drifts = fit.lengths[:, index], None
+    if fit.paths.moves:
+        slopes = fit.jacobian[:, index, SINE, TANGENTIAL]
+        drifts = (slopes - slopes[row]) * abs(covariance[TANGENTIAL, TANGENTIAL]) ** 0.5
+    return Sighting(
+        beam_sines=scene.dwells.aperture.beams.sines[scene.dwells.beams],
+        sines=sine + fit.echoes[:, index, SINE] - fit.echoes[row, index, SINE],
+        drifts=drifts,
+        magnitudes=np.abs(fit.amplitudes[:, index]) / lengths,
+        noise=fit.inflation[:, index] * scene.noise / lengths**2,
+        best=row,
+        sine_std=sine_std,
+    )
+
+
+def _frozen_slopes(aperture: Aperture, grid: Grid, echo: Real, snr: float) -> Mask:
+    """(3,): whether a mover is proven to have no squint, and no walk. Where one is in doubt, it follows the other."""
+    shapes, slopes, cells = echo[[SQUINT, WALK]], echo[[SINE, VELOCITY]], steering.term_cells(aperture.antennas, grid)
+    odds = snr * ((shapes - slopes) ** 2 - shapes**2) * (CELL_RADIANS / cells[[SQUINT, WALK]]) ** 2
+    squint, walk = np.where(np.abs(odds) > DOUBT, odds, odds[::-1]) > DOUBT
+    return np.array([squint, False, walk])
+
+
+def _jerk_bias(grid: Grid, echo: Real) -> float:
+    """The acceleration a of a straight pass changes by 3av/r a second, some of which the fit takes for velocity."""
+    jerk = 3 * echo[ACCELERATION] * echo[VELOCITY] / max(abs(echo[RANGE]), grid.cells[0])
+    return float(jerk / 6 * (grid.symbol_weights @ grid.times_s**4) / (grid.symbol_weights @ grid.times_s**2))
+
+
+def _is_aliased(aperture: Aperture, echo: Real) -> bool:
+    """Antennas that are sampled in turn prove nothing by themselves, because their phases may be uncalibrated."""
+    walks = abs(echo[WALK] - echo[VELOCITY]) < aperture.radio.max_speed_mps
+    beyond = abs(echo[VELOCITY]) > aperture.radio.fastest_mps + aperture.cells[VELOCITY]
+    return bool(beyond and (walks or not aperture.antennas.are_staggered))
+
+
+def _rival(scene: Scene, row: int, index: int, frozen: bool, noise: float) -> tuple[float, ...]:
+    fit, aperture, grid = scene.fit, scene.dwells.aperture, scene.dwells.grid(row)
+    if not len(ambiguities(aperture)[grid].lobes):
+        return ()
+    own = slice(row, row + 1), slice(index, index + 1)
+    alone = steering.superpose(aperture.antennas, grid, fit.echoes[own], fit.amplitudes[own] / fit.lengths[own])
+    offset = doubtful_lobe(aperture, grid, fit.echoes[row, index], frozen, alone[0] + scene.residual[row], noise)
+    return () if offset is None else tuple(offset.tolist())
+
+
+def is_plane_wave(scene: Scene, index: int, missed: float) -> bool:
+    """Whether a mover's echo across the antennas is one plane wave, or two that leave no misfit."""
+    fit, aperture, row = scene.fit, scene.dwells.aperture, scene.fit.best[0][index]
+    echoes = fit.echoes[row]
+    cells = np.abs(aperture.separation(echoes[:, POINT], echoes[index, POINT])) / aperture.cells
+    if not missed and np.count_nonzero(cells[:, RANGE:].max(axis=1) < 1) <= 2:
+        return True
+    plane = fit.dwells.grid(row).without_clutter(steering.planes(fit.dwells.grid(row), echoes[index])).ravel()
+    across = fit.dwells.moving[row].reshape(aperture.antennas.count, -1) @ plane.conj() / np.linalg.norm(plane)
+    along = abs(np.vdot(steering.factors(aperture.antennas, echoes[index]), across)) ** 2 / aperture.antennas.used_count
+    return bool(along > _PLANE_SHARE * (np.vdot(across, across).real - 3 * len(across) * scene.noise[row]))

@@ -1,0 +1,72 @@
+"""Where a grid cannot tell two places apart, the report and `inspect` say so."""
+
+import re
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import echosift
+from echosift.files.descriptions import write_description
+from support.command import echosift_command
+from support.grids import SLOT_S, station, with_snr
+from support.scenes import RISK, mover, trials, values
+
+COMB_2 = {"subcarrier_indices": list(range(0, 192, 2))}  # ranges repeat every 78.07 m
+EVERY_SECOND_SLOT = {"symbol_times_s": (np.arange(32) * 2 * SLOT_S).tolist()}  # and velocities every 42.83 m/s
+
+
+@pytest.mark.parametrize(
+    ("radio", "true", "reported", "words"),
+    [
+        (COMB_2, (100, 9), (100 - 78.07, 9), "78.07 m away.*range_interval_m"),
+        (EVERY_SECOND_SLOT, (40, 30), (40, 30 - 42.83), "42.83 m/s away.*speed_interval_mps"),
+    ],
+)
+def test_of_places_that_look_alike_the_nearest_and_slowest_is_reported_once(radio, true, reported, words):
+    for report in trials(station(radio, movers=[mover(10, *true)], frozen=True), 3).reports:
+        np.testing.assert_allclose(values(report.targets)[:, 1:], [reported], atol=0.1)
+        assert [bool(re.search(words, warning)) for warning in report.warnings] == [True]
+
+
+@pytest.mark.parametrize(("range_m", "interval"), [(30, [0, 70]), (100, [80, 150])])
+def test_a_region_that_holds_one_of_them_settles_it(range_m, interval):
+    outcome = trials(station(COMB_2, movers=[mover(10, range_m, 9)]), 3, range_interval_m=interval)
+    outcome.assert_clean()
+    assert not outcome.reports[0].warnings
+
+
+@pytest.mark.parametrize(
+    "radio",
+    [
+        {"subcarrier_indices": list(range(0, 96, 4))},
+        {"subcarrier_indices": [*range(12), *range(100, 112)]},
+        EVERY_SECOND_SLOT,
+    ],
+)
+def test_places_that_look_alike_count_once_for_false_alarms(radio):
+    alarms = (trials(station(radio, movers=[], antenna_count=1, subcarrier_count=24), 150, pfa=0.3).strays > 0).sum()
+    assert stats.binom.ppf(RISK, 150, 0.3 / 1.2) <= alarms <= stats.binom.isf(RISK, 150, 0.3 * 1.2)
+
+
+def test_a_mover_is_on_the_right_lobe_of_a_split_band_or_the_report_warns():
+    split = {"subcarrier_indices": [*range(48), *range(200, 248)]}  # the next lobe keeps 83%
+    for snr_db, fewest in ((16, 0), (30, 30)):
+        outcome = trials(with_snr(station(split, movers=[mover(10, 50, 9)]), snr_db), 30)
+        right, warned = (
+            np.isfinite(outcome.errors[:, 0, 1]),
+            np.array([bool(each.warnings) for each in outcome.reports]),
+        )
+        assert (right & ~warned).sum() >= fewest
+        assert ((outcome.strays > 0) & ~warned).sum() <= stats.binom.isf(RISK, 30, 0.01)
+        assert warned.any() == (snr_db == 16)
+
+
+@pytest.mark.parametrize(
+    ("radio", "line"), [(COMB_2, "78.07 m away, 0.00 dB down: nothing tells"), ({}, "No ambiguity")]
+)
+def test_inspect_shows_the_ambiguity(tmp_path, radio, line):
+    simulator = echosift.Simulator(station(radio))
+    np.save(tmp_path / "echo.npy", simulator.sweep().echo)
+    write_description(simulator.radio, tmp_path / "radio.toml")
+    assert line in echosift_command("inspect", tmp_path / "echo.npy", "--radio", tmp_path / "radio.toml").stdout
