@@ -9,7 +9,7 @@ from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture, Point
 
 _MINOR_PART = 0.1  # of a stronger point's energy
 _WALKING_MPS = 1.5  # a body that crosses the beam shows little of its speed, and its limbs swing all the same
-_MOST_STDS = 2.0
+_MOST_STDS = 2.0  # of a difference in angle, that noise explains
 
 
 class Finding(NamedTuple):

@@ -14,12 +14,12 @@ from echosift.arrays import Real, nearest_alias
 from echosift.dsp.scan import NEIGHBOUR_WIDTHS
 from echosift.model.aperture import Aperture
 
-_MOST_BEAMS = 24
-_MISFIT_RISK = 1e-3
-_DISAGREEMENT_STDS = 4.5
-_SPAN_STDS = 6.0
-_FEWEST_NODES, _MOST_NODES = 21, 401
-_DRIFT_NODES = np.linspace(-4, 4, 33)
+_MOST_BEAMS = 24  # bounds the work
+_MISFIT_RISK = 1e-3  # that a true pattern is rejected
+_DISAGREEMENT_STDS = 4.5  # chance passes it once in 150,000 times
+_SPAN_STDS = 6.0  # of the shifts tried, which must reach past that
+_FEWEST_NODES, _MOST_NODES = 21, 401  # over that span
+_DRIFT_NODES = np.linspace(-4, 4, 33)  # deviations of the tangential speed
 
 
 class Sighting(NamedTuple):

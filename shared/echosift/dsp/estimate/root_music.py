@@ -17,9 +17,9 @@ import scipy
 
 from echosift.arrays import Complex
 
-_OVERSAMPLING = 8
-_MAX_STEPS = 20
-_DENSE_LIMIT = 512
+_OVERSAMPLING = 8  # puts the start within a sixteenth of a cell
+_MAX_STEPS = 20  # bounds the work
+_DENSE_LIMIT = 512  # above this size, one eigenvector is found by iteration
 _DIRECT_LIMIT = 128  # up to this length, direct sums beat an FFT
 
 
