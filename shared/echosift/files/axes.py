@@ -28,6 +28,8 @@ def stored_axes(radio: Radio, shape: tuple[int, ...], dtype: np.dtype[np.generic
     antennas, subcarriers, symbols = (sizes.get(axis, 1) for axis in DEFAULT_AXES[2:])
     if radio.antenna_time_offsets_s is not None and len(radio.antenna_time_offsets_s) != antennas:
         raise InputError(f"antenna_time_offsets_s has {len(radio.antenna_time_offsets_s)} values, but {found}")
+    if radio.rx_groups is not None and len(radio.rx_groups) != antennas:
+        raise InputError(f"rx_groups has {len(radio.rx_groups)} labels, but {found}")
     if radio.calibration and radio.calibration.antenna_count not in (None, antennas):
         raise InputError(f"the calibration is for {radio.calibration.antenna_count} antennas, but {found}")
     if max(radio.null_subcarriers, default=0) >= subcarriers:

@@ -33,6 +33,7 @@ from echosift.schemas.uneven import SubcarrierIndices, SymbolTimes, unit_slip
 
 Axis = Literal["sweep", "beam", "antenna", "subcarrier", "symbol", "iq"]
 DEFAULT_AXES: tuple[Axis, ...] = ("sweep", "beam", "antenna", "subcarrier", "symbol")
+Coordinate = Annotated[Number, Field(ge=-1e7, le=1e7)]
 MAX_BEAMS = 4096
 MOST_ALIASES = 8  # a search reaches at most this many times the speed of the Doppler alias
 _MAX_SPACING_WAVELENGTHS = 50
@@ -70,7 +71,7 @@ class _NrKeys(BaseModel):
 
 
 class Radio(Description):
-    """A monostatic OFDM or FMCW radio with uniform linear arrays. Units are SI; angles are degrees."""
+    """An OFDM or FMCW radio with uniform linear arrays. Units are SI; angles are degrees."""
 
     model_config = ConfigDict(json_schema_extra=_require_steps_or_nr)
 
@@ -101,6 +102,20 @@ class Radio(Description):
     )
     rx_spacing_m: Positive | None = Field(None, description="Receive element spacing. Absent: half a wavelength.")
     tx_spacing_m: Positive | None = Field(None, description="Transmit element spacing. Absent: half a wavelength.")
+    rx_groups: (
+        tuple[Annotated[Whole | Annotated[str, Field(max_length=64)], Field(union_mode="left_to_right")], ...] | None
+    ) = Field(
+        None,
+        min_length=1,
+        max_length=4096,
+        description="A label for each antenna. Groups share no phase: polarisations, boards. Absent: one group.",
+    )
+    transmitter_m: tuple[Coordinate, Coordinate, Coordinate] | None = Field(
+        None, description="The transmitter's [x, y, z] in the sensor's frame. Absent: at the receiver."
+    )
+    clock: Literal["shared", "free"] = Field(
+        "shared", description="With a free clock, each symbol may have a phase, a delay and a gain of its own."
+    )
     dwell_interval_s: NonNegative | None = Field(
         None, description="Start of one dwell to the next; 0 for a frozen scene. Absent: no gap."
     )
