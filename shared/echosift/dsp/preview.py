@@ -4,6 +4,7 @@ import numpy as np
 
 from echosift.arrays import Complex, Real, energy
 from echosift.dsp import paper
+from echosift.dsp.scan.floor import cell_of
 from echosift.dsp.scan.maps import maps_of
 from echosift.dsp.sweep import Dwells
 from echosift.schemas.preview import Preview
@@ -18,7 +19,7 @@ def preview(dwells: Dwells) -> Preview:
     columns, noise = np.zeros((maps.shape[0], len(maps.velocities))), np.inf
     for _, power in maps.of(dwells, dwells.moving, maps.looks(dwells)):
         np.maximum(columns, power.max(axis=0), out=columns)
-        noise = min(noise, float(np.median(power.ravel()[::7])) / np.log(2))
+        noise = min(noise, float(np.median(power.ravel()[::7])) / cell_of(aperture).median)
     # The sheets lie over each other.
     places = np.rint((maps.velocities - maps.velocities.min()) / maps.steps[1]).astype(int)
     highest: Real = np.zeros((maps.shape[0], places.max() + 1))
@@ -51,7 +52,8 @@ def _spectra(dwells: Dwells, parts: list[Complex]) -> tuple[Real, list[Real]]:
     sines = np.sin(np.radians(np.linspace(-90, 90, 91)))
     steering = np.exp(1j * np.outer(sines, aperture.antennas.slopes))
     channels = [part.reshape(len(part), aperture.antennas.count, -1) for part in parts]
-    covariances = [(each @ each.conj().swapaxes(1, 2)).mean(axis=0) for each in channels]
+    together = aperture.antennas.groups.T @ aperture.antennas.groups
+    covariances = [(each @ each.conj().swapaxes(1, 2)).mean(axis=0) * together for each in channels]
     return sines, [np.vecdot(steering, steering @ covariance.T).real for covariance in covariances]
 
 

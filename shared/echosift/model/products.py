@@ -4,6 +4,8 @@ The *columns* of an echo are itself and its derivative by each coefficient, whic
 (see `steering`). So the product of two columns is a moment in y, δ and t of the product of their echoes.
 """
 
+import math
+
 import numpy as np
 
 from echosift.arrays import Complex, Real
@@ -21,24 +23,29 @@ _Y, _OFFSET, _TIME = np.array(
 def products(antennas: Antennas, grid: Grid, echoes: Real, dwells: Complex) -> tuple[Complex, Complex]:
     """For echoes (dwell or 1, mover, 7) with their clutter part projected out, and clutter-free dwells.
 
-    Returns the products with each other (dwell or 1, mover, column, mover, column) and with the data (dwell, mover,
-    column). The first are good only to a rounding error of the echoes as a whole, which is added to the diagonal.
+    Returns, for each group of antennas, the products with each other (dwell or 1, group, mover, column, mover, column)
+    and with the data (dwell, group, mover, column). The first are good only to a rounding error of the echoes as a
+    whole, which is added to the diagonal.
     """
     plane = _Planes(grid, echoes)
     kappa, (offset_unit, time_unit), (count, movers, _) = grid.wavenumber, plane.units, echoes.shape
     scales = 1j * np.array([-1j, 1, -kappa, kappa, kappa, kappa / 2, 1, 1]) * offset_unit**_OFFSET * time_unit**_TIME
-    across = factors(antennas, echoes)[:, :, None] * antennas.slopes ** np.arange(2)[:, None]
-    matches = plane.with_data(across, dwells)[:, :, _Y, _OFFSET, _TIME] * scales.conj()
+    across = factors(antennas, echoes)[:, None, :, None] * antennas.slopes ** np.arange(2)[:, None]
+    across = across * antennas.groups[:, None, None]
+    matches = plane.with_data(across, dwells)[..., _Y, _OFFSET, _TIME] * scales.conj()
 
-    across, size = (across[:, :, _Y] * scales[:, None]).reshape(count, -1, antennas.count), movers * COLUMN_COUNT
+    size = movers * COLUMN_COUNT
+    across = (across[..., _Y, :] * scales[:, None]).reshape(count, -1, size, antennas.count)
     whole = plane.with_each_other()[..., _OFFSET[:, None] + _OFFSET, _TIME[:, None] + _TIME]
     whole = whole.swapaxes(2, 3).reshape(count, size, size) * (1 + ROUNDING * np.eye(size))
-    gram = ((across.conj() @ across.mT) * (whole - plane.in_clutter())).reshape(count, *2 * (movers, COLUMN_COUNT))
+    gram = (across.conj() @ across.mT) * (whole - plane.in_clutter())[:, None]
+    gram = gram.reshape(count, -1, *2 * (movers, COLUMN_COUNT))
 
     for term in (TURN, SQUINT):  # each adds its own derivative to the echo
-        gram[..., 0] += echoes[:, None, None, :, term] * gram[..., 1 + term]
-        gram[:, :, 0] += echoes[:, :, None, None, term] * gram[:, :, 1 + term]
-        matches[..., 0] += echoes[..., term] * matches[..., 1 + term]
+        share = echoes[:, None, :, term]
+        gram[..., 0] += share[:, :, None, None] * gram[..., 1 + term]
+        gram[:, :, :, 0] += share[..., None, None] * gram[:, :, :, 1 + term]
+        matches[..., 0] += share * matches[..., 1 + term]
     return gram, matches
 
 
@@ -53,14 +60,14 @@ class _Planes:
         self._times = np.vander(grid.times_s / self.units[1], 5, increasing=True).astype(np.complex64)
 
     def with_data(self, across: Complex, dwells: Complex) -> Complex:
-        """(dwell, mover, power of y, of δ, of t), through the factors (dwell or 1, mover, power of y, antenna)."""
-        (count, movers, nodes, symbols), grid = self._tones.shape, self._grid
-        beams = across.conj().reshape(count, 2 * movers, -1).astype(np.complex64)
-        gated = np.zeros((len(dwells), movers, 2, nodes, symbols), np.complex64)
-        for band in grid.bands(2 * len(dwells) * movers):
-            beamed = (beams @ flat(dwells[:, :, band] * grid.gains[band])).reshape(len(dwells), movers, 2, -1, symbols)
-            gated += (self._delays[:, :, None, None, band].conj() * self._between[band].T) @ beamed
-        return self._moments(gated * self._tones[:, :, None].conj())
+        """(dwell, group, mover, power of y, of δ, of t), for factors (dwell or 1, group, mover, power, antenna)."""
+        (*_, nodes, symbols), grid, shape = self._tones.shape, self._grid, (len(dwells), *across.shape[1:-1])
+        beams = across.conj().reshape(len(across), -1, across.shape[-1]).astype(np.complex64)
+        gated = np.zeros((*shape, nodes, symbols), np.complex64)
+        for band in grid.bands(math.prod(shape)):
+            beamed = (beams @ flat(dwells[:, :, band] * grid.gains[band])).reshape(*shape, -1, symbols)
+            gated += (self._delays[:, None, :, None, None, band].conj() * self._between[band].T) @ beamed
+        return self._moments(gated * self._tones[:, None, :, None].conj())
 
     def with_each_other(self) -> Complex:
         """(dwell or 1, mover, mover, power of δ, of t)"""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from echosift.arrays import Mask, Real
+from echosift.arrays import Mask, Real, power
 from echosift.dsp.estimate.angles import Sighting, refine_sine
 from echosift.dsp.estimate.paths import TANGENTIAL
 from echosift.dsp.estimate.rivals import DOUBT, doubtful_lobe
@@ -78,7 +78,7 @@ def _mover(scene: Scene, index: int, noise: float, clutter: float, other_clutter
 def _sighting(scene: Scene, index: int, sine: float, sine_std: float, covariance: Real) -> Sighting:
     """Without the grids' weights and the clutter's share, a mover's magnitudes follow the transmit pattern."""
     fit, row = scene.fit, int(scene.fit.best[0][index])
-    lengths, drifts = fit.lengths[:, index], None
+    lengths, drifts = np.linalg.norm(fit.lengths[..., index], axis=1), None
     if fit.paths.moves:
         slopes = fit.jacobian[:, index, SINE, TANGENTIAL]
         drifts = (slopes - slopes[row]) * abs(covariance[TANGENTIAL, TANGENTIAL]) ** 0.5
@@ -86,7 +86,7 @@ def _sighting(scene: Scene, index: int, sine: float, sine_std: float, covariance
         beam_sines=scene.dwells.aperture.beams.sines[scene.dwells.beams],
         sines=sine + fit.echoes[:, index, SINE] - fit.echoes[row, index, SINE],
         drifts=drifts,
-        magnitudes=np.abs(fit.amplitudes[:, index]) / lengths,
+        magnitudes=np.sqrt(fit.energies[:, index]) / lengths,
         noise=fit.inflation[:, index] * scene.noise / lengths**2,
         best=row,
         sine_std=sine_std,
@@ -118,8 +118,9 @@ def _rival(scene: Scene, row: int, index: int, frozen: bool, noise: float) -> tu
     fit, aperture, grid = scene.fit, scene.dwells.aperture, scene.dwells.grid(row)
     if not len(ambiguities(aperture)[grid].lobes):
         return ()
-    own = slice(row, row + 1), slice(index, index + 1)
-    alone = steering.superpose(aperture.antennas, grid, fit.echoes[own], fit.amplitudes[own] / fit.lengths[own])
+    own = slice(row, row + 1), ..., slice(index, index + 1)
+    echo = fit.echoes[row, index][None, None]
+    alone = steering.superpose(aperture.antennas, grid, echo, fit.amplitudes[own] / fit.lengths[own])
     offset = doubtful_lobe(aperture, grid, fit.echoes[row, index], frozen, alone[0] + scene.residual[row], noise)
     return () if offset is None else tuple(offset.tolist())
 
@@ -133,5 +134,5 @@ def is_plane_wave(scene: Scene, index: int, missed: float) -> bool:
         return True
     plane = fit.dwells.grid(row).without_clutter(steering.planes(fit.dwells.grid(row), echoes[index])).ravel()
     across = fit.dwells.moving[row].reshape(aperture.antennas.count, -1) @ plane.conj() / np.linalg.norm(plane)
-    along = abs(np.vdot(steering.factors(aperture.antennas, echoes[index]), across)) ** 2 / aperture.antennas.used_count
+    along = power(aperture.antennas.combiners @ (steering.factors(aperture.antennas, echoes[index]).conj() * across)).sum()
     return bool(along > _PLANE_SHARE * (np.vdot(across, across).real - 3 * len(across) * scene.noise[row]))
