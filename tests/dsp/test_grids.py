@@ -145,3 +145,9 @@ def test_the_built_in_nr_scene_has_its_three_cars():
     outcome = trials(echosift.load_scenario("nr"), 2, gate=0.25)
     outcome.assert_clean()
     assert not outcome.reports[0].warnings
+
+
+def test_data_that_is_left_on_the_echo_is_named():
+    sweep = echosift.Simulator(station(modulation="64qam")).sweep()
+    for symbols in (None, sweep.symbols.conj(), np.roll(sweep.symbols, 1, axis=-1)):
+        assert "`symbols`" in echosift.detect(sweep.received, FR1, symbols=symbols, max_targets=2)[0].warnings[0]

@@ -13,7 +13,7 @@ from echosift.model.ambiguity import snr_to_tell_db
 from echosift.model.aperture import Aperture
 from echosift.schemas.report import format_time
 
-_LOBES_SHOWN = 6
+_LOBES_SHOWN, _COUPLED = 6, 1.5
 
 
 def describe(source: Source) -> Iterator[str]:
@@ -56,6 +56,8 @@ def _limits(aperture: Aperture, count: int, period_s: float) -> Iterator[str]:
     yield "Resolution, and the limits of the search"
     yield f"  range: {range_cell:.4g} m, from 0 to {radio.max_range_m:.4g} m"
     yield f"  radial velocity: {velocity_cell:.4g} m/s, within ±{radio.fastest_mps:.4g} m/s"
+    if (coupling := max(grid.coupling for grid in aperture.grids)) > _COUPLED:
+        yield f"  the band moves with time, which ties range to velocity: both are {coupling:.2g} times coarser"
     if aperture.antennas.give_angle:
         field = math.degrees(math.asin(min(aperture.antennas.period / 2, 1)))
         yield f"  angle: {math.degrees(sine_cell):.3g} degrees at broadside, within ±{field:.3g} degrees"

@@ -130,14 +130,17 @@ class Aperture:
         return nearest
 
     def unambiguous(self, point: Sequence[float], beam_sine: float) -> Point:
-        """The alias that reports use: the visible sine nearest the beam, range from zero, a velocity in the search."""
+        """The alias that reports use: the visible sine nearest the beam, range from zero, a velocity in the search.
+
+        Where the times give Doppler no period, a velocity has no alias.
+        """
         (sine, range_m, velocity), (sines, ranges, velocities) = map(float, point), self.periods.tolist()
         if self.antennas.give_angle:
             sine -= sines * round((sine - beam_sine) / sines)
             if abs(sine) > 1 and abs(other := sine - np.sign(sine) * sines) <= 1:
                 sine = other
         range_m %= ranges
-        if abs(velocity) > self.radio.fastest_mps:
+        if abs(velocity) > self.radio.fastest_mps and all(grid.has_doppler_period for grid in self.grids):
             velocity -= velocities * round(velocity / velocities)
         return float(min(max(sine, -1), 1)), range_m * (range_m < ranges), velocity
 

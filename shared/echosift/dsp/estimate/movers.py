@@ -7,6 +7,7 @@ import numpy as np
 
 from echosift.arrays import Mask, Real
 from echosift.dsp.estimate.angles import Sighting, refine_sine
+from echosift.dsp.estimate.copies import entangled
 from echosift.dsp.estimate.paths import TANGENTIAL
 from echosift.dsp.estimate.rivals import DOUBT, doubtful_lobe
 from echosift.dsp.estimate.scene import Scene
@@ -64,7 +65,7 @@ def _mover(scene: Scene, index: int, noise: float, clutter: float, other_clutter
         beam=beam,
         point=(min(max(sine, -1), 1), range_m, velocity),
         stds=(sine_std, range_std, math.hypot(velocity_std, _jerk_bias(grid, echo))),
-        aliased=_is_aliased(aperture, echo),
+        aliased=bool(velocity != slopes[VELOCITY]) and _is_too_fast(aperture, echo),
         rival=_rival(scene, row, index, bool(frozen[VELOCITY]), noise),
         energy=float(fit.energies[row, index]),
         explained=float(fit.explained[row, index]),
@@ -107,7 +108,7 @@ def _jerk_bias(grid: Grid, echo: Real) -> float:
     return float(jerk / 6 * (grid.symbol_weights @ grid.times_s**4) / (grid.symbol_weights @ grid.times_s**2))
 
 
-def _is_aliased(aperture: Aperture, echo: Real) -> bool:
+def _is_too_fast(aperture: Aperture, echo: Real) -> bool:
     """Antennas that are sampled in turn prove nothing by themselves, because their phases may be uncalibrated."""
     walks = abs(echo[WALK] - echo[VELOCITY]) < aperture.radio.max_speed_mps
     beyond = abs(echo[VELOCITY]) > aperture.radio.fastest_mps + aperture.cells[VELOCITY]
@@ -115,9 +116,12 @@ def _is_aliased(aperture: Aperture, echo: Real) -> bool:
 
 
 def _rival(scene: Scene, row: int, index: int, frozen: bool, noise: float) -> tuple[float, ...]:
+    """The offset to another place that fits about as well, or to a mover that lies on one of this one's copies."""
     fit, aperture, grid = scene.fit, scene.dwells.aperture, scene.dwells.grid(row)
     if not len(ambiguities(aperture)[grid].lobes):
         return ()
+    if (offset := entangled(scene, index)) is not None:
+        return tuple(offset.tolist())
     own = slice(row, row + 1), slice(index, index + 1)
     alone = steering.superpose(aperture.antennas, grid, fit.echoes[own], fit.amplitudes[own] / fit.lengths[own])
     offset = doubtful_lobe(aperture, grid, fit.echoes[row, index], frozen, alone[0] + scene.residual[row], noise)
