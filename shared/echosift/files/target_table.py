@@ -5,7 +5,9 @@ from typing import TextIO
 
 from echosift.schemas.report import Report, Target
 
-COLUMNS = ["sensor_id", "sweep_id", "time", *(name for name in Target.model_fields if name != "time")]
+# Optional fields come last, so that adding one moves no column.
+_FIELDS = sorted(Target.model_fields, key=lambda name: not Target.model_fields[name].is_required())
+COLUMNS = ["sensor_id", "sweep_id", "time", *(name for name in _FIELDS if name != "time")]
 
 
 class TargetTable:

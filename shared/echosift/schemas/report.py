@@ -34,13 +34,18 @@ class Record(BaseModel):
 
 class _Located(Record):
     angle_deg: float | None = Field(description="From broadside, towards +y. Null with one antenna and no scan.")
-    range_m: float
+    range_m: float = Field(description="Half the path from the transmitter over the target to the receiver.")
     radial_velocity_mps: float = Field(description="Positive when approaching. A tracker's range rate is its negative.")
     angle_std_deg: float | None
     range_std_m: float
     radial_velocity_std_mps: float
-    x_m: float | None = Field(description="Along broadside: range times cos(angle).")
-    y_m: float | None = Field(description="Across broadside: range times sin(angle).")
+    x_m: float | None = Field(
+        description="Along broadside. Null without an angle, near the baseline, or with range_is_excess."
+    )
+    y_m: float | None = Field(description="Across broadside. Null where x_m is.")
+    x_std_m: float | None = None
+    y_std_m: float | None = None
+    xy_correlation: float | None = Field(None, description="Of the errors of x_m and y_m, from -1 to 1.")
     snr_db: float = Field(description="After integration over the dwell.")
     time: Time = Field(description="When it had this position: the middle of its best dwell.")
     object_id: int = Field(description="Index into the report's objects.")
@@ -78,3 +83,9 @@ class Report(Record):
     objects: list[Object] = []
     warnings: list[str] = []
     error: str | None = Field(None, description="Why an accepted sweep could not be processed.")
+    transmitter_m: tuple[float, float, float] | None = Field(
+        None, description="The radio's transmitter_m: [x, y, z] in the sensor's frame. Null if it has none."
+    )
+    range_is_excess: bool = Field(
+        False, description="Ranges are half the path in excess of the direct one: a free clock without transmitter_m."
+    )

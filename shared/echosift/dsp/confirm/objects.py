@@ -6,6 +6,7 @@ import numpy as np
 
 from echosift.arrays import Index, Mask, Real
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture, Point
+from echosift.model.link import Link
 
 _MINOR_PART = 0.1  # of a stronger point's energy
 _WALKING_MPS = 1.5  # a body that crosses the beam shows little of its speed, and its limbs swing all the same
@@ -44,11 +45,17 @@ def group_points(aperture: Aperture, found: list[Finding]) -> list[int]:
         if aperture.antennas.give_angle and not aperture.beams.scan
         else sines[:, None]
     )
-    turns = np.abs(np.arcsin(nearest.clip(-1, 1)) - np.arcsin(sines))
+    angles = np.arcsin(sines)
+    turns = np.arcsin(nearest.clip(-1, 1)) - angles
     # Rows are the weaker point of a pair. Across the beam, a distance counts only beyond what noise explains.
     slack = _MOST_STDS * np.hypot(stds[:, None, SINE], stds[:, SINE])
-    across = np.sqrt(np.abs(np.outer(ranges, ranges))) * np.maximum(turns - slack, 0)
-    distances = np.where(np.tri(len(points), k=-1, dtype=bool), np.hypot(ranges[:, None] - ranges, across), np.inf)
+    turns = np.sign(turns) * np.maximum(np.abs(turns) - slack, 0)
+    distances = np.hypot(ranges[:, None] - ranges, np.sqrt(np.abs(np.outer(ranges, ranges))) * turns)
+    if (link := Link.of(aperture.radio)).is_bistatic and aperture.gives_angle:
+        placed = np.array([link.locates(each.point, each.stds) for each in found])
+        apart = np.abs(link.places(angles + turns, ranges[:, None]) - link.places(angles, ranges))
+        distances = np.where(np.outer(placed, placed), apart, distances)
+    distances = np.where(np.tri(len(points), k=-1, dtype=bool), distances, np.inf)
     near, cell = distances <= size, aperture.cells[VELOCITY]
 
     alike = (np.outer(velocity, velocity) > 0) & (np.abs(velocity[:, None] - velocity) <= np.abs(velocity) / 2 + cell)

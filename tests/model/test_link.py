@@ -1,0 +1,66 @@
+import math
+
+import numpy as np
+import pytest
+
+from echosift.dsp.confirm.findings import NEAR_BASELINE, Findings, build_report
+from echosift.dsp.confirm.objects import Finding
+from echosift.files.sweeps import EPOCH
+from echosift.model.aperture import Aperture
+from echosift.model.link import Link
+from support.scenes import small
+
+STDS = (0.002, 0.01, 0.01)
+
+
+def point_at(x, y, transmitter):
+    return y / math.hypot(x, y), (math.hypot(x, y) + math.dist((x, y, 0), transmitter)) / 2, 1.0
+
+
+def report_of(points, **keys):
+    aperture = Aperture.of(small(keys).radio.with_processing(object_size_m=1.0), 4, 12, 16)
+    found = [Finding(0, point, STDS, 100.0, 100.0, 100.0) for point in points]
+    return build_report(Findings(aperture, (), found), "a", "0", EPOCH)
+
+
+@pytest.mark.parametrize("transmitter", [(0, 0, 0), (8, 0, 0), (-3, 5, 0), (2, -6, 4)])
+def test_a_position_and_its_errors_match_noisy_points(transmitter):
+    link, point = Link(transmitter), point_at(5, 3, transmitter)
+    position = link.position(point, STDS)
+    assert link.locates(point, STDS)
+    assert position[:2] == pytest.approx((5, 3))
+    sines, ranges, _ = np.random.default_rng(0).normal(point, STDS, (20_000, 3)).T
+    places = link.places(np.arcsin(sines), ranges)
+    assert position[2:4] == pytest.approx((places.real.std(), places.imag.std()), rel=0.03)
+    assert position.xy_correlation == pytest.approx(np.corrcoef(places.real, places.imag)[0, 1], abs=0.03)
+
+
+@pytest.mark.parametrize("point", [(0.0, 3.0, 1.0), (0.0, 5.0, 1.0), point_at(5, 0.5, (10, 0, 0))])
+def test_near_the_baseline_the_angle_stays_and_a_warning_says_why_there_is_no_position(point):
+    report = report_of([point], transmitter_m=(10, 0, 0))
+    for each in (*report.targets, *report.objects):
+        assert (each.x_m, each.y_m, each.x_std_m) == (None, None, None)
+        assert each.angle_deg == pytest.approx(math.degrees(math.asin(point[0])))
+    assert (report.warnings, report.transmitter_m) == ([NEAR_BASELINE], (10, 0, 0))
+
+
+def test_beyond_the_transmitter_there_is_a_position():
+    report = report_of([point_at(13, 0, (10, 0, 0))], transmitter_m=(10, 0, 0))
+    assert (report.targets[0].x_m, report.warnings) == (pytest.approx(13), [])
+
+
+def test_a_free_clock_gives_a_position_only_with_the_transmitters_place():
+    without, known = (report_of([(0.6, 5.0, 1.0)], clock="free", transmitter_m=each) for each in (None, (0, 0, 0)))
+    assert (without.targets[0].x_m, without.range_is_excess, without.warnings) == (None, True, [])
+    assert without.targets[0].angle_deg == pytest.approx(36.87, abs=0.01)
+    assert (known.targets[0].x_m, known.targets[0].y_m, known.range_is_excess) == (pytest.approx(4), 3, False)
+
+
+@pytest.mark.parametrize(
+    ("places", "count"),
+    [([(4, 2), (5.2, 2.6)], 2), ([(4, 2), (4.6, 2.3)], 1), ([(1, 1), (1.3, 0.75)], 1)],
+    ids=["like ranges but apart", "close", "unlike angles but close"],
+)
+def test_objects_are_grouped_by_real_distances(places, count):
+    report = report_of([point_at(*place, (10, 0, 0)) for place in places], transmitter_m=(10, 0, 0))
+    assert len(report.objects) == count
