@@ -14,7 +14,9 @@ from playwright.sync_api import expect, sync_playwright
 
 import echosift
 from echosift.model.simulator import Simulator
+from echosift_gateway import page as gateway_page
 from support.command import COMMAND, clean_environment
+from support.links import point_at, report_of
 from support.scenes import small
 from support.stack import Up, process
 
@@ -115,6 +117,40 @@ def test_the_states_for_token_no_data_and_lost_connection_and_text_stays_text(pa
         assert [row["sweep_id"] for row in rows] == ["'" + sweep_id] * 2
         assert page.errors == []
     expect(state).to_have_text("Connection lost")
+
+
+def test_a_links_targets_show_with_and_without_a_position(page):
+    transmitter, static = (8, -6, 0), Path(gateway_page.__file__).with_name("static")
+    report = report_of([point_at(8, 6, transmitter), (-0.6, 5.0, -2.0)], transmitter_m=transmitter)
+    view = gateway_page.View(sensors=["a"], sensor_id="a", report=report, max_range_m=15)
+
+    def answer(route):
+        name = route.request.url.split("?")[0].rsplit("/", 1)[1]
+        if name in ("view", "healthz"):
+            route.fulfill(json=view.model_dump(mode="json"))
+        else:
+            route.fulfill(path=static / (name or "index.html"))
+
+    page.route("**/*", answer)
+    page.goto("http://127.0.0.1/")
+    expect(page.locator("#map .ring")).to_have_count(2)
+    expect(page.locator("#plan path.target")).to_have_count(1)
+    expect(page.locator("#warnings")).to_contain_text("baseline")
+    dot, mark, middle = page.evaluate(
+        """() => ["circle.target", ".transmitter", "rect.fill"].map((name) => {
+          const box = document.querySelector(`#plan ${name}`).getBBox();
+          return [box.x + box.width / 2, box.y + box.height / 2];
+        })"""
+    )
+    assert dot == pytest.approx([2 * middle[0] - mark[0], mark[1]], abs=2)  # mirror images about broadside
+    picture(page, "link")
+
+    blind = report.targets[0].model_copy(update=dict.fromkeys(("angle_deg", "angle_std_deg", "x_m", "y_m")))
+    view.report = report.model_copy(update={"targets": [blind], "objects": []})
+    expect(page.locator("#map .ring")).to_have_count(1)
+    expect(page.locator("#plan path.target")).to_have_count(1)
+    expect(page.locator("#targets")).to_contain_text("11.000")
+    assert page.errors == []
 
 
 def test_the_live_scenes_movers_stay_in_the_field():

@@ -3,24 +3,9 @@ import math
 import numpy as np
 import pytest
 
-from echosift.dsp.confirm.findings import NEAR_BASELINE, Findings, build_report
-from echosift.dsp.confirm.objects import Finding
-from echosift.files.sweeps import EPOCH
-from echosift.model.aperture import Aperture
+from echosift.dsp.confirm.findings import NEAR_BASELINE
 from echosift.model.link import Link
-from support.scenes import small
-
-STDS = (0.002, 0.01, 0.01)
-
-
-def point_at(x, y, transmitter):
-    return y / math.hypot(x, y), (math.hypot(x, y) + math.dist((x, y, 0), transmitter)) / 2, 1.0
-
-
-def report_of(points, **keys):
-    aperture = Aperture.of(small(keys).radio.with_processing(object_size_m=1.0), 4, 12, 16)
-    found = [Finding(0, point, STDS, 100.0, 100.0, 100.0) for point in points]
-    return build_report(Findings(aperture, (), found), "a", "0", EPOCH)
+from support.links import STDS, point_at, report_of
 
 
 @pytest.mark.parametrize("transmitter", [(0, 0, 0), (8, 0, 0), (-3, 5, 0), (2, -6, 4)])

@@ -18,6 +18,7 @@ from stonesoup.types.state import GaussianState
 from stonesoup.updater.kalman import ExtendedKalmanUpdater
 
 from echosift.integrations.stonesoup import to_detections
+from echosift.model.link import Link
 from echosift.schemas.report import Report
 from echosift.schemas.track import Track
 
@@ -43,13 +44,21 @@ def _range_stds_apart(track: Any, detection: Any) -> float:
     """The Mahalanobis distance in range alone, which is never more than the whole one."""
     elapsed_s = (detection.timestamp - track.timestamp).total_seconds()
     x, vx, y, vy = track.state_vector.ravel().tolist()
-    x, y = x + vx * elapsed_s, y + vy * elapsed_s
-    range_m = math.hypot(x, y)
-    slopes = np.array([x, x * elapsed_s, y, y * elapsed_s]) / max(range_m, 1e-9)
+    place = complex(x + vx * elapsed_s, y + vy * elapsed_s)
+    range_m, gradient = _range_of(place, getattr(detection.measurement_model, "transmitter_m", None))
+    slopes = np.array([gradient.real, gradient.real * elapsed_s, gradient.imag, gradient.imag * elapsed_s])
     variance = slopes @ np.asarray(track.covar, float) @ slopes + _PROCESS_NOISE * abs(elapsed_s) ** 3 / 3
     return float(
         abs(detection.state_vector[1] - range_m) / math.sqrt(variance + detection.measurement_model.covar()[1, 1])
     )
+
+
+def _range_of(place: complex, transmitter_m: tuple[float, float, float] | None) -> tuple[float, complex]:
+    """A place's range and its gradient. One site is spared the arrays, as this runs for every pair."""
+    if transmitter_m is None:
+        return abs(place), place / max(abs(place), 1e-9)
+    range_m, gradient = Link(transmitter_m).ranges(place)
+    return float(range_m), complex(gradient)
 
 
 @dataclass(eq=False)
@@ -75,12 +84,14 @@ class SensorTracker:
         prior = GaussianState(np.zeros((4, 1)), np.diag([0, 1, 0, 1]) * _START_SPEED_STD_MPS**2)
         self._initiator = SimpleMeasurementInitiator(prior)
         self._lives: list[_Life] = []
+        self._transmitter_m: tuple[float, float, float] | None = None
 
     def update(self, report: Report) -> list[Track]:
         """Take the next report in order of time, and return the confirmed tracks."""
         detections = {each for each in to_detections(report) if each.state_vector[1] > 0}
         lives = [life for life in self._lives if (report.time - life.seen_at).total_seconds() < _LONGEST_GAP_S]
         if report.error is None:  # a sweep that could not be processed says nothing about what is there
+            self._transmitter_m = report.transmitter_m
             for confirmed in (True, False):  # confirmed tracks choose first
                 detections -= self._associate(
                     [each for each in lives if (each.track_id is not None) == confirmed], detections, report.time
@@ -92,7 +103,11 @@ class SensorTracker:
             life.trail.append((round(life.track.state_vector[0], 3), round(life.track.state_vector[2], 3)))
             if life.track_id is None and life.hits >= _HITS_TO_CONFIRM:
                 life.track_id = self._new_id()
-        return [_describe(life, life.track_id, report.sensor_id) for life in self._lives if life.track_id is not None]
+        return [
+            _describe(life, life.track_id, report.sensor_id, self._transmitter_m)
+            for life in self._lives
+            if life.track_id is not None
+        ]
 
     def _associate(self, lives: list[_Life], detections: set[Any], time: datetime) -> set[Any]:
         hypotheses = self._associator.associate({life.track for life in lives}, detections, time) if lives else {}
@@ -114,9 +129,9 @@ def _has_ended(life: _Life, time: datetime) -> bool:
     return life.misses >= _COAST_SWEEPS and (time - life.seen_at).total_seconds() > _COAST_S
 
 
-def _describe(life: _Life, track_id: int, sensor_id: str) -> Track:
+def _describe(life: _Life, track_id: int, sensor_id: str, transmitter_m: tuple[float, float, float] | None) -> Track:
     x, vx, y, vy = (float(each) for each in life.track.state_vector.ravel())
-    range_m = math.hypot(x, y)
+    range_m, gradient = _range_of(complex(x, y), transmitter_m)
     return Track(
         sensor_id=sensor_id,
         track_id=track_id,
@@ -128,7 +143,7 @@ def _describe(life: _Life, track_id: int, sensor_id: str) -> Track:
         vy_mps=vy,
         angle_deg=math.degrees(math.atan2(y, x)),
         range_m=range_m,
-        radial_velocity_mps=-(x * vx + y * vy) / max(range_m, 1e-9),
+        radial_velocity_mps=-(gradient.real * vx + gradient.imag * vy),
         covariance=np.asarray(life.track.covar, float).tolist(),
         update_count=life.hits,
         trail=list(life.trail),

@@ -1,7 +1,7 @@
 """Reports as Stone Soup detections. Needs the `track` extra. The names in `__all__` are public.
 
 A detection is [bearing in radians, range, range rate] over the state [x, vx, y, vy]. Range rate is positive when
-receding: the negative of a report's radial velocity.
+receding: the negative of a report's radial velocity. Where the transmitter lies apart, the range is half the path.
 """
 
 import math
@@ -18,6 +18,7 @@ from pydantic import ValidationError
 from echosift.client import DEFAULT_URL, Client
 from echosift.errors import InputError
 from echosift.extras import require_extra
+from echosift.model.link import Link
 from echosift.schemas.base import explain
 from echosift.schemas.report import Report
 from echosift.streams import names
@@ -28,13 +29,13 @@ require_extra("track", "echosift.integrations.stonesoup")
 from stonesoup.base import Property  # noqa: E402
 from stonesoup.buffered_generator import BufferedGenerator  # noqa: E402
 from stonesoup.models.base import ReversibleModel  # noqa: E402
-from stonesoup.models.measurement.nonlinear import CartesianToBearingRangeRate2D  # noqa: E402
+from stonesoup.models.measurement.nonlinear import CartesianToBearingRangeRate2D, NonLinearGaussianMeasurement  # noqa: E402
 from stonesoup.reader.base import DetectionReader  # noqa: E402
 from stonesoup.types.angle import Bearing  # noqa: E402
-from stonesoup.types.array import StateVector  # noqa: E402
+from stonesoup.types.array import StateVector, StateVectors  # noqa: E402
 from stonesoup.types.detection import Detection  # noqa: E402
 
-__all__ = ["ErrorFloor", "ReportReader", "ReversibleBearingRangeRate", "to_detections"]
+__all__ = ["BistaticBearingRangeRate", "ErrorFloor", "ReportReader", "ReversibleBearingRangeRate", "to_detections"]
 
 
 @dataclass(frozen=True)
@@ -58,18 +59,56 @@ class ReversibleBearingRangeRate(CartesianToBearingRangeRate2D, ReversibleModel)
         return state
 
 
+class BistaticBearingRangeRate(NonLinearGaussianMeasurement, ReversibleModel):
+    """The bearing at a receiver in the origin, half the path from the transmitter, and the rate of that half.
+
+    The inverse has no velocity along the ellipse.
+    """
+
+    transmitter_m: tuple[float, float, float] = Property(doc="The transmitter's [x, y, z].")
+    velocity_mapping: tuple[int, int] = Property(default=(1, 3), doc="Where the state has vx and vy.")
+
+    @property
+    def ndim_meas(self) -> int:
+        return 3
+
+    def function(self, state: Any, noise: Any = False, **options: Any) -> Any:
+        vectors = np.asarray(state.state_vector, float)
+        places, velocities = (vectors[x] + 1j * vectors[y] for x, y in (self.mapping, self.velocity_mapping))
+        _, ranges, approaches = Link(self.transmitter_m).points(places, velocities).T
+        if noise is None or isinstance(noise, bool):
+            noise = self.rvs(num_samples=len(places), **options) if noise else 0
+        return StateVectors([[Bearing(each) for each in np.angle(places)], ranges, -approaches]) + noise
+
+    def inverse_function(self, detection: Any, **_options: Any) -> Any:
+        bearing, range_m, range_rate = (float(each) for each in detection.state_vector.ravel())
+        link = Link(self.transmitter_m)
+        place = complex(link.places(bearing, range_m))
+        gradient = complex(link.ranges(place)[1])
+        velocity = range_rate / gradient.conjugate() if gradient else 0j
+        state = StateVector(np.zeros(self.ndim_state))
+        state[self.mapping, 0] = place.real, place.imag
+        state[self.velocity_mapping, 0] = velocity.real, velocity.imag
+        return state
+
+
 def to_detections(report: Report, floor: ErrorFloor | None = None) -> set[Detection]:
-    """One detection for each object with an angle, with its own time and covariance."""
+    """One detection for each object with a position, with its own time and covariance."""
     least, detections = floor or ErrorFloor(), set()
     for each in report.objects:
-        if each.angle_deg is None or each.angle_std_deg is None:
+        if each.x_m is None or each.angle_deg is None or each.angle_std_deg is None:
             continue
         stds = [
             math.radians(max(each.angle_std_deg, least.angle_deg)),
             max(each.range_std_m, least.range_m),
             max(each.radial_velocity_std_mps, least.radial_velocity_mps),
         ]
-        model = ReversibleBearingRangeRate(ndim_state=4, mapping=(0, 2), noise_covar=np.diag(np.square(stds)))
+        keys = {"ndim_state": 4, "mapping": (0, 2), "noise_covar": np.diag(np.square(stds))}
+        model = (
+            BistaticBearingRangeRate(transmitter_m=report.transmitter_m, **keys)
+            if Link(report.transmitter_m).is_bistatic
+            else ReversibleBearingRangeRate(**keys)
+        )
         vector = StateVector([Bearing(math.radians(each.angle_deg)), each.range_m, -each.radial_velocity_mps])
         about = {"sensor_id": report.sensor_id, "sweep_id": report.sweep_id, "object_id": each.object_id}
         detections.add(Detection(vector, each.time, measurement_model=model, metadata=about | {"snr_db": each.snr_db}))

@@ -6,6 +6,7 @@ import numpy as np
 from matplotlib.figure import Figure
 
 from echosift.errors import InputError
+from echosift.model.link import Link
 from echosift.schemas.preview import Preview
 from echosift.schemas.report import Report
 
@@ -38,12 +39,18 @@ def save_sweep_plot(preview: Preview, report: Report, path: Path) -> None:
     plane.scatter(velocities, ranges, s=90, facecolors="none", edgecolors="red")
     plane.set(title="Range-Doppler map", xlabel="radial velocity (m/s), approaching →", ylabel="range (m)")
 
+    _draw_plan(figure, report, preview.max_range_m)
+    figure.savefig(path, dpi=100)
+
+
+def _draw_plan(figure: Figure, report: Report, max_range_m: float) -> None:
     plan = figure.add_subplot(1, 3, 3, projection="polar")
-    placed = [each for each in report.targets if each.angle_deg is not None]
-    fastest = max([abs(each) for each in velocities], default=1)
+    placed = [each for each in report.targets if each.x_m is not None]
+    places = np.array([complex(each.x_m or 0, each.y_m or 0) for each in placed], complex)
+    fastest = max([abs(each.radial_velocity_mps) for each in report.targets], default=1)
     dots = plan.scatter(
-        [np.radians(each.angle_deg or 0) for each in placed],
-        [each.range_m for each in placed],
+        np.angle(places),
+        np.abs(places),
         c=[each.radial_velocity_mps for each in placed],
         cmap="coolwarm",
         vmin=-fastest,
@@ -52,6 +59,23 @@ def save_sweep_plot(preview: Preview, report: Report, path: Path) -> None:
         zorder=3,
     )
     figure.colorbar(dots, label="radial velocity (m/s)", orientation="horizontal", shrink=0.7, pad=0)
-    plan.set(theta_zero_location="N", thetamin=-90, thetamax=90, ylim=(0, 1.3 * max(ranges, default=0) or extent[3]))
-    plan.set_title("Targets, from above (m)" if len(placed) == len(ranges) else "One antenna gives no angles", y=0.88)
-    figure.savefig(path, dpi=100)
+    farthest, behind = max([*np.abs(places), *(each.range_m for each in report.targets)], default=0), False
+    if report.transmitter_m and Link(report.transmitter_m).is_bistatic:
+        foot = complex(*report.transmitter_m[:2])
+        plan.plot([np.angle(foot)] * 2, [0, abs(foot)], "--^", color="black", markevery=[1], label="transmitter")
+        plan.legend(loc="lower right", fontsize="small")
+        farthest, behind = max(farthest, abs(foot)), foot.real < 0
+    plan.set(theta_zero_location="N", ylim=(0, 1.3 * farthest or max_range_m))
+    if not behind:
+        plan.set(thetamin=-90, thetamax=90)
+    plan.set_title(_plan_title(report, len(report.targets) - len(placed)), y=1.08 if behind else 0.88)
+
+
+def _plan_title(report: Report, unplaced: int) -> str:
+    if not unplaced:
+        return "Targets, from above (m)"
+    if report.targets[0].angle_deg is None:
+        return "No angles, so no positions"
+    if report.range_is_excess:
+        return "No positions without transmitter_m"
+    return f"Targets, from above (m); {unplaced} too near the baseline"

@@ -19,7 +19,7 @@ class Track(Record):
     vx_mps: float
     vy_mps: float
     angle_deg: float
-    range_m: float
+    range_m: float = Field(description="Half the path from the transmitter, as in reports.")
     radial_velocity_mps: float = Field(description="Positive when approaching, as in reports.")
     covariance: list[list[float]] = Field(description="Of [x, vx, y, vy].")
     update_count: int

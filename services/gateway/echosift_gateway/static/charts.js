@@ -1,6 +1,6 @@
 // The beam spectrum and the range-Doppler map.
 
-import { byId, pathThrough, reset, shape, ticks, tickText } from "./draw.js";
+import { byId, direction, pathThrough, reset, shape, ticks, tickText } from "./draw.js";
 
 const COLOURS = [[9, 14, 38], [38, 52, 128], [30, 130, 160], [110, 200, 120], [253, 235, 90]];
 const NOISE_DB = 5; // the highest of many directions' noise lies about here
@@ -62,15 +62,21 @@ function paint(canvas, rows, box) {
   for (const [name, value] of Object.entries(pixels)) canvas.style[name] = `${value}px`;
 }
 
-export function drawMap(svg, preview) {
+/** The targets are ringed. Until a preview comes, they are drawn by themselves. */
+export function drawMap(svg, preview, targets) {
   byId("levels").hidden = byId("scale").hidden = true;
-  const frame = axes(svg, preview, 62, () => ({
-    across: [-preview.max_speed_mps, preview.max_speed_mps],
-    up: [0, preview.max_range_m],
+  const most = (name) => 1.25 * Math.max(1, ...targets.map((each) => Math.abs(each[name])));
+  const limits = preview ?? (targets.length && { max_speed_mps: most("radial_velocity_mps"), max_range_m: most("range_m") });
+  const frame = axes(svg, limits, 62, () => ({
+    across: [-limits.max_speed_mps, limits.max_speed_mps],
+    up: [0, limits.max_range_m],
     acrossTitle: "Radial velocity (m/s), approaching →",
     upTitle: "Range (m)",
   }));
-  if (!frame) return;
+  for (const { radial_velocity_mps: velocity, range_m: range } of targets) {
+    shape(svg, "circle", { cx: frame.x(velocity), cy: frame.y(range), r: 7, class: `stroke ring ${direction(velocity)}` });
+  }
+  if (!preview) return;
   const top = 10 * Math.ceil(Math.max(20, ...preview.map_db.map((row) => Math.max(...row))) / 10);
   const share = (level) => (level - NOISE_DB) / (top - NOISE_DB);
   const { box } = frame;

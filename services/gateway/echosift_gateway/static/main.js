@@ -72,7 +72,7 @@ function render() {
   showStages(view);
   drawPlan(byId("plan"), view);
   drawSpectrum(byId("spectrum"), view.preview);
-  drawMap(byId("map"), view.preview);
+  drawMap(byId("map"), view.preview, report?.targets ?? []);
 }
 
 async function refresh() {
