@@ -4,7 +4,8 @@ With mean μ(η) and circular Gaussian noise of variance σ², the Fisher matrix
 amplitudes and the clutter are nuisance parameters. The bound is the inverse of the Fisher matrix of what is left of
 the movers' columns once the nuisance columns are projected out, which is the inverse of the Schur complement.
 
-The amplitude is free, so the transmit gain's slope carries no information within one dwell.
+The amplitude is free, so the transmit gain's slope carries no information within one dwell. Each of the
+radio's `rx_groups` has an amplitude of its own. The clock is taken as known.
 """
 
 from typing import Literal
@@ -12,12 +13,13 @@ from typing import Literal
 import numpy as np
 import scipy
 
-from echosift.arrays import Complex, Real
+from echosift.arrays import Complex, Mask, Real
 from echosift.errors import InputError
 from echosift.model.antennas import Antennas
 from echosift.model.aperture import SINE, VELOCITY, Aperture
 from echosift.model.grid import Grid
-from echosift.model.simulator import Simulator, coefficients_of, points_of
+from echosift.model.impairments import group_numbers
+from echosift.model.simulator import Simulator, coefficients_of
 from echosift.model.steering import separable
 from echosift.schemas.scenario import Scenario
 
@@ -27,6 +29,7 @@ _MAX_JACOBIAN_ENTRIES = 2**27
 def cramer_rao_bound(scenario: Scenario, clutter: Literal["static", "scatterers"] = "static") -> Real:
     """Root bounds (mover, 3) on angle in degrees, range in metres and radial velocity in m/s.
 
+    Range and velocity are a report's: half the path from the transmitter, and half the rate at which it shortens.
     Each mover's bound is from the dwell that lights it best, with the scene as at time zero. The grid is the scenario's
     with the first sweep's schedule, and the data symbols count with their mean power. With `clutter="static"` the
     clutter is anything constant over symbols. With `"scatterers"` each scatterer has an unknown angle, range and
@@ -37,7 +40,7 @@ def cramer_rao_bound(scenario: Scenario, clutter: Literal["static", "scatterers"
     if clutter not in ("static", "scatterers"):
         raise InputError(f"clutter is 'static' or 'scatterers', not {clutter!r}")
     simulator = Simulator(scenario.changed(frozen=True, exact_delays=None))
-    aperture, points = simulator.aperture_of(0), points_of(scenario.movers)
+    aperture, points = simulator.aperture_of(0), simulator.starting_points
     amplitudes = simulator.amplitudes(coefficients_of(scenario.movers), points)
     static_points, static_coefficients = simulator.scatterers
     static_amplitudes = simulator.amplitudes(static_coefficients, static_points)
@@ -70,7 +73,9 @@ def lone_point_variances(aperture: Aperture, points: Real) -> Real:
 
 def _echoes(antennas: Antennas, grid: Grid, points: Real, amplitudes: Complex, symbol_count: int) -> Complex:
     """(point, antenna, subcarrier, symbol) with the amplitudes' phases and unit magnitude."""
-    if 8 * len(points) * antennas.count * len(grid.places) * symbol_count > _MAX_JACOBIAN_ENTRIES:
+    if (6 + 2 * len(_groups(antennas)[0])) * len(points) * antennas.count * len(
+        grid.places
+    ) * symbol_count > _MAX_JACOBIAN_ENTRIES:
         raise InputError("too many reflectors to compute this form of the bound for a dwell of this size")
     antenna, subcarrier, symbol = separable(antennas, grid, points)
     phases = np.exp(1j * np.angle(amplitudes))
@@ -79,9 +84,11 @@ def _echoes(antennas: Antennas, grid: Grid, points: Real, amplitudes: Complex, s
 
 def _variances(antennas: Antennas, grid: Grid, echoes: Complex, scatterers: Complex | None) -> Real:
     """The bound's diagonal (mover, 3) at unit noise variance."""
-    slopes = antennas.slopes[:, None, None], grid.slopes[0][:, None], grid.slopes[1] + antennas.lateness[:, None, None]
-    columns = np.stack([1j * slope * echoes for slope in slopes] + [echoes, 1j * echoes], axis=1)
-    columns = columns.reshape(5 * len(echoes), *echoes.shape[1:])
+    members, across = _groups(antennas)
+    slopes = across[:, None, None], grid.slopes[0][:, None], grid.slopes[1] + antennas.lateness[:, None, None]
+    amplitudes = [part * member[:, None, None] * echoes for member in members for part in (1, 1j)]
+    columns = np.stack([1j * slope * echoes for slope in slopes] + amplitudes, axis=1)
+    columns = columns.reshape(-1, *echoes.shape[1:])
     means = np.vecdot(grid.weights, columns) / np.maximum(grid.subcarrier_weights, 1e-300)
     moving = ((columns - means[..., None]) * grid.gains).reshape(len(columns), -1)
     fisher = 2 * (moving.conj() @ moving.T).real
@@ -97,7 +104,7 @@ def _variances(antennas: Antennas, grid: Grid, echoes: Complex, scatterers: Comp
     except np.linalg.LinAlgError:
         raise InputError("the movers cannot be told apart, so their bound is infinite") from None
     variances[seen] = np.diag(inverse) / scale[seen] ** 2
-    return variances.reshape(-1, 5)[:, :3]
+    return variances.reshape(len(echoes), -1)[:, :3]
 
 
 def _outside_scatterers(antennas: Antennas, grid: Grid, rows: Real, echoes: Complex) -> Real:
@@ -105,9 +112,18 @@ def _outside_scatterers(antennas: Antennas, grid: Grid, rows: Real, echoes: Comp
     if not len(echoes):
         return rows
     slopes = antennas.slopes[:, None] * antennas.cell, grid.slopes[0] * grid.cells[0]
-    nuisance = np.concatenate([echoes, 1j * echoes, *(1j * slope * echoes for slope in slopes)])
+    amplitudes = [part * member[:, None] * echoes for member in _groups(antennas)[0] for part in (1, 1j)]
+    nuisance = np.concatenate([*amplitudes, *(1j * slope * echoes for slope in slopes)])
     basis = scipy.linalg.orth(_as_real(nuisance).T)
     return np.asarray(rows - rows @ basis @ basis.T)
+
+
+def _groups(antennas: Antennas) -> tuple[Mask, Real]:
+    """The members (group, antenna), and the slopes from each group's own centre: its amplitude absorbs the rest."""
+    numbers = group_numbers(antennas.radio, antennas.count)
+    members = numbers == np.arange(numbers.max() + 1)[:, None]
+    centres = members @ antennas.slopes / members.sum(axis=1) if len(members) > 1 else np.zeros(1)
+    return members, antennas.slopes - centres[numbers]
 
 
 def _as_real(vectors: Complex) -> Real:

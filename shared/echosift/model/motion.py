@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from echosift.arrays import Real
+from echosift.arrays import Complex, Real
 from echosift.model.aperture import RANGE, SINE, VELOCITY
 
 _NEAREST_M = 1e-9
@@ -26,3 +26,11 @@ def circle(points: Real, tangential_mps: Real, turn_rates: Real, elapsed_s: Real
     place = points[..., RANGE] * outward + velocity * (turned - 1) / (1j * turn_rates)
     distance = np.maximum(np.abs(place), _NEAREST_M)
     return np.stack([place.imag / distance, distance, -(velocity * turned * place.conj()).real / distance], axis=-1)
+
+
+def in_plane(points: Real, tangential_mps: Real, turn_rates: Real, elapsed_s: Real) -> tuple[Complex, Complex]:
+    """The places and velocities, as x + jy, on straight paths and circles alike."""
+    outward = np.exp(1j * np.arcsin(points[..., SINE]))
+    velocity, half_turn = (1j * tangential_mps - points[..., VELOCITY]) * outward, turn_rates * elapsed_s / 2
+    chord = velocity * elapsed_s * np.sinc(half_turn / np.pi) * np.exp(1j * half_turn)
+    return points[..., RANGE] * outward + chord, velocity * np.exp(2j * half_turn)

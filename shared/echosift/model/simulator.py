@@ -6,7 +6,8 @@ For beam b, antenna m, subcarrier l and symbol p the receiver sees
 
 with data symbols x, transmit gain g and circular Gaussian noise n of variance σ² = 10^(−SNR/10). A mover's delay τ is
 that of its place at each symbol's time, as a plane wave at each antenna, so it walks, accelerates and squints. Without
-`exact_delays`, and for all that is static, the echo is the paper's separable one.
+`exact_delays`, and for all that is static, the echo is the paper's separable one. Reflectors are placed as seen from
+the receiver, and τ is the delay of the path from the transmitter over them.
 """
 
 from collections.abc import Sequence
@@ -17,10 +18,11 @@ import numpy as np
 
 from echosift.arrays import Complex, Real, phasor
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
-from echosift.model.motion import advance, circle
+from echosift.model.impairments import fault_factors
+from echosift.model.link import Link
+from echosift.model.motion import advance, circle, in_plane
 from echosift.model.steering import separable
 from echosift.model.traffic import data_symbols, scheduled
-from echosift.schemas.base import LIGHT_SPEED_MPS
 from echosift.schemas.radio import Radio
 from echosift.schemas.scenario import Impairments, Mover, MoverTruth, Scatterer, Scenario
 
@@ -62,7 +64,7 @@ class Simulator:
             self.radio, scenario.antenna_count, scenario.subcarrier_count, scenario.symbol_count
         )
         self.sweep_period_s = self.radio.sweep_period_s(scenario.symbol_count)
-        self._grid = self.aperture.grids[0]
+        self._grid, self._link = self.aperture.grids[0], Link.of(self.radio)
 
     def sweep(self, index: int = 0, *, trial: int = 0) -> SimulatedSweep:
         """The sweep that starts `index` sweep periods after time zero. Each `trial` has noise and data of its own."""
@@ -76,7 +78,8 @@ class Simulator:
             received = self._exact(reflections * self.aperture.beams.gains(points[..., SINE]), index)
         received += self._swaying(rng) if scenario.clutter.sway_mps else self._static
         if scenario.impairments != Impairments():
-            received *= self._faults(rng)
+            fixed = np.random.default_rng([scenario.seed, _CHANNEL_STREAM])
+            received *= fault_factors(scenario.impairments, self.aperture, fixed, rng)
         symbols = data_symbols(rng, scenario.modulation, received[:, 0].shape)
         if scenario.schedule:
             symbols = aperture.each_dwell(lambda grid: grid.gains) * (np.complex64(1) if symbols is None else symbols)
@@ -84,12 +87,12 @@ class Simulator:
             received *= symbols[:, None]
         if scenario.snr_db is not None:
             received += _gaussian(rng, received.shape, 10 ** (-scenario.snr_db / 10))
-        return SimulatedSweep(received, symbols, self._truth(points, aperture.times_s))
+        return SimulatedSweep(received, symbols, self._truth(index, points, aperture.times_s))
 
     def truth(self, index: int = 0) -> list[MoverTruth]:
         """Each mover of a sweep, at the middle of the dwell that lights it best."""
         times_s = self.aperture_of(index).times_s
-        return self._truth(self._points(index, times_s), times_s)
+        return self._truth(index, self._points(index, times_s), times_s)
 
     def aperture_of(self, index: int = 0, trial: int = 0) -> Aperture:
         """With the resource elements that the schedule uses in one sweep."""
@@ -101,20 +104,21 @@ class Simulator:
         ]
         return self.aperture.with_grids(grids, self.aperture.starts_s)
 
-    def _truth(self, points: Real, times_s: Real) -> list[MoverTruth]:
+    def _truth(self, index: int, points: Real, times_s: Real) -> list[MoverTruth]:
         beams, sines = self.aperture.beams, points[..., SINE]
         gains = np.abs(beams.gains(sines)) if beams.width else -np.abs(sines - beams.sines[:, None])
-        truths = []
+        truths, places = [], self._in_plane(index, times_s)[0] if self._link.is_bistatic else None
         for column, (mover, beam) in enumerate(zip(self.scenario.movers, gains.argmax(axis=0), strict=True)):
             sine, range_m, velocity = points[beam, column]
             angle = np.arcsin(np.clip(sine, -1, 1))
+            place = complex(range_m * np.cos(angle), range_m * sine) if places is None else places[beam, column]
             truths.append(
                 MoverTruth(
                     angle_deg=np.degrees(angle),
                     range_m=range_m,
                     radial_velocity_mps=velocity,
-                    x_m=range_m * np.cos(angle),
-                    y_m=range_m * sine,
+                    x_m=place.real,
+                    y_m=place.imag,
                     amplitude=mover.amplitude,
                     beam_index=int(beam),
                     time_s=times_s[beam],
@@ -154,7 +158,18 @@ class Simulator:
         drawn[:, SINE] = np.sin(np.radians(rng.uniform(*clutter.angle_deg, clutter.count)))
         drawn[:, RANGE] = rng.uniform(*clutter.range_m, clutter.count)
         coefficients = _gaussian(rng, (clutter.count,), clutter.variance)
-        return np.vstack([points_of(listed), drawn]), np.concatenate([coefficients_of(listed), coefficients])
+        points = np.vstack([points_of(listed), drawn])
+        coefficients = np.concatenate([coefficients_of(listed), coefficients])
+        if self._link.is_bistatic:
+            points = self._link.points(points[:, RANGE] * np.exp(1j * np.arcsin(points[:, SINE])), 0j)
+        if direct := self.scenario.direct_amplitude:
+            return np.vstack([self._link.direct_path, points]), np.append(direct, coefficients)
+        return points, coefficients
+
+    @property
+    def starting_points(self) -> Real:
+        """The movers' points (mover, 3) at time zero."""
+        return self._points(0, np.zeros(())) if self._link.is_bistatic else points_of(self.scenario.movers)
 
     @cached_property
     def _static(self) -> Complex:
@@ -184,29 +199,24 @@ class Simulator:
                 column[:] = _gaussian(rng, (len(column) if mover.fluctuation == "dwell" else 1,), 1)
         return factors
 
-    def _faults(self, rng: np.random.Generator) -> Complex:
-        """What the impairments multiply a sweep by."""
-        faults, (antennas, _, symbols) = self.scenario.impairments, self.aperture.shape
-        gain_db, phase = np.random.default_rng([self.scenario.seed, _CHANNEL_STREAM]).standard_normal(
-            (2, antennas, 1, 1)
-        )
-        channels = 10 ** (faults.channel_gain_db * gain_db / 20) * np.exp(
-            1j * np.radians(faults.channel_phase_deg) * phase
-        )
-        turns, lateness = rng.standard_normal((2, self.radio.beam_count, 1, 1, symbols))
-        delays = faults.timing_jitter_s * lateness + 2 * faults.range_offset_m / LIGHT_SPEED_MPS
-        frequencies = self._grid.places[:, None] * self.radio.subcarrier_spacing_hz
-        phases = np.radians(faults.phase_jitter_deg) * turns - 2 * np.pi * frequencies * delays
-        return np.asarray(channels.astype(np.complex64) * np.exp(1j * phases).astype(np.complex64))
-
     def _points(self, index: int, times_s: Real) -> Real:
         """The movers' points (..., mover, 3) at some times of a sweep."""
-        movers = self.scenario.movers
-        times = (times_s[..., None] + index * self.sweep_period_s) * (not self.scenario.frozen)
-        points, tangential = points_of(movers), np.array([mover.tangential_velocity_mps for mover in movers])
-        paths, turns = advance(points, tangential, times), np.radians([mover.turn_rate_dps for mover in movers])
+        if self._link.is_bistatic:
+            return self._link.points(*self._in_plane(index, times_s))
+        points, tangential, turns, times = self._courses(index, times_s)
+        paths = advance(points, tangential, times)
         paths[..., turns != 0, :] = circle(points[turns != 0], tangential[turns != 0], turns[turns != 0], times)
         return paths
+
+    def _in_plane(self, index: int, times_s: Real) -> tuple[Complex, Complex]:
+        return in_plane(*self._courses(index, times_s))
+
+    def _courses(self, index: int, times_s: Real) -> tuple[Real, Real, Real, Real]:
+        """How the movers start, seen from the receiver, and for how long they have moved: `motion`'s arguments."""
+        movers = self.scenario.movers
+        times = (times_s[..., None] + index * self.sweep_period_s) * (not self.scenario.frozen)
+        tangential = np.array([mover.tangential_velocity_mps for mover in movers])
+        return points_of(movers), tangential, np.radians([mover.turn_rate_dps for mover in movers]), times
 
     def amplitudes(self, coefficients: Complex, points: Real) -> Complex:
         """(beam, point): reflection, transmit gain and the carrier's round trip, as seen by a dwell's first sample."""
@@ -216,7 +226,7 @@ class Simulator:
 
 
 def points_of(reflectors: Sequence[Scatterer]) -> Real:
-    """(reflector, 3): sine, range and radial velocity at time zero."""
+    """(reflector, 3): sine, range and radial velocity at time zero, as seen from the receiver."""
     rows = [
         (np.sin(np.radians(each.angle_deg)), each.range_m, each.radial_velocity_mps if isinstance(each, Mover) else 0)
         for each in reflectors

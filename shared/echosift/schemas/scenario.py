@@ -18,10 +18,10 @@ _MAX_SAMPLES = 2**27
 
 
 class Scatterer(Description):
-    """A static point."""
+    """A static point, as seen from the receiver."""
 
     angle_deg: Angle
-    range_m: Distance
+    range_m: Distance = Field(description="From the receiver, wherever the transmitter is.")
     amplitude: Amplitude = Field(1.0, description="Magnitude of the reflection coefficient.")
     phase_deg: Number = Field(0.0, description="Phase of the reflection coefficient.")
 
@@ -29,7 +29,7 @@ class Scatterer(Description):
 class Mover(Scatterer):
     """A point on a straight path or a circle, described at time zero."""
 
-    radial_velocity_mps: Speed = Field(description="Positive when approaching.")
+    radial_velocity_mps: Speed = Field(description="Positive when approaching the receiver.")
     tangential_velocity_mps: Speed = Field(0.0, description="Positive towards larger angles.")
     turn_rate_dps: Annotated[Number, Field(ge=-1e4, le=1e4)] = Field(
         0.0, description="Degrees a second by which its heading turns, from x towards y. Not 0 makes a circle."
@@ -61,6 +61,13 @@ class Impairments(Description):
         0.0, description="RMS phase error of the antennas."
     )
     range_offset_m: Annotated[Number, Field(ge=-1e7, le=1e7)] = Field(0.0, description="Added to every range.")
+    frequency_offset_hz: Annotated[Number, Field(ge=-1e7, le=1e7)] = Field(
+        0.0, description="Of the transmitter's carrier. The sampling drifts by the same share, from each sweep's start."
+    )
+    gain_jitter_db: Annotated[NonNegative, Field(le=20)] = Field(0.0, description="RMS gain of each symbol.")
+    group_phase_deg: Annotated[NonNegative, Field(le=1e4)] = Field(
+        0.0, description="RMS phase of each of radio.rx_groups, drawn anew in every sweep."
+    )
 
 
 class Schedule(Description):
@@ -91,6 +98,9 @@ class Scenario(Description):
     seed: Whole = 0
     movers: tuple[Mover, ...] = Field((), max_length=1000)
     scatterers: tuple[Scatterer, ...] = Field((), max_length=100_000)
+    direct_amplitude: Amplitude = Field(
+        0.0, description="Of the direct path from the transmitter, on the scale of the reflection coefficients."
+    )
     clutter: Clutter = Clutter()
     impairments: Impairments = Impairments()
 
@@ -101,6 +111,8 @@ class Scenario(Description):
             raise ValueError(f"a sweep of this size has more than {_MAX_SAMPLES} samples")
         if radio.antenna_time_offsets_s is not None and len(radio.antenna_time_offsets_s) != self.antenna_count:
             raise ValueError("radio.antenna_time_offsets_s needs one value for each of antenna_count")
+        if radio.rx_groups is not None and len(radio.rx_groups) != self.antenna_count:
+            raise ValueError("radio.rx_groups needs one label for each of antenna_count")
         if any(index >= self.subcarrier_count for index in radio.null_subcarriers):
             raise ValueError("radio.null_subcarriers has an index past subcarrier_count")
         radio.check_counts(self.subcarrier_count, self.symbol_count)
