@@ -63,10 +63,12 @@ def _draw_plan(figure: Figure, report: Report, max_range_m: float) -> None:
     if report.transmitter_m and Link(report.transmitter_m).is_bistatic:
         foot = complex(*report.transmitter_m[:2])
         plan.plot([np.angle(foot)] * 2, [0, abs(foot)], "--^", color="black", markevery=[1], label="transmitter")
-        plan.legend(loc="lower right", fontsize="small")
+        plan.legend(loc="lower left", bbox_to_anchor=(0.8, -0.1), fontsize="small")
         farthest, behind = max(farthest, abs(foot)), foot.real < 0
     plan.set(theta_zero_location="N", ylim=(0, 1.3 * farthest or max_range_m))
-    if not behind:
+    if behind:
+        plan.set_xticks(np.radians(range(0, 360, 45)), [f"{180 - (180 - angle) % 360}°" for angle in range(0, 360, 45)])
+    else:
         plan.set(thetamin=-90, thetamax=90)
     plan.set_title(_plan_title(report, len(report.targets) - len(placed)), y=1.08 if behind else 0.88)
 
@@ -78,4 +80,4 @@ def _plan_title(report: Report, unplaced: int) -> str:
         return "No angles, so no positions"
     if report.range_is_excess:
         return "No positions without transmitter_m"
-    return f"Targets, from above (m); {unplaced} too near the baseline"
+    return f"Targets, from above (m)\n{unplaced} too near the baseline"
