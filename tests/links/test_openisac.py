@@ -1,108 +1,213 @@
 """The bridge against a stand-in backend on real ZeroMQ sockets."""
 
-import struct
-import threading
-from contextlib import closing, contextmanager
+import re
+from contextlib import ExitStack
+from dataclasses import replace
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
-import zmq
 
-import echosift
-from echosift.files.descriptions import write_description
+from echosift.errors import InputError
 from echosift.links import openisac
-from echosift.links.openisac_bridge import Backend, Bridge
+from echosift.links.openisac_backend import QUEUED_FRAMES
+from echosift.links.openisac_stride import Arrival, Strides
+from support.bridging import bridge_to, bridged
 from support.command import assert_refused, echosift_command
-from support.scenes import mover, small, values
-from support.waiting import reports_of
+from support.openisac import BISTATIC, MOVER, MTI, PROCESSING, SPACING_M, Setup, StandIn
+from support.scenes import values
+from support.waiting import reports_of, wait_until
 
-RADIO = {"carrier_hz": 3.1e9, "subcarrier_spacing_hz": 50e6 / 64, "symbol_interval_s": 4e-4, "beam_angles_deg": None}
-SIMULATOR = echosift.Simulator(small(RADIO, subcarrier_count=64, movers=[mover(25, 40, 12)], snr_db=10))
-DWELL = SIMULATOR.sweep().echo[0].swapaxes(1, 2)  # antenna, symbol, subcarrier
-MTI, BISTATIC = 8, 16
-
-
-def parameters(words=17, flags=0, frame_format=0, half=False, stride=250):
-    known = [9, flags, frame_format, 20, 80, 16, 64, 100, 80, 20, 0, *([int(half)] if words > 13 else []), 4, 15]
-    known += [7500, 2, 2, 31_000_000, 500_000, 0, 64, 16, stride, 1]
-    return b"CTRLPARM" + struct.pack(f"!{words}I", *known[:words])
+MONO = Setup()
+WHOLE = {"carrier_hz": 2.4e9, "subcarrier_spacing_hz": 15625, "symbol_interval_s": 8e-4}
+GUARDED = (*range(1, 56), *range(73, 128))
+RAGGED = (*range(3, 30), *range(41, 52), *range(80, 120))
 
 
-def frame(first_symbol, half=False, channels=(0, 1, 2, 3)):
-    padded = np.full((len(channels), 20, 80), 999, np.complex64)
-    padded[:, :16, :64] = DWELL[list(channels)]
-    data = padded.view("<f4").astype("<f2" if half else "<f4").tobytes()
-    mask = sum(1 << channel for channel in channels)
-    return struct.pack("!IIIIQ", 0x41534731, len(channels), len(data) // len(channels), mask, first_symbol) + data
+def assert_only_the_mover(sweeps, mover=MOVER):
+    for targets in sweeps:
+        assert len(targets) == 1
+        assert (abs(values(targets)[0] - mover) < [0.3, 1, 0.02]).all(), values(targets)
 
 
-@contextmanager
-def backend(frames, **state):
-    """Yields its ports. It publishes the frames once the bridge has subscribed and has been told usable parameters."""
-    context, stopping = zmq.Context(), threading.Event()
-    data, control = context.socket(zmq.XPUB), context.socket(zmq.ROUTER)
-    ports = [socket.bind_to_random_port("tcp://127.0.0.1") for socket in (data, control)]
-
-    def serve():
-        waiting, told = list(frames), 0
-        while not stopping.is_set():
-            if control.poll(10):
-                peer, message = control.recv_multipart()
-                kind, name, value = struct.unpack("!4s4si", message)
-                if (kind, name) == (b"REQ ", b"PARM"):
-                    control.send_multipart([peer, b"CTRLRDY \0\0\0\0"])
-                    control.send_multipart([peer, parameters(**state)])
-                    told += 1
-                state.update({(b"MTI ", 0): {"flags": 0}, (b"SKIP", 1): {"frame_format": 0}}.get((name, value), {}))
-            while told > 1 and waiting and (len(waiting) < len(frames) or data.poll(0)):
-                data.send_multipart([waiting.pop(0), b"ASM1 metadata"])
-
-    thread = threading.Thread(target=serve)
-    thread.start()
-    try:
-        yield ports
-    finally:
-        stopping.set()
-        thread.join()
-        context.destroy(linger=0)
+def steps_s(sink):
+    return [step.total_seconds() for step in np.diff(sink.times)]
 
 
-def run_bridge(up, sensor, folder, ports, *options):
-    write_description(SIMULATOR.radio, folder / "radio.toml")
-    fixed = "--radio", folder / "radio.toml", "--url", up.url, "--sensor", sensor
-    return echosift_command("bridge", "openisac", *fixed, "--data-port", ports[0], "--control-port", ports[1], *options)
+def run_bridge(up, sensor, ports, *options):
+    fixed = "--url", up.url, "--sensor", sensor, "--data-port", ports[0], "--control-port", ports[1]
+    return echosift_command("bridge", "openisac", *fixed, *options)
 
 
-def test_frames_become_reports_through_loss_damage_and_a_restart(up, sensor, tmp_path):
-    frames = [frame(0), frame(100), frame(400), frame(500)[:-3], frame(0)]
-    with backend(frames, words=24, flags=MTI, stride=20) as ports:
-        done = run_bridge(up, sensor, tmp_path, ports, "--sweeps", 4)
+def test_the_command_needs_no_radio_file_and_lives_through_loss_damage_and_a_restart(up, sensor):
+    frames = [MONO.frame(0), MONO.frame(640), MONO.frame(2560), MONO.frame(3200)[:-3], *MONO.frames(4)]
+    with StandIn(MONO, frames) as backend:
+        done = run_bridge(up, sensor, backend.ports, "--cyclic-prefix", 32, "--sweeps", 4)
     assert "Sent 4 sweeps; 2 were lost before the bridge, and 1 could not be used" in done.stdout
-    assert "MTI" in done.stderr
-    assert "symbol_interval_s is 0.0004 in the radio file, but 3.2e-05" in done.stderr
-    assert "carrier_hz" not in done.stderr
-    for report in reports_of(up.client, sensor, 4):
-        np.testing.assert_allclose(values(report.targets), [[25, 40, 12]], atol=0.2)
+    assert_only_the_mover(report.targets for report in reports_of(up.client, sensor, 4))
 
 
-def test_range_doppler_maps_are_refused_unless_the_bridge_may_configure_the_backend(up, sensor, tmp_path):
-    with backend([], frame_format=2) as ports:
-        assert_refused(run_bridge(up, sensor, tmp_path, ports), "range-Doppler", "--configure")
-    warnings = []
-    with backend([frame(0)], frame_format=2, flags=MTI) as ports, closing(Backend("127.0.0.1", *ports)) as link:
-        bridge = Bridge(link, up.client, sensor, SIMULATOR.radio, warnings.append, configure=True)
-        assert any(bridge.forward_next() for _ in range(300))
-    assert not any("MTI" in warning for warning in warnings)
+def test_the_command_takes_part_of_a_radio_file_and_names_a_wrong_key(up, sensor, tmp_path):
+    radio = tmp_path / "radio.toml"
+    radio.write_text("symbol_interval_s = 8e-4\n[processing]\npfa = 1e-5\n")
+    with StandIn(MONO, MONO.frames(4)) as backend:
+        assert "Sent 1 sweeps" in run_bridge(up, sensor, backend.ports, "--radio", radio, "--sweeps", 1).stdout
+        radio.write_text("symbol_interval = 8e-4\n")
+        assert_refused(run_bridge(up, sensor, backend.ports, "--radio", radio), "symbol_interval is not a key")
+    assert_only_the_mover([reports_of(up.client, sensor, 1)[0].targets])
 
 
-@pytest.mark.parametrize(("words", "half"), [(11, False), (13, False), (14, True), (17, True), (24, False)])
+@pytest.mark.parametrize(
+    ("setup", "options"),
+    [
+        (Setup(words=24), {}),
+        (Setup(half=True, wire=(80, 256)), {"prefix": 32}),
+        (MONO, {"radio": WHOLE}),
+        (Setup(words=11), {"radio": WHOLE | {"rx_spacing_m": SPACING_M}}),
+    ],
+)
+def test_what_the_backend_announces_need_not_be_typed(setup, options):
+    sink = bridged(setup, setup.frames(4), 1, **options)
+    assert_only_the_mover(sink.targets())
+    assert sink.warnings == []
+
+
+def test_values_that_contradict_the_backend_are_named():
+    wrong = {"carrier_hz": 3.1e9, "subcarrier_spacing_hz": 30e3, "symbol_interval_s": 16e-4, "rx_spacing_m": 0.06}
+    sink = bridged(MONO, MONO.frames(4), 1, radio=wrong)
+    assert all(sink.said(f"{key} is {value:g} in the radio file") for key, value in wrong.items())
+    assert sink.radio.carrier_hz == 3.1e9
+
+
+def test_an_unannounced_array_and_the_clutter_filter_are_named():
+    sink = bridged(Setup(spacing_m=0, flags=MTI), MONO.frames(4), 1, prefix=32)
+    assert sink.said("rx_spacing_m", "half a wavelength")
+    assert sink.said("MTI", "rings")
+
+
+@pytest.mark.parametrize(
+    ("setup", "options", "cause"),
+    [
+        (MONO, {}, "--cyclic-prefix"),
+        (Setup(words=17), {"prefix": 32}, "carrier_hz and subcarrier_spacing_hz"),
+        (Setup(maps=True), {}, "range-Doppler.*--configure"),
+        (Setup(maps=True, flags=PROCESSING | MTI), {}, "backend_processing_enabled"),
+        (Setup(maps=True, flags=PROCESSING | MTI), {"configure": True}, "backend_processing_enabled"),
+        (Setup(flags=BISTATIC), {}, "bistatic"),
+        (Setup(bins=RAGGED, words=24), {}, "compact mask.*subcarrier_indices"),
+        (Setup(bins=GUARDED, sparse_symbols=(2, 3, 9)), {}, "symbol_times_s and subcarrier_indices"),
+    ],
+)
+def test_a_refusal_names_its_cause(setup, options, cause):
+    with pytest.raises(InputError, match=cause):
+        bridged(setup, setup.frames(4), **options)
+
+
+@pytest.mark.parametrize(("stride", "options"), [(20, {"radio": WHOLE}), (5, {"prefix": 32}), (15, {"radio": WHOLE})])
+def test_a_change_of_stride_keeps_velocities_and_is_no_loss(stride, options):
+    mixed_from = 1 + 4 * 640
+    later = Setup(stride=stride).frames(5, mixed_from + 21 * 10 + 43 * stride)
+    sink = bridged(MONO, [*MONO.frames(4), MONO.frame(mixed_from, mover=(0, 300, 9)), *later], 8, **options)
+    assert_only_the_mover(sink.targets())
+    assert sink.said(f"stride went from 10 to {stride}")
+    assert (sink.bridge.lost, sink.bridge.refused) == (0, 1)
+
+
+def test_steady_loss_is_no_change_of_stride_where_the_backend_announces_that():
+    sink = bridged(Setup(words=24), MONO.frames(12)[::2], 3)
+    assert sink.radio.symbol_interval_s == pytest.approx(8e-4)
+    assert sink.said("lost")
+
+
+def test_frames_too_far_apart_to_wait_for_still_show_their_stride():
+    strides, parameters, found = Strides(), openisac.parse_parameters(MONO.parameters()), []
+    for first_symbol in 0, 640, 1280:
+        strides.add(Arrival(b"", first_symbol, datetime.now(UTC), parameters))
+        found += [arrival.stride for arrival in strides.release(wait=False)]
+    assert (found, strides.lost) == ([0, 10, 10], 0)
+
+
+def test_times_count_symbols_and_rise_across_a_restart():
+    frames = MONO.frames(8)
+    sink = bridged(MONO, [*frames[:4], *frames[6:], *frames[:4]], 8, radio=WHOLE)
+    steps = np.array(steps_s(sink)) / (640 * MONO.symbol_s)
+    np.testing.assert_allclose(steps[[0, 1, 2, 3, 4, 6]], [1, 1, 1, 3, 1, 1], atol=1e-4)
+    assert steps[5] > 0.999
+
+
+def test_a_restarted_backend_is_configured_again_and_nothing_from_before_gets_through():
+    fresh, ringing = Setup(flags=MTI, maps=True), MONO.frames(3, mover=(0, 75, 0.6))
+    with ExitStack() as running:
+        with StandIn(fresh, MONO.frames(4, 9000), ringing, answers=2) as first:
+            sink = running.enter_context(bridge_to(first.ports, WHOLE, configure=True)).until(4)
+        with StandIn(fresh, MONO.frames(4, 9000), ringing, answers=2, ports=first.ports):
+            sink.until(7)
+    assert_only_the_mover(sink.targets())
+    assert sink.said("restart")
+    assert not sink.said("MTI")
+
+
+def test_a_stalled_bridge_does_not_hold_up_the_publisher():
+    count, whole = 300, MONO.frame(0)
+    frames = [whole[:16] + (640 * index).to_bytes(8) + whole[24:] for index in range(count)]
+    with StandIn(MONO, frames, answers=2) as backend, bridge_to(backend.ports, WHOLE) as sink:
+        wait_until(lambda: sink.bridge.dropped == count - QUEUED_FRAMES, "the bridge to take all frames", 40)
+        assert not backend.waiting
+        sink.until(QUEUED_FRAMES)
+    assert sink.bridge.lost == 0
+    assert sink.said("gateway does not keep up")
+
+
+@pytest.mark.parametrize(
+    ("bins", "radio"),
+    [
+        (GUARDED, WHOLE),
+        (tuple(range(10, 60)), {}),
+        (tuple(range(10, 61)), {}),
+        (tuple(range(1, 128, 2)), {}),
+        (tuple(range(0, 128, 2)), WHOLE | {"subcarrier_spacing_hz": 31250}),
+        (RAGGED, {"subcarrier_indices": RAGGED}),
+    ],
+)
+def test_a_compact_mask_is_found_from_its_hash(bins, radio):
+    setup = Setup(bins=bins)
+    sink = bridged(setup, setup.frames(4), 1, radio=radio, prefix=32)
+    assert_only_the_mover(sink.targets())
+    assert sink.warnings == []
+
+
+def test_a_mask_with_uneven_symbols_is_read_by_the_radio_file():
+    symbols = (2, 3, 7, 15, 16, 30, 41, 47, 60, 62, 75, 88, 93, 99)
+    setup = Setup(bins=GUARDED, sparse_symbols=symbols, words=24, flags=MTI)
+    radio = {"symbol_times_s": [each * setup.symbol_s for each in symbols]}
+    radio["subcarrier_indices"] = [each - 128 * (each >= 64) for each in GUARDED]
+    mover = 20, 1499, 40
+    sink = bridged(setup, [setup.frame(100 * index, mover=mover, noise=0.05) for index in range(4)], 2, radio=radio)
+    assert_only_the_mover(sink.targets(), mover)
+    assert steps_s(sink) == pytest.approx([100 * setup.symbol_s])
+    assert sink.warnings == []
+
+
+@pytest.mark.parametrize("bins", [None, GUARDED])
+@pytest.mark.parametrize(("root", "noise", "warned"), [(29, 0.01, True), (29, 1, False), (None, 0.01, False)])
+def test_ghosts_of_zadoff_chu_pilots_are_named_where_they_show(bins, root, noise, warned):
+    setup = Setup(bins=bins)
+    sink = bridged(setup, setup.frames(4, root=root, noise=noise), 1, prefix=32)
+    steps_m = [float(step) for step in re.findall(r"about (\d+) m .*Zadoff-Chu", "\n".join(sink.warnings))]
+    assert steps_m == pytest.approx([29 * sink.radio.max_range_m / 128] * warned, rel=0.01)
+
+
+@pytest.mark.parametrize(("words", "half"), [(11, False), (13, False), (14, True), (17, True), (20, True), (24, False)])
 def test_every_version_of_the_parameters_and_both_precisions(words, half):
-    parsed = openisac.parse_frame(frame(7, half), openisac.parse_parameters(parameters(words, half=half)))
+    setup = Setup(words=words, half=half, wire=(80, 256))
+    parsed = openisac.parse_frame(setup.frame(7), openisac.parse_parameters(setup.parameters()))
     assert parsed.first_symbol == 7
-    np.testing.assert_allclose(parsed.samples, DWELL, rtol=1e-3)
+    np.testing.assert_allclose(parsed.samples, setup.samples(), rtol=1e-3)
 
 
-def test_a_skipped_channel_keeps_its_place_and_a_bistatic_stream_is_refused():
-    samples = openisac.parse_frame(frame(0, channels=(0, 1, 3)), openisac.parse_parameters(parameters())).samples
-    assert np.array_equal(samples, DWELL * np.array([1, 1, 0, 1])[:, None, None])
-    assert "bistatic" in openisac.parse_parameters(parameters(flags=BISTATIC)).problem()
+def test_a_skipped_channel_keeps_its_place_and_another_mask_is_not_read():
+    samples = openisac.parse_frame(MONO.frame(0, (0, 1, 3)), openisac.parse_parameters(MONO.parameters())).samples
+    assert np.array_equal(samples, MONO.samples() * np.array([1, 1, 0, 1])[:, None, None])
+    masked = Setup(bins=GUARDED)
+    with pytest.raises(InputError, match="mask"):
+        openisac.parse_frame(replace(masked, stride=20).frame(1), openisac.parse_parameters(masked.parameters()))

@@ -13,7 +13,12 @@ bridge = typer.Typer(no_args_is_help=True, help="Feed the gateway from a testbed
 
 @bridge.command()
 def openisac(
-    radio: Annotated[Path, typer.Option(help="The radio description. The bridge sets its axes.")],
+    radio: Annotated[
+        Path | None, typer.Option(help="A radio description. It may leave out what the backend announces.")
+    ] = None,
+    cyclic_prefix: Annotated[
+        int | None, typer.Option(min=0, max=65535, help="The backend's cp_length, if it does not announce it.")
+    ] = None,
     host: Annotated[str, typer.Option(help="Where OpenISAC's backend runs.")] = "127.0.0.1",
     data_port: Annotated[int, typer.Option(min=1, max=65535)] = 8888,
     control_port: Annotated[int, typer.Option(min=1, max=65535)] = 9999,
@@ -29,18 +34,21 @@ def openisac(
     from contextlib import closing
 
     from echosift.cli.display import note, progress
-    from echosift.files.descriptions import load_radio
-    from echosift.links.openisac_bridge import Backend, Bridge
+    from echosift.links.openisac_backend import Backend
+    from echosift.links.openisac_bridge import Bridge
+    from echosift.links.openisac_radio import read_radio_keys
 
-    described = load_radio(radio)
+    described = read_radio_keys(radio) if radio else {}
     with (
         options.client(url) as client,
         closing(Backend(host, data_port, control_port)) as backend,
         options.until_interrupted() as stopped,
         progress("Bridging", sweeps) as advance,
     ):
-        link = Bridge(backend, client, sensor, described, note, configure=configure)
+        link = Bridge(backend, client, sensor, described, note, configure=configure, prefix=cyclic_prefix)
         while link.sent != sweeps and not stopped():
             if link.forward_next():
                 advance()
     print(f"Sent {link.sent} sweeps; {link.lost} were lost before the bridge, and {link.refused} could not be used.")
+    if link.dropped:
+        print(f"The bridge dropped {link.dropped} more while the gateway was behind.")

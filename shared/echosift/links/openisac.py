@@ -7,50 +7,75 @@ import numpy as np
 
 from echosift.arrays import Complex
 from echosift.errors import InputError
-from echosift.schemas.radio import Radio
 
 REQUEST_PARAMETERS = struct.pack("!4s4si", b"REQ ", b"PARM", 0)
 RAW_OUTPUT_COMMANDS = struct.pack("!4s4si", b"CMD ", b"MTI ", 0), struct.pack("!4s4si", b"CMD ", b"SKIP", 1)
 
 _AGGREGATE = struct.Struct("!4sIIIQ")  # magic, channels, bytes a channel, channel mask, index of the first symbol
 _COMPACT = struct.Struct("!4sIIQ")  # magic, mask hash, samples, index of the first symbol
-_DENSE, _COMPACT_RAW, _RANGE_DOPPLER = range(3)
-_CLUTTER_FILTER, _BISTATIC = 1 << 3, 1 << 4
-_TOLERANCE = 0.01
+_DENSE, _COMPACT_RAW, _RANGE_DOPPLER, _COMPACT_SPARSE = range(4)
+_CLUTTER_FILTER, _BISTATIC, _BACKEND_PROCESSING = 1 << 3, 1 << 4, 1 << 6
+_WORDS = 24
 
 
 @dataclass(frozen=True)
 class Parameters:
-    """The backend's answer to a PARM request. `geometry` has the radio keys that newer versions announce."""
+    """The backend's answer to a PARM request. What its version does not announce is zero or None."""
 
     flags: int
     frame_format: int
     wire_shape: tuple[int, int]  # symbols, subcarriers
     active_shape: tuple[int, int]
+    period: int  # the symbols of a radio frame, with which a mask repeats
+    range_fft_size: int
+    mask_hash: int
     half_precision: bool
-    geometry: dict[str, float]
+    centre_hz: float
+    sample_rate_hz: float
+    rx_spacing_m: float  # only from the simulator
+    fft_size: int
+    prefix: int | None
+    stride: int
+
+    @property
+    def masked(self) -> bool:
+        """The same subcarriers of evenly spaced symbols, by a compact mask."""
+        return self.frame_format == _COMPACT_RAW
+
+    @property
+    def sparse(self) -> bool:
+        """Any other compact mask. A frame is then one radio frame's chosen samples, never filtered."""
+        return self.frame_format == _COMPACT_SPARSE
+
+    @property
+    def filtered(self) -> bool:
+        return bool(self.flags & _CLUTTER_FILTER) and not self.sparse
+
+    @property
+    def needs_commands(self) -> bool:
+        """Whether `RAW_OUTPUT_COMMANDS` have something to change, and would make the stream usable."""
+        hopeless = self.flags & (_BISTATIC | _BACKEND_PROCESSING)
+        return not hopeless and (self.filtered or self.frame_format == _RANGE_DOPPLER)
 
     def problem(self) -> str | None:
         """Why these frames cannot be used."""
         if self.flags & _BISTATIC:
-            return "the stream is bistatic, and echosift is monostatic"
-        if self.frame_format == _RANGE_DOPPLER:
-            return "the backend sends range-Doppler maps (frame format 2): make it skip its FFT, or give --configure"
-        if self.frame_format not in (_DENSE, _COMPACT_RAW):
-            return f"frame format {self.frame_format} is not a regular grid of symbols and subcarriers"
-        return None
-
-    def warnings(self, radio: Radio) -> list[str]:
-        found = [
-            f"{key} is {getattr(radio, key):g} in the radio file, but {value:g} by the backend's account"
-            for key, value in self.geometry.items()
-            if abs(getattr(radio, key) / value - 1) > _TOLERANCE
-        ]
-        if self.flags & _CLUTTER_FILTER:
-            found.append(
-                "the backend's clutter filter (MTI) is on, and hides slow movers: turn it off, or give --configure"
+            return (
+                "this is the handset's bistatic stream, whose receiver shares no clock with the transmitter, and the "
+                "bridge cannot describe such a link: use the base station's stream, by default on ports 8888 and 9999"
             )
-        return found
+        if self.frame_format == _RANGE_DOPPLER:
+            if self.flags & _BACKEND_PROCESSING:
+                return (
+                    "the backend sends range-Doppler maps because its own processing is on, which no command turns "
+                    "off: set sensing.backend_processing_enabled to false in its YAML file, and restart it"
+                )
+            return "the backend sends range-Doppler maps (frame format 2): make it skip its FFT, or give --configure"
+        if self.frame_format not in (_DENSE, _COMPACT_RAW, _COMPACT_SPARSE):
+            return f"the backend announces frame format {self.frame_format}, which the bridge does not know"
+        if not self.sparse and not all(self.active_shape):
+            return "the backend announces frames without samples"
+        return None
 
 
 @dataclass(frozen=True)
@@ -65,24 +90,38 @@ def parse_parameters(message: bytes) -> Parameters | None:
     """None for any other control message. Later versions append words, so the length tells what is there."""
     if not message.startswith(b"CTRLPARM") or len(message) < 8 + 4 * 11:
         return None
-    words = struct.unpack_from(f"!{len(message) // 4 - 2}I", message, 8)
-    geometry = {}
-    if len(words) >= 24 and words[18] and words[20]:
-        rate, size, prefix, symbol_stride, subcarrier_stride = 100.0 * words[18], *words[20:24]
-        geometry = {
-            "carrier_hz": 100.0 * words[17],
-            "subcarrier_spacing_hz": subcarrier_stride * rate / size,
-            "symbol_interval_s": symbol_stride * (size + prefix) / rate,
-        }
-    half_precision = len(words) >= 14 and words[11] == 1
-    known = {key: value for key, value in geometry.items() if value}
-    return Parameters(words[1], words[2], (words[3], words[4]), (words[5], words[6]), half_precision, known)
+    count = min(len(message) // 4 - 2, _WORDS)
+    words = struct.unpack_from(f"!{count}I", message, 8) + (0,) * (_WORDS - count)
+    return Parameters(
+        flags=words[1],
+        frame_format=words[2],
+        wire_shape=(words[3], words[4]),
+        active_shape=(words[5], words[6]),
+        period=words[7],
+        range_fft_size=words[8],
+        mask_hash=words[10],
+        half_precision=count >= 14 and words[11] == 1,
+        centre_hz=100.0 * words[17],
+        sample_rate_hz=100.0 * words[18],
+        rx_spacing_m=words[19] / 1e6,
+        fft_size=words[20] or (words[6] if words[2] == _DENSE else 0),
+        prefix=words[21] if count == _WORDS and words[20] else None,
+        stride=words[22],
+    )
+
+
+def first_symbol_of(message: bytes) -> int | None:
+    """Counted from the backend's start. A bare dense block has none."""
+    for magic, header in (b"ASG1", _AGGREGATE), (b"CSM1", _COMPACT):
+        if message.startswith(magic) and len(message) >= header.size:
+            return int(header.unpack_from(message)[-1])
+    return None
 
 
 def parse_frame(message: bytes, parameters: Parameters) -> Frame:
     """An aggregate of channels, or the bare block of a backend with one."""
     if not message.startswith(b"ASG1") or len(message) < _AGGREGATE.size:
-        return Frame(_block(message, parameters)[None], None)
+        return Frame(_block(message, parameters)[None], first_symbol_of(message))
     _, count, size, mask, first_symbol = _AGGREGATE.unpack_from(message)
     if not 0 < count <= 32 or len(message) != _AGGREGATE.size + count * size:
         raise InputError(f"a frame has {len(message)} bytes, but announces {count} channels of {size}")
@@ -97,7 +136,9 @@ def parse_frame(message: bytes, parameters: Parameters) -> Frame:
 
 def _block(data: bytes, parameters: Parameters) -> Complex:
     (rows, columns), (active_rows, active_columns) = parameters.wire_shape, parameters.active_shape
-    if parameters.frame_format == _COMPACT_RAW and data.startswith(b"CSM1"):
+    if parameters.frame_format != _DENSE and data.startswith(b"CSM1") and len(data) >= _COMPACT.size:
+        if parameters.mask_hash not in (0, _COMPACT.unpack_from(data)[1]):
+            raise InputError("its compact mask is not the one that the backend announces")
         data, rows, columns = data[_COMPACT.size :], active_rows, active_columns
     part = np.dtype("<f2" if parameters.half_precision else "<f4")
     if not data or len(data) != 2 * rows * columns * part.itemsize:
