@@ -138,5 +138,7 @@ def is_plane_wave(scene: Scene, index: int, missed: float) -> bool:
         return True
     plane = fit.dwells.grid(row).without_clutter(steering.planes(fit.dwells.grid(row), echoes[index])).ravel()
     across = fit.dwells.moving[row].reshape(aperture.antennas.count, -1) @ plane.conj() / np.linalg.norm(plane)
-    along = power(aperture.antennas.combiners @ (steering.factors(aperture.antennas, echoes[index]).conj() * across)).sum()
+    along = power(
+        aperture.antennas.combiners @ (steering.factors(aperture.antennas, echoes[index]).conj() * across)
+    ).sum()
     return bool(along > _PLANE_SHARE * (np.vdot(across, across).real - 3 * len(across) * scene.noise[row]))
