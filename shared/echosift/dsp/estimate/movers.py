@@ -18,6 +18,7 @@ from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture, Point
 from echosift.model.grid import Grid
 from echosift.model.steering import ACCELERATION, CELL_RADIANS, POINT, SQUINT, WALK
 
+_SHORT_CELLS = 2.0  # locking takes the static pattern out of a mover, and what is left peaks about a cell to each side
 _PLANE_SHARE = 0.8  # about 27 degrees of phase error
 
 
@@ -51,6 +52,11 @@ def _mover(scene: Scene, index: int, noise: float, clutter: float, other_clutter
     frozen = _frozen_slopes(aperture, grid, echo, fit.energies[row, index] / noise)
     slopes = echo[POINT] / (1 + grid.centre * ~frozen * np.array([1, 0, 1]))
     sine, range_m, velocity = aperture.unambiguous(slopes.tolist(), aperture.beams.sines[beam])
+    if aperture.radio.clock == "free":  # no path is shorter than the direct one, though a body beside it may seem so
+        direct_m = math.hypot(*aperture.radio.transmitter_m or ()) / 2
+        range_m = (
+            direct_m if (direct_m - range_m) % aperture.radio.max_range_m < _SHORT_CELLS * grid.cells[0] else range_m
+        )
 
     covariance, own = (
         fit.covariance[index] * (noise / fit.noise[row]),
