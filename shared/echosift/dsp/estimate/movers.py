@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from echosift.arrays import Mask, Real, power
+from echosift.dsp.condition import clock
 from echosift.dsp.estimate.angles import Sighting, refine_sine
 from echosift.dsp.estimate.copies import entangled
 from echosift.dsp.estimate.paths import TANGENTIAL
@@ -16,6 +17,7 @@ from echosift.model import steering
 from echosift.model.ambiguity import ambiguities
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture, Point
 from echosift.model.grid import Grid
+from echosift.model.link import Link
 from echosift.model.steering import ACCELERATION, CELL_RADIANS, POINT, SQUINT, WALK
 
 _SHORT_CELLS = 2.0  # locking takes the static pattern out of a mover, and what is left peaks about a cell to each side
@@ -53,7 +55,7 @@ def _mover(scene: Scene, index: int, noise: float, clutter: float, other_clutter
     slopes = echo[POINT] / (1 + grid.centre * ~frozen * np.array([1, 0, 1]))
     sine, range_m, velocity = aperture.unambiguous(slopes.tolist(), aperture.beams.sines[beam])
     if aperture.radio.clock == "free":  # no path is shorter than the direct one, though a body beside it may seem so
-        direct_m = math.hypot(*aperture.radio.transmitter_m or ()) / 2
+        direct_m = Link.of(aperture.radio).baseline_m / 2
         range_m = (
             direct_m if (direct_m - range_m) % aperture.radio.max_range_m < _SHORT_CELLS * grid.cells[0] else range_m
         )
@@ -63,6 +65,8 @@ def _mover(scene: Scene, index: int, noise: float, clutter: float, other_clutter
         fit.jacobian[row % len(fit.jacobian), index, POINT],
     )
     sine_std, range_std, velocity_std = np.sqrt(np.abs(np.vecdot(own @ covariance, own))).tolist()
+    if aperture.radio.clock == "free":
+        range_std = math.hypot(range_std, clock.direct_path(scene.dwells, row)[1])
     seen = _sighting(scene, index, sine, sine_std, covariance)
     sine, sine_std = refine_sine(aperture, seen)
     glrs = seen.magnitudes**2 / seen.noise
