@@ -76,3 +76,17 @@ def test_errors_on_two_boards_meet_the_bound():
 def test_the_papers_method_refuses_them(radio):
     with pytest.raises(echosift.InputError, match="one clock and one phase"):
         trials(station(radio), 1, method="paper")
+
+
+def test_a_free_clock_is_locked_on_scheduled_data():
+    trials(link(**GRIDS["scheduled 64-QAM"], impairments=PACKETS), 3).assert_clean()
+
+
+def test_stated_ranges_allow_for_the_pull_of_clutter_on_the_direct_path():
+    outcome = trials(link(impairments=PACKETS, snr_db=30), 2)
+    assert np.abs(outcome.errors / outcome.stated).max() < 4
+
+
+def test_a_strongest_path_from_elsewhere_than_the_transmitter_is_named():
+    (report,) = trials(link(impairments=PACKETS), 1, radio={"transmitter_m": [40, 30, 0]}).reports
+    assert "does not come from transmitter_m" in report.warnings[0]

@@ -237,3 +237,11 @@ def test_two_people_who_pass_each_other_are_two_objects():
     (report,) = trials(small(STARING, movers=people, **WIDE), 1).reports
     assert len(report.targets) == 3
     assert [round(each.radial_velocity_mps, 1) for each in report.objects] == [1.2, -1.1]
+
+
+def test_a_limb_between_two_people_does_not_tie_them_together():
+    people = [mover(-8, 4, -0.6), mover(12, 4.6, 0.7, 0.8)]
+    limbs = [mover(-8, 3.4, 0.9, 0.1), mover(3, 4.1, 1.1, 0.05)]
+    sizes = WIDE | {"antenna_count": 16, "snr_db": 10}
+    (report,) = trials(small(STARING, movers=people + limbs, **sizes), 1, object_size_m=1.1).reports
+    assert (len(report.targets), [round(each.radial_velocity_mps, 1) for each in report.objects]) == (4, [-0.6, 0.7])

@@ -10,6 +10,7 @@ from echosift.model.link import Link
 
 _MINOR_PART = 0.1  # of a stronger point's energy
 _WALKING_MPS = 1.5  # a body that crosses the beam shows little of its speed, and its limbs swing all the same
+_SAME_CELL = 0.5
 _MOST_STDS = 2.0  # of a difference in angle, that noise explains
 
 
@@ -60,13 +61,17 @@ def group_points(aperture: Aperture, found: list[Finding]) -> list[int]:
 
     alike = (np.outer(velocity, velocity) > 0) & (np.abs(velocity[:, None] - velocity) <= np.abs(velocity) / 2 + cell)
     links = near & alike
+    if aperture.antennas.are_staggered:  # a phase step between their turns splits one echo over several angles
+        offsets = np.abs(aperture.separation(points[:, None], points) / aperture.cells)[..., RANGE:]
+        links |= offsets.max(axis=-1) < _SAME_CELL
     aliased = np.abs(aperture.separation(points[:, None], points)[..., VELOCITY])
     minor = (
         near
         & (energies[:, None] < _MINOR_PART * energies)
         & (aliased <= np.maximum(np.abs(velocity), _WALKING_MPS) + cell)
     )
-    loose = np.flatnonzero(minor.any(axis=1) & ~links.any(axis=1))
+    leaders = np.unique(_components(links), return_index=True)[1]  # only a set's strongest point may join it to a body
+    loose = leaders[minor[leaders].any(axis=1)]
     links[loose, np.where(minor, distances, np.inf)[loose].argmin(axis=1)] = True
     return [int(label) for label in _components(links)]
 
