@@ -19,9 +19,10 @@ from echosift.files.layout import arrange
 from echosift.model.ambiguity import ambiguities
 from echosift.model.aperture import RANGE, SINE, VELOCITY
 from echosift.model.steering import WALK, as_echoes
-from support.plain import KINDS, SHAPE, assert_close, cube, dwells_of, moving, stored_sweep, unit_echoes
+from support.plain import KINDS, SHAPE, TWO_ROWS, assert_close, cube, dwells_of, energies, members, moving, stored_sweep
 from support.scenes import small, values
 
+CASES = [*((kind, SHAPE) for kind in KINDS), ("groups", TWO_ROWS)]
 ONE_DWELL = {"beam_angles_deg": None}
 WALKING = {"subcarrier_spacing_hz": 1e9, "processing": {"speed_interval_mps": [0, 20]}}
 
@@ -63,7 +64,7 @@ def assert_maps_are_inner_products(dwells, count):
             echoes[:, SINE], echoes[:, RANGE] = looks.sines[look], ranges * maps.steps[0]
             echoes[:, VELOCITY], echoes[:, WALK] = maps.velocities[columns], maps.walks[columns]
             grid, antennas = dwells.grid(row), dwells.aperture.antennas
-            plain = np.abs(unit_echoes(antennas, grid, echoes).conj() @ dwells.moving[row].ravel()) ** 2
+            plain = energies(antennas, grid, echoes, dwells.moving[row])
             # Of an echo that is nearly all clutter, the maps may show less.
             whole = cube(antennas, grid, echoes)
             clear = np.linalg.norm(moving(grid, whole).reshape(len(whole), -1), axis=1) > 0.02 * np.linalg.norm(
@@ -75,10 +76,10 @@ def assert_maps_are_inner_products(dwells, count):
     assert seen == list(range(len(looks.rows)))
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("kind", "shape"), CASES)
 @pytest.mark.parametrize("radio", [{}, ONE_DWELL, {"tx_elements": 4, "beam_angles_deg": [0, 30]}])
-def test_the_maps_are_the_inner_products(kind, radio):
-    assert_maps_are_inner_products(dwells_of(kind, radio)[0], 20)
+def test_the_maps_are_the_inner_products(kind, shape, radio):
+    assert_maps_are_inner_products(dwells_of(kind, radio, shape)[0], 20)
 
 
 @pytest.mark.parametrize("kind", ["even", "TDD times", "split band", "scheduled QAM", "staggered antennas"])
@@ -99,18 +100,20 @@ def test_the_walking_sheets_are_the_inner_products_and_cover_every_speed(kind, b
     assert np.diff(np.r_[-20, covered, 20]).max() < 1.001 * maps.steps[1]
 
 
-@pytest.mark.parametrize("kind", KINDS)
-def test_the_clutters_map_is_the_energy_of_a_static_echo(kind):
-    sweep = arrange(*stored_sweep(kind)[:2])
+@pytest.mark.parametrize(("kind", "shape"), CASES)
+def test_the_clutters_map_is_the_energy_of_a_static_echo(kind, shape):
+    sweep = arrange(*stored_sweep(kind, shape=shape)[:2])
     dwells, maps = condition(sweep).dwells, maps_of(sweep.aperture)
     looks = maps.looks(dwells)
     row, points = looks.rows[-1], np.array([(looks.sines[-1], n * maps.steps[0], 0) for n in range(maps.shape[0])])
-    echoes = cube(dwells.aperture.antennas, dwells.grid(row), as_echoes(points)).reshape(len(points), -1)
-    plain = np.abs(echoes.conj() @ sweep.samples[row].ravel() / np.linalg.norm(echoes, axis=1)) ** 2
+    antennas, samples = dwells.aperture.antennas, sweep.samples[row].ravel()
+    parts = cube(antennas, dwells.grid(row), as_echoes(points))[:, None] * members(antennas)
+    echoes = parts.reshape(len(points), -1, len(samples))
+    plain = (np.abs(echoes.conj() @ samples / np.linalg.norm(echoes, axis=-1)) ** 2).sum(axis=1)
     assert_close(maps.of_clutter(dwells, looks)[-1], plain)
 
 
-@pytest.mark.parametrize(("kind", "shape"), [*((kind, SHAPE) for kind in KINDS), ("even", (2, 28, 28))])
+@pytest.mark.parametrize(("kind", "shape"), [*CASES, ("even", (2, 28, 28))])
 def test_the_peaks_are_all_the_local_maxima(kind, shape):
     dwells, _ = dwells_of(kind, ONE_DWELL, shape, movers=[])
     maps = maps_of(dwells.aperture)

@@ -13,7 +13,7 @@ from echosift.dsp.estimate.paths import Paths
 from echosift.files.layout import StoredSweep, arrange
 from echosift.model.scoring import points_seen
 from echosift.model.steering import POINT, TERM_COUNT, VELOCITY, WALK, as_echoes, term_cells
-from support.plain import KINDS, dwells_of, unit_echoes
+from support.plain import KINDS, SHAPE, TWO_ROWS, dwells_of, energies, unit_echoes
 from support.scenes import beams, mover, small
 
 
@@ -36,7 +36,7 @@ def assert_least_squares(dwells, start):
     def residuals(parameters):
         echoes, parts = replace(fit.paths, parameters=parameters.reshape(shape)).echoes(dwells)[0], []
         for row, data in enumerate(dwells.moving.reshape(len(dwells.beams), -1).astype(complex)):
-            vectors = unit_echoes(antennas, dwells.grid(row), echoes[row % len(echoes)]).T
+            vectors = unit_echoes(antennas, dwells.grid(row), echoes[row % len(echoes)]).reshape(-1, len(data)).T
             parts.append((data - vectors @ np.linalg.lstsq(vectors, data)[0]) * np.sqrt(2 / fit.noise[row]))
         return np.append(np.ravel(parts).view(float), precisions**0.5 * parameters)
 
@@ -54,8 +54,8 @@ def assert_least_squares(dwells, start):
     return fit
 
 
-def fit_pair(kind, *movers):
-    dwells, truth = dwells_of(kind, movers=movers, snr_db=5)
+def fit_pair(kind, *movers, shape=SHAPE):
+    dwells, truth = dwells_of(kind, shape=shape, movers=movers, snr_db=5)
     return assert_least_squares(dwells, as_echoes(points_seen(truth) + 0.1 * dwells.aperture.cells))
 
 
@@ -67,9 +67,9 @@ def test_the_fit_is_the_least_squares_one(velocity, range_m, overlapping):
 
 
 @pytest.mark.usefixtures("_to_the_end")
-@pytest.mark.parametrize("kind", KINDS)
-def test_the_steps_lead_to_the_least_squares_fit_on_any_grid(kind):
-    fit_pair(kind, mover(3, 4, 3), mover(2, 4.8, 3.2, 0.7))
+@pytest.mark.parametrize(("kind", "shape"), [*((kind, SHAPE) for kind in KINDS), ("groups", TWO_ROWS)])
+def test_the_steps_lead_to_the_least_squares_fit_on_any_grid(kind, shape):
+    fit_pair(kind, mover(3, 4, 3), mover(2, 4.8, 3.2, 0.7), shape=shape)
 
 
 @pytest.mark.usefixtures("_to_the_end")
@@ -86,7 +86,7 @@ def test_the_steps_lead_there_for_a_mover_that_walks_and_moves_between_dwells(ki
 def test_an_echo_near_the_threshold_has_the_energy_of_its_final_point():
     dwells, truth = dwells_of("nulls", {"beam_angles_deg": beams(0)}, movers=[mover(1, 4, 2)], snr_db=-28)
     fit = fit_from(dwells, as_echoes(points_seen(truth)))
-    exact = abs(np.vdot(unit_echoes(dwells.aperture.antennas, dwells.grid(0), fit.echoes[0, 0]), dwells.moving[0])) ** 2
+    exact = energies(dwells.aperture.antennas, dwells.grid(0), fit.echoes[0, 0], dwells.moving[0])
     assert 8 < exact / fit.noise[0] < 25
     assert fit.energies[0, 0] == pytest.approx(exact, rel=1e-4)
 

@@ -5,7 +5,18 @@ import pytest
 
 from echosift.model.products import products
 from echosift.model.steering import ACCELERATION, TERM_COUNT, TURN, VELOCITY
-from support.plain import KINDS, coordinates, cube, dwell_of, moving, noise, phase_slopes, some_echoes
+from support.plain import (
+    KINDS,
+    TWO_ROWS,
+    coordinates,
+    cube,
+    dwell_of,
+    members,
+    moving,
+    noise,
+    phase_slopes,
+    some_echoes,
+)
 
 
 def plain_columns(antennas, grid, echoes):
@@ -22,7 +33,14 @@ def plain_columns(antennas, grid, echoes):
 @pytest.mark.parametrize("kind", KINDS)
 @pytest.mark.parametrize(
     ("shape", "own_echoes", "walk_cells", "unused"),
-    [((4, 12, 16), 1, 0, ()), ((4, 12, 16), 2, 10, (1,)), ((3, 70, 20), 1, 0.05, ()), ((3, 70, 20), 2, 10, ())],
+    [
+        ((4, 12, 16), 1, 0, ()),
+        ((4, 12, 16), 2, 10, (1,)),
+        ((3, 70, 20), 1, 0.05, ()),
+        ((3, 70, 20), 2, 10, ()),
+        (TWO_ROWS, 2, 3, ()),
+        (TWO_ROWS, 1, 3, (0,)),
+    ],
 )
 def test_the_products_are_those_of_the_columns(kind, shape, own_echoes, walk_cells, unused, monkeypatch):
     monkeypatch.setattr("echosift.model.grid._ELEMENTS_AT_ONCE", 4000)
@@ -33,10 +51,13 @@ def test_the_products_are_those_of_the_columns(kind, shape, own_echoes, walk_cel
     echoes[:, 1] = echoes[:, 2] * 1.02  # and these overlap
     gram, matches = products(antennas, grid, echoes, dwells.astype(np.complex64))
 
-    whole = plain_columns(antennas, grid, echoes)
-    lengths = np.linalg.norm(whole.reshape(own_echoes, 24, -1), axis=-1)
-    columns = moving(grid, whole).reshape(own_echoes, 24, -1) / lengths[..., None]
-    scaled = gram.reshape(own_echoes, 24, 24) / (lengths[:, None] * lengths[..., None])
+    whole = plain_columns(antennas, grid, echoes)[:, None] * members(antennas)[:, None, None]
+    batch = whole.shape[:2]
+    assert (gram.shape, matches.shape) == ((*batch, 3, 8, 3, 8), (2, batch[1], 3, 8))
+    lengths = np.linalg.norm(whole.reshape(*batch, 24, -1), axis=-1)
+    lengths[lengths == 0] = 1  # an antenna that is alone in its group has no slope
+    columns = moving(grid, whole).reshape(*batch, 24, -1) / lengths[..., None]
+    scaled = gram.reshape(*batch, 24, 24) / (lengths[..., None, :] * lengths[..., None])
     np.testing.assert_allclose(scaled, columns.conj() @ columns.mT, rtol=0, atol=5e-6)
-    plain = np.matvec(columns.conj(), dwells.reshape(2, -1))
-    np.testing.assert_allclose(matches.reshape(2, 24) / lengths, plain, rtol=0, atol=1e-5)
+    plain = np.matvec(columns.conj(), dwells.reshape(2, 1, -1))
+    np.testing.assert_allclose(matches.reshape(2, -1, 24) / lengths, plain, rtol=0, atol=1e-5)

@@ -5,9 +5,22 @@ import pytest
 
 from echosift.model import steering
 from echosift.model.steering import TURN, VELOCITY
-from support.plain import KINDS, assert_close, cube, dwell_of, moving, noise, phase_slopes, some_echoes, unit_echoes
+from support.plain import (
+    KINDS,
+    TWO_ROWS,
+    assert_close,
+    cube,
+    dwell_of,
+    energies,
+    members,
+    moving,
+    noise,
+    phase_slopes,
+    some_echoes,
+)
 
 WIDE = (3, 70, 20)  # more subcarriers than any of these walks needs nodes
+CASES = [*((kind, WIDE) for kind in KINDS), ("groups", TWO_ROWS)]
 
 
 @pytest.fixture(autouse=True)
@@ -26,23 +39,24 @@ def test_the_factors_times_the_planes_are_the_whole_cube(kind, walk_cells):
     assert_close(steering.planes(grid, echoes, slice(5, 40)), planes[..., 5:40, :])
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("kind", "shape"), CASES)
 @pytest.mark.parametrize(("own_echoes", "walk_cells", "unused"), [(1, 0, ()), (2, 20, ()), (1, 3, (0,))])
-def test_the_superposition_is_the_sum_of_the_cubes(kind, own_echoes, walk_cells, unused):
-    antennas, grid = dwell_of(kind, WIDE)
+def test_the_superposition_is_the_sum_of_the_cubes(kind, shape, own_echoes, walk_cells, unused):
+    antennas, grid = dwell_of(kind, shape)
     antennas = replace(antennas, unused=unused)
-    echoes, amplitudes = some_echoes(antennas, grid, (own_echoes, 3), walk_cells), noise(2, 3)
-    plain = (amplitudes[..., None, None, None] * cube(antennas, grid, echoes)).sum(axis=1)
+    echoes, amplitudes = some_echoes(antennas, grid, (own_echoes, 3), walk_cells), noise(2, len(members(antennas)), 3)
+    parts = cube(antennas, grid, echoes)[:, None] * members(antennas)[:, None]
+    plain = (amplitudes[..., None, None, None] * parts).sum(axis=(1, 2))
     assert_close(steering.superpose(antennas, grid, echoes, amplitudes), moving(grid, plain))
 
 
-@pytest.mark.parametrize("kind", KINDS)
+@pytest.mark.parametrize(("kind", "shape"), CASES)
 @pytest.mark.parametrize("walk_cells", [0, 20])
-def test_the_lone_energies_are_the_inner_products(kind, walk_cells):
-    antennas, grid = dwell_of(kind, WIDE)
-    echoes, dwell = some_echoes(antennas, grid, (6,), walk_cells), moving(grid, noise(*WIDE))
+def test_the_lone_energies_are_the_inner_products(kind, shape, walk_cells):
+    antennas, grid = dwell_of(kind, shape)
+    echoes, dwell = some_echoes(antennas, grid, (6,), walk_cells), moving(grid, noise(*shape))
     echoes[:, TURN:], echoes[:, VELOCITY] = 0, [-6, -2, -0.7, 1, 3, 9]  # none is so slow that rounding hides it
-    plain = np.abs(unit_echoes(antennas, grid, echoes).conj() @ dwell.ravel()) ** 2
+    plain = energies(antennas, grid, echoes, dwell)
     assert_close(steering.lone_energies(antennas, grid, echoes, dwell.astype(np.complex64)), plain)
 
 

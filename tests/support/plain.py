@@ -11,8 +11,10 @@ from echosift.model.steering import SQUINT, TURN
 from support.scenes import beams, small
 
 SHAPE = (4, 12, 16)
+TWO_ROWS = (5, 12, 16)  # the fewest antennas at which each of the unequal "groups" gives an angle
 INTERVAL_S = small().radio.symbol_interval_s
 _SCHEDULED = {"schedule": {"block_subcarriers": 2}, "modulation": "256qam"}
+_GROUP_PHASES = {"group_phase_deg": 180}
 _SWAY = {"processing": {"clutter_speed_mps": 0.2}}
 
 
@@ -35,6 +37,7 @@ def _kinds(antennas, subcarriers, symbols):
         "sway, tapered": (_SWAY, {}, taper),
         "sway, scheduled": (_SWAY | one_dwell, _SCHEDULED, 1),
         "staggered antennas": ({"antenna_time_offsets_s": np.linspace(0, INTERVAL_S / 2, antennas).tolist()}, {}, 1),
+        "groups": ({"rx_groups": ["hvhhv"[n % 5] for n in range(antennas)]}, {"impairments": _GROUP_PHASES}, 1),
         "a grid a dwell": ({}, _SCHEDULED, 1),
     }
 
@@ -112,10 +115,23 @@ def moving(grid, cubes):
     return np.einsum("lpq,...lq->...lp", _projectors(grid), cubes, optimize=True)
 
 
+def members(antennas):
+    """(group, antenna, 1, 1): those in use of each group that has any, in the order of the labels' first use."""
+    labels = list(antennas.radio.rx_groups or [0] * antennas.count)
+    rows = [(np.array(labels) == label) & antennas.used for label in sorted(set(labels), key=labels.index)]
+    return np.array([row for row in rows if row.any()])[..., None, None]
+
+
 def unit_echoes(antennas, grid, echoes):
-    """(..., sample): without their clutter part, and of unit length."""
-    vectors = moving(grid, cube(antennas, grid, echoes)).reshape(*echoes.shape[:-1], -1)
+    """(..., group, sample): each group's part, without its clutter part, and of unit length."""
+    parts = moving(grid, cube(antennas, grid, echoes))[..., None, :, :, :] * members(antennas)
+    vectors = parts.reshape(*parts.shape[:-3], -1)
     return vectors / np.linalg.norm(vectors, axis=-1, keepdims=True)
+
+
+def energies(antennas, grid, echoes, dwell):
+    """What each echo alone explains of a dwell, with an amplitude of its own on each group."""
+    return (np.abs(unit_echoes(antennas, grid, echoes).conj() @ dwell.ravel()) ** 2).sum(axis=-1)
 
 
 def some_echoes(antennas, grid, shape, walk_cells):
