@@ -102,8 +102,34 @@ def test_each_group_has_a_phase_of_its_own_in_each_sweep():
         linked({"rx_groups": [0, 1]})
 
 
+@pytest.mark.parametrize("changes", [{}, {"frozen": True}, {"clutter": {"count": 5, "sway_mps": 0.1}}])
+def test_groups_leave_the_antennas_where_they_stand(changes):
+    keys = QUIET | {"movers": [mover(25, 6, 2)], "clutter": {"count": 5}} | changes
+    whole, parted = (echo_of(linked({"rx_groups": each}, **keys)) for each in (None, ["h", "v", "h", "h"]))
+    assert np.array_equal(parted, whole)
+
+
 @pytest.mark.parametrize("clutter", ["static", "scatterers"])
 @pytest.mark.parametrize(("groups", "growth"), [([0] * 4, 1), ([0, 0, 1, 1], 5**0.5), ([0, 1, 2, 3], np.inf)])
 def test_groups_cost_the_bound_only_the_angle_between_them(groups, growth, clutter):
     whole, parted = (cramer_rao_bound(linked({"rx_groups": each}), clutter)[0] for each in (None, groups))
     assert parted / whole == pytest.approx([growth, 1, 1], rel=1e-3)
+
+
+def test_the_bound_on_a_close_pair_in_unequal_groups_is_that_of_the_simulated_echoes():
+    labels, points = np.array([0, 1, 0, 0, 1]), np.array([(10, 6, 2), (22, 6.4, 2.3)], float)
+    radio, keys = FLOOD | {"rx_groups": labels.tolist()}, QUIET | {"antenna_count": 5, "frozen": True}
+
+    def moving(point):
+        echo = echo_of(small(radio, **keys | {"movers": [mover(*point)]})).astype(complex)
+        return echo - echo.mean(axis=-1, keepdims=True)
+
+    steps = np.array([1e-2, 1e-5, 1e-3])  # the carrier turns quickly with range
+    columns = [
+        (moving(point + step) - moving(point - step)) / (2 * step.sum()) for point in points for step in np.diag(steps)
+    ]
+    own = [(labels == label)[:, None, None] * part for label in (0, 1) for part in (1, 1j)]
+    jacobian = np.reshape(columns + [moving(point) * each for point in points for each in own], (14, -1))
+    plain = np.linalg.inv(2 * (jacobian.conj() @ jacobian.T).real).diagonal()[:6].reshape(2, 3) ** 0.5
+    scenario = small(radio, **keys | {"movers": [mover(*point) for point in points], "snr_db": 0})
+    assert cramer_rao_bound(scenario) == pytest.approx(plain, rel=0.01)

@@ -13,12 +13,11 @@ from typing import Literal
 import numpy as np
 import scipy
 
-from echosift.arrays import Complex, Mask, Real
+from echosift.arrays import Complex, Real
 from echosift.errors import InputError
 from echosift.model.antennas import Antennas
 from echosift.model.aperture import SINE, VELOCITY, Aperture
 from echosift.model.grid import Grid
-from echosift.model.impairments import group_numbers
 from echosift.model.simulator import Simulator, coefficients_of
 from echosift.model.steering import separable
 from echosift.schemas.scenario import Scenario
@@ -48,14 +47,17 @@ def cramer_rao_bound(scenario: Scenario, clutter: Literal["static", "scatterers"
     bounds = np.full((len(points), 3), np.inf)
     for beam in set(best_beams.tolist()):
         # Magnitudes only scale columns, so they are put back at the end; phases do shape the bound.
-        dwell = aperture.antennas, aperture.grid(beam)
-        scatterers = _echoes(*dwell, static_points, static_amplitudes[beam], 1) if clutter == "scatterers" else None
-        variances = _variances(*dwell, _echoes(*dwell, points, amplitudes[beam], scenario.symbol_count), scatterers)
+        grid = aperture.grid(beam)
+        scatterers = (
+            _echoes(simulator, grid, static_points, static_amplitudes[beam], 1) if clutter == "scatterers" else None
+        )
+        echoes = _echoes(simulator, grid, points, amplitudes[beam], scenario.symbol_count)
+        variances = _variances(aperture.antennas, grid, echoes, scatterers)
         snrs = 10 ** (scenario.snr_db / 10) * np.abs(amplitudes[beam]) ** 2
         own = (best_beams == beam) & (snrs > 0)
         bounds[own] = np.sqrt(variances[own] / snrs[own, None])
         if not scenario.frozen and scenario.exact_delays is not False:
-            bounds[own] /= [1 + dwell[1].centre, 1, 1 + dwell[1].centre]  # the slopes of the grid's own frequencies
+            bounds[own] /= [1 + grid.centre, 1, 1 + grid.centre]  # the slopes of the grid's own frequencies
     bounds[:, SINE] = np.degrees(bounds[:, SINE] / np.maximum(np.sqrt(1 - points[:, SINE] ** 2), 1e-300))
     return bounds
 
@@ -71,22 +73,22 @@ def lone_point_variances(aperture: Aperture, points: Real) -> Real:
     return np.asarray(0.5 / np.maximum(np.stack(spreads, axis=-1), 1e-300))
 
 
-def _echoes(antennas: Antennas, grid: Grid, points: Real, amplitudes: Complex, symbol_count: int) -> Complex:
+def _echoes(simulator: Simulator, grid: Grid, points: Real, amplitudes: Complex, symbol_count: int) -> Complex:
     """(point, antenna, subcarrier, symbol) with the amplitudes' phases and unit magnitude."""
-    if (6 + 2 * len(_groups(antennas)[0])) * len(points) * antennas.count * len(
-        grid.places
-    ) * symbol_count > _MAX_JACOBIAN_ENTRIES:
+    antennas = simulator.aperture.antennas
+    columns = (6 + 2 * len(antennas.groups)) * len(points)
+    if columns * antennas.count * len(grid.places) * symbol_count > _MAX_JACOBIAN_ENTRIES:
         raise InputError("too many reflectors to compute this form of the bound for a dwell of this size")
-    antenna, subcarrier, symbol = separable(antennas, grid, points)
+    antenna, subcarrier, symbol = separable(simulator.whole_row, grid, points)
     phases = np.exp(1j * np.angle(amplitudes))
     return np.asarray(np.einsum("k,km,kl,kp->kmlp", phases, antenna, subcarrier, symbol[:, :symbol_count]))
 
 
 def _variances(antennas: Antennas, grid: Grid, echoes: Complex, scatterers: Complex | None) -> Real:
     """The bound's diagonal (mover, 3) at unit noise variance."""
-    members, across = _groups(antennas)
+    across = antennas.slopes  # from each group's own centre: its amplitude absorbs the rest
     slopes = across[:, None, None], grid.slopes[0][:, None], grid.slopes[1] + antennas.lateness[:, None, None]
-    amplitudes = [part * member[:, None, None] * echoes for member in members for part in (1, 1j)]
+    amplitudes = [part * member[:, None, None] * echoes for member in antennas.groups for part in (1, 1j)]
     columns = np.stack([1j * slope * echoes for slope in slopes] + amplitudes, axis=1)
     columns = columns.reshape(-1, *echoes.shape[1:])
     means = np.vecdot(grid.weights, columns) / np.maximum(grid.subcarrier_weights, 1e-300)
@@ -112,18 +114,10 @@ def _outside_scatterers(antennas: Antennas, grid: Grid, rows: Real, echoes: Comp
     if not len(echoes):
         return rows
     slopes = antennas.slopes[:, None] * antennas.cell, grid.slopes[0] * grid.cells[0]
-    amplitudes = [part * member[:, None] * echoes for member in _groups(antennas)[0] for part in (1, 1j)]
+    amplitudes = [part * member[:, None] * echoes for member in antennas.groups for part in (1, 1j)]
     nuisance = np.concatenate([*amplitudes, *(1j * slope * echoes for slope in slopes)])
     basis = scipy.linalg.orth(_as_real(nuisance).T)
     return np.asarray(rows - rows @ basis @ basis.T)
-
-
-def _groups(antennas: Antennas) -> tuple[Mask, Real]:
-    """The members (group, antenna), and the slopes from each group's own centre: its amplitude absorbs the rest."""
-    numbers = group_numbers(antennas.radio, antennas.count)
-    members = numbers == np.arange(numbers.max() + 1)[:, None]
-    centres = members @ antennas.slopes / members.sum(axis=1) if len(members) > 1 else np.zeros(1)
-    return members, antennas.slopes - centres[numbers]
 
 
 def _as_real(vectors: Complex) -> Real:

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from echosift.arrays import Complex, Index
+from echosift.arrays import Complex
 from echosift.model.aperture import Aperture
 from echosift.schemas.base import LIGHT_SPEED_MPS
-from echosift.schemas.radio import Radio
 from echosift.schemas.scenario import Impairments
 
 
@@ -29,16 +28,9 @@ def fault_factors(
     # A generator of their own leaves the sweep's data and noise as they are without these faults.
     levels, boards = fresh.spawn(2)
     if faults.group_phase_deg:
-        groups = group_numbers(radio, antennas)
-        own = boards.normal(0, np.radians(faults.group_phase_deg), groups.max() + 1)
-        channels = channels * np.exp(1j * own)[groups, None, None]
+        groups = aperture.antennas.groups
+        own = boards.normal(0, np.radians(faults.group_phase_deg), len(groups))
+        channels = channels * np.exp(1j * own @ groups)[:, None, None]
     if faults.gain_jitter_db:
         channels = channels * 10 ** (levels.normal(0, faults.gain_jitter_db, turns.shape) / 20)
     return np.asarray(channels.astype(np.complex64) * np.exp(1j * phases).astype(np.complex64))
-
-
-def group_numbers(radio: Radio, antenna_count: int) -> Index:
-    """Each antenna's group, numbered in order of appearance."""
-    labels = radio.rx_groups or (0,) * antenna_count
-    numbers = {label: number for number, label in enumerate(dict.fromkeys(labels))}
-    return np.array([numbers[label] for label in labels])

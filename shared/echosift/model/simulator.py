@@ -17,6 +17,7 @@ from functools import cached_property
 import numpy as np
 
 from echosift.arrays import Complex, Real, phasor
+from echosift.model.antennas import Antennas
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
 from echosift.model.impairments import fault_factors
 from echosift.model.link import Link
@@ -63,6 +64,8 @@ class Simulator:
         self.aperture = Aperture.of(
             self.radio, scenario.antenna_count, scenario.subcarrier_count, scenario.symbol_count
         )
+        # The aperture counts places from each group's centre, but a wave meets the antennas where they stand.
+        self.whole_row = Antennas(self.radio.changed(rx_groups=None), scenario.antenna_count)
         self.sweep_period_s = self.radio.sweep_period_s(scenario.symbol_count)
         self._grid, self._link = self.aperture.grids[0], Link.of(self.radio)
 
@@ -128,7 +131,7 @@ class Simulator:
 
     def _exact(self, amplitudes: Complex, index: int) -> Complex:
         """The movers' echoes, for amplitudes (beam, mover)."""
-        aperture, grid, antennas = self.aperture, self._grid, self.aperture.antennas
+        aperture, grid, antennas = self.aperture, self._grid, self.whole_row
         points = self._points(index, aperture.starts_s[:, None] + grid.starts_s)  # (beam, symbol, mover, 3)
         frequencies = (1 + grid.centre + grid.offsets)[:, None]  # over the carrier
         dwells = np.zeros((len(amplitudes), *aperture.shape), np.complex64)
@@ -147,7 +150,7 @@ class Simulator:
         return np.asarray(dwells.reshape(len(amplitudes), *self.aperture.shape))
 
     def _steering(self, points: Real) -> tuple[Complex, Complex, Complex]:
-        return separable(self.aperture.antennas, self._grid, points)
+        return separable(self.whole_row, self._grid, points)
 
     @cached_property
     def scatterers(self) -> tuple[Real, Complex]:
@@ -220,7 +223,7 @@ class Simulator:
 
     def amplitudes(self, coefficients: Complex, points: Real) -> Complex:
         """(beam, point): reflection, transmit gain and the carrier's round trip, as seen by a dwell's first sample."""
-        first_slopes = [slopes[0] for slopes in (self.aperture.antennas.slopes, *self._grid.slopes)]
+        first_slopes = [slopes[0] for slopes in (self.whole_row.slopes, *self._grid.slopes)]
         phases = self._grid.wavenumber * points[..., RANGE] + points @ first_slopes
         return np.asarray(coefficients * self.aperture.beams.gains(points[..., SINE]) * np.exp(-1j * phases))
 
