@@ -3,7 +3,7 @@
 import re
 from contextlib import ExitStack
 from dataclasses import replace
-from datetime import UTC, datetime
+from datetime import UTC, datetime, timedelta
 
 import numpy as np
 import pytest
@@ -14,11 +14,11 @@ from echosift.links.openisac_backend import QUEUED_FRAMES
 from echosift.links.openisac_stride import Arrival, Strides
 from support.bridging import bridge_to, bridged
 from support.command import assert_refused, echosift_command
-from support.openisac import BISTATIC, MOVER, MTI, PROCESSING, SPACING_M, Setup, StandIn
+from support.openisac import BISTATIC, MOVER, MTI, PROCESSING, SKIP, SPACING_M, Setup, StandIn
 from support.scenes import values
 from support.waiting import reports_of, wait_until
 
-MONO = Setup()
+MONO, HANDSET = Setup(), Setup(flags=SKIP | BISTATIC, spacing_m=0)
 WHOLE = {"carrier_hz": 2.4e9, "subcarrier_spacing_hz": 15625, "symbol_interval_s": 8e-4}
 GUARDED = (*range(1, 56), *range(73, 128))
 RAGGED = (*range(3, 30), *range(41, 52), *range(80, 120))
@@ -93,7 +93,8 @@ def test_an_unannounced_array_and_the_clutter_filter_are_named():
         (Setup(maps=True), {}, "range-Doppler.*--configure"),
         (Setup(maps=True, flags=PROCESSING | MTI), {}, "backend_processing_enabled"),
         (Setup(maps=True, flags=PROCESSING | MTI), {"configure": True}, "backend_processing_enabled"),
-        (Setup(flags=BISTATIC), {}, "bistatic"),
+        (HANDSET, {}, "no symbol index.*symbol_interval_s"),
+        (HANDSET, {"prefix": 32}, "no symbol index.*symbol_interval_s"),
         (Setup(bins=RAGGED, words=24), {}, "compact mask.*subcarrier_indices"),
         (Setup(bins=GUARDED, sparse_symbols=(2, 3, 9)), {}, "symbol_times_s and subcarrier_indices"),
     ],
@@ -101,6 +102,38 @@ def test_an_unannounced_array_and_the_clutter_filter_are_named():
 def test_a_refusal_names_its_cause(setup, options, cause):
     with pytest.raises(InputError, match=cause):
         bridged(setup, setup.frames(4), **options)
+
+
+@pytest.mark.parametrize(
+    ("setup", "radio", "baseline_m"),
+    [
+        (HANDSET, {"symbol_interval_s": 8e-4}, 0),
+        (HANDSET, {"symbol_interval_s": 8e-4, "transmitter_m": [300, -400, 0]}, 500),
+        (replace(HANDSET, words=24), {}, 0),
+    ],
+)
+def test_the_handsets_stream_has_a_free_clock_and_ranges_from_the_direct_path(setup, radio, baseline_m):
+    began = datetime.now(UTC)
+    sink = bridged(setup, setup.frames(2), radio=radio)
+    assert (sink.radio.clock, sink.warnings) == ("free", [])
+    for (target,) in sink.targets():
+        assert target.angle_deg is None
+        assert target.range_m == pytest.approx(MOVER[1] + baseline_m / 2, abs=1)
+        assert target.radial_velocity_mps == pytest.approx(MOVER[2], abs=0.02)
+    first, second = (time + timedelta(seconds=640 * setup.symbol_s) for time in sink.times)
+    assert began <= first <= second <= datetime.now(UTC)
+
+
+def test_the_handset_is_configured_too():
+    fresh = replace(HANDSET, flags=BISTATIC | MTI, maps=True)
+    sink = bridged(fresh, HANDSET.frames(1), radio=WHOLE, configure=True)
+    assert (sink.bridge.sent, sink.warnings) == (1, [])
+
+
+def test_a_shared_clock_in_the_handsets_radio_file_is_kept_and_named():
+    sink = bridged(HANDSET, HANDSET.frames(1), radio=WHOLE | {"clock": "shared"})
+    assert sink.radio.clock == "shared"
+    assert sink.said("clock", "bistatic")
 
 
 @pytest.mark.parametrize(("stride", "options"), [(20, {"radio": WHOLE}), (5, {"prefix": 32}), (15, {"radio": WHOLE})])

@@ -43,6 +43,17 @@ def test_a_capture_gives_its_movers_and_nothing_else(captures, name, with_file):
     assert all(step.total_seconds() == pytest.approx(0.0512) for step in np.diff(sink.times))
 
 
+@pytest.mark.parametrize("baseline_m", [0, 40])
+def test_the_bistatic_capture_gives_its_movers_and_nothing_else(captures, baseline_m):
+    folder = captures / "openisac" / "bistatic"
+    radio = {"symbol_interval_s": 1.152e-3, "transmitter_m": [baseline_m, 0, 0]}
+    sink = replay(folder, configure=True, radio=radio if baseline_m else read_radio_keys(folder / "radio.toml"))
+    assert (sink.radio.clock, sink.warnings, len(sink.sweeps)) == ("free", [], 2)
+    for targets in sink.targets():
+        found = sorted((target.range_m - baseline_m / 2, target.radial_velocity_mps) for target in targets)
+        np.testing.assert_allclose(found, np.array(movers(folder))[:, :2], atol=0.02)
+
+
 def test_the_ringing_filter_is_named(captures):
     folder = captures / "openisac" / "mono-mti-start"
     assert replay(folder, radio=read_radio_keys(folder / "radio.toml")).said("MTI", "rings", "ghosts")
@@ -62,7 +73,7 @@ def test_pilot_ghosts_are_named_and_are_all_that_is_found_beside_the_movers(capt
 
 @pytest.mark.parametrize("configure", [False, True])
 @pytest.mark.parametrize(
-    ("name", "cause"), [("range-doppler-metadata", "backend_processing_enabled"), ("bistatic", "bistatic.*no clock")]
+    ("name", "cause"), [("range-doppler-metadata", "backend_processing_enabled"), ("bistatic", "no symbol index")]
 )
 def test_an_unusable_capture_is_refused_for_its_true_cause(captures, name, cause, configure):
     with pytest.raises(InputError, match=cause):

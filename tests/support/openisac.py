@@ -77,7 +77,16 @@ class Setup:
             cube[..., -1] *= 1j ** np.random.default_rng(1).integers(4, size=len(symbols))  # its symbols stay in
         return (cube + noise * np.random.default_rng(0).normal(size=(*cube.shape, 2)) @ [1, 1j]).astype(np.complex64)
 
+    def bare_block(self, seed):
+        """The handset's one antenna: the direct path and a weaker mover, with a phase and a delay for each symbol."""
+        rng = np.random.default_rng(seed)
+        turns, delays = rng.uniform(-0.5, 0.5, (2, self.rows, 1))
+        clock = np.exp(2j * np.pi * (turns + delays * np.linspace(-0.5, 0.5, self.size)))
+        return ((30 + self.samples()[0]) * clock).astype("<c8").tobytes()
+
     def frame(self, first_symbol, channels=(0, 1, 2, 3), **scene):
+        if self.flags & BISTATIC:
+            return self.bare_block(first_symbol)
         samples = self.samples(**scene)[list(channels)]
         if self.wire:
             samples = np.pad(samples, [(0, 0), *((0, n) for n in np.subtract(self.wire, samples.shape[1:]))])

@@ -20,8 +20,8 @@ def openisac(
         int | None, typer.Option(min=0, max=65535, help="The backend's cp_length, if it does not announce it.")
     ] = None,
     host: Annotated[str, typer.Option(help="Where OpenISAC's backend runs.")] = "127.0.0.1",
-    data_port: Annotated[int, typer.Option(min=1, max=65535)] = 8888,
-    control_port: Annotated[int, typer.Option(min=1, max=65535)] = 9999,
+    data_port: Annotated[int, typer.Option(min=1, max=65535, help="The handset's bistatic stream is on 8889.")] = 8888,
+    control_port: Annotated[int, typer.Option(min=1, max=65535, help="The handset's is 10001.")] = 9999,
     sensor: Annotated[str, typer.Option(help="The sensor id to register.")] = "openisac",
     url: options.GatewayUrl = None,
     configure: Annotated[

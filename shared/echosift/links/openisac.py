@@ -48,22 +48,22 @@ class Parameters:
         return self.frame_format == _COMPACT_SPARSE
 
     @property
+    def bistatic(self) -> bool:
+        """The handset's stream. Its receiver shares no clock with the base station's transmitter."""
+        return bool(self.flags & _BISTATIC)
+
+    @property
     def filtered(self) -> bool:
         return bool(self.flags & _CLUTTER_FILTER) and not self.sparse
 
     @property
     def needs_commands(self) -> bool:
         """Whether `RAW_OUTPUT_COMMANDS` have something to change, and would make the stream usable."""
-        hopeless = self.flags & (_BISTATIC | _BACKEND_PROCESSING)
+        hopeless = self.flags & _BACKEND_PROCESSING
         return not hopeless and (self.filtered or self.frame_format == _RANGE_DOPPLER)
 
     def problem(self) -> str | None:
         """Why these frames cannot be used."""
-        if self.flags & _BISTATIC:
-            return (
-                "this is the handset's bistatic stream, whose receiver shares no clock with the transmitter, and the "
-                "bridge cannot describe such a link: use the base station's stream, by default on ports 8888 and 9999"
-            )
         if self.frame_format == _RANGE_DOPPLER:
             if self.flags & _BACKEND_PROCESSING:
                 return (
