@@ -1,5 +1,6 @@
 """`echosift detect`"""
 
+from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,7 +16,13 @@ if TYPE_CHECKING:
 
     from echosift.dsp.sweep import Sweep
     from echosift.files.layout import LabelledSweep
+    from echosift.plots.micro_doppler import MicroDoppler
     from echosift.schemas.report import Report
+
+
+class PlotKind(StrEnum):
+    SWEEP = "sweep"
+    MICRO_DOPPLER = "micro-doppler"
 
 
 @with_processing_options
@@ -26,7 +33,10 @@ def detect(
     settings: Settings,
     as_json: Annotated[bool, typer.Option("--json", help="Print one report a line, and nothing else.")] = False,
     as_csv: Annotated[bool, typer.Option("--csv", help="Print one CSV row a target, and nothing else.")] = False,
-    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw one sweep: .png, .svg or .pdf.")] = None,
+    plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a picture: .png, .svg or .pdf.")] = None,
+    plot_kind: Annotated[
+        PlotKind, typer.Option(help="What to draw: one sweep, or velocity against time for all of them.")
+    ] = PlotKind.SWEEP,
     plot_sweep: Annotated[int, typer.Option(min=0, help="Which sweep to draw, counted from 0.")] = 0,
     sensor: options.Sensor = None,
     start_time: Annotated[
@@ -47,16 +57,21 @@ def detect(
     with open_sweeps(options.source(file, radio, array, shape, dtype, settings)) as sweeps:
         if plot:
             _check_plot(plot, plot_sweep, len(sweeps))
+        run = _micro_doppler(plot, plot_sweep) if plot_kind is PlotKind.MICRO_DOPPLER else None
         show = _printer(as_json, as_csv)
 
         def handle(index: int, labelled: "LabelledSweep") -> None:
             sweep = arrange(labelled.stored, labelled.radio)
             report = process(sweep, sensor or sweeps.sensor_id or DEFAULT_SENSOR, labelled.sweep_id, labelled.time)
             show(report)
-            if plot and index == plot_sweep:
+            if run is not None:
+                run.add(sweep, report)
+            elif plot and index == plot_sweep:
                 _draw(sweep, report, plot)
 
         whole = each_sweep("Detecting", file, sweeps, start, handle)
+    if plot and run:
+        run.save(plot)
     raise typer.Exit(0 if whole else 2)
 
 
@@ -80,6 +95,16 @@ def _check_plot(path: Path, index: int, count: int) -> None:
     check_plot_path(path)
     if index >= count:
         raise InputError(f"--plot-sweep is {index}, but the sweeps are numbered 0 to {count - 1}")
+
+
+def _micro_doppler(path: Path | None, index: int) -> "MicroDoppler":
+    if path is None:
+        raise InputError("--plot-kind micro-doppler needs --plot FILE")
+    if index:
+        raise InputError("--plot-kind micro-doppler draws all sweeps: leave out --plot-sweep")
+    from echosift.plots.micro_doppler import MicroDoppler
+
+    return MicroDoppler()
 
 
 def _draw(sweep: "Sweep", report: "Report", path: Path) -> None:
