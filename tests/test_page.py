@@ -5,8 +5,10 @@ import os
 import re
 import shutil
 import subprocess
+from datetime import timedelta
 from pathlib import Path
 
+import httpx
 import numpy as np
 import psutil
 import pytest
@@ -14,6 +16,7 @@ from playwright.sync_api import expect, sync_playwright
 
 import echosift
 from echosift.model.simulator import Simulator
+from echosift.schemas.preview import Preview
 from echosift_gateway import page as gateway_page
 from support.command import COMMAND, clean_environment
 from support.links import point_at, report_of
@@ -119,10 +122,9 @@ def test_the_states_for_token_no_data_and_lost_connection_and_text_stays_text(pa
     expect(state).to_have_text("Connection lost")
 
 
-def test_a_links_targets_show_with_and_without_a_position(page):
-    transmitter, static = (8, -6, 0), Path(gateway_page.__file__).with_name("static")
-    report = report_of([point_at(8, 6, transmitter), (-0.6, 5.0, -2.0)], transmitter_m=transmitter)
-    view = gateway_page.View(sensors=["a"], sensor_id="a", report=report, max_range_m=15)
+def show(page, view):
+    """Opens the page without a gateway. It follows later changes to `view`."""
+    static = Path(gateway_page.__file__).with_name("static")
 
     def answer(route):
         name = route.request.url.split("?")[0].rsplit("/", 1)[1]
@@ -133,6 +135,48 @@ def test_a_links_targets_show_with_and_without_a_position(page):
 
     page.route("**/*", answer)
     page.goto("http://127.0.0.1/")
+
+
+def test_the_waterfall_keeps_each_sweeps_levels_under_its_targets(page):
+    view = gateway_page.View(sensors=["a"], sensor_id="a", searched_speed_mps=2)
+    show(page, view)
+    dots, velocities = page.locator("#waterfall .dot"), [0.6, 1.1, 1.4, -0.9]
+    for index, velocity in enumerate(velocities):
+        report, levels = report_of([(0.1, 5.0, velocity)]), [5] * 64
+        levels[int((velocity + 4) * 8)] = 30
+        view.preview = Preview(
+            angles_deg=[0], before_db=[9], after_db=[1], max_range_m=20, max_speed_mps=4, map_db=[[5] * 64, levels]
+        )
+        view.report = report.model_copy(update={"time": report.time + timedelta(seconds=index)})
+        expect(dots).to_have_count(index + 1)
+    found = page.evaluate(
+        """() => [...document.querySelectorAll("#waterfall .dot")].map((dot) => {
+          const canvas = document.getElementById("waterfall-levels");
+          const [box, own] = [canvas.getBoundingClientRect(), dot.getBoundingClientRect()];
+          const [x, y] = [(own.x + own.width / 2 - box.x) / box.width, (own.y + own.height / 2 - box.y) / box.height];
+          const context = canvas.getContext("2d");
+          const red = (row) => context.getImageData(x * canvas.width, row * canvas.height, 1, 1).data[0];
+          return [2 - 4 * y, red(y), red(1 - y)];
+        })"""
+    )
+    np.testing.assert_allclose(found, [[each, 253, 9] for each in velocities], atol=0.02)
+    picture(page, "waterfall")
+    view.report = report_of([(0.1, 5.0, 1.0)])  # the clock goes back
+    expect(dots).to_have_count(1)
+    assert page.errors == []
+
+
+def test_the_view_has_the_highest_searched_speed(up):
+    with echosift.Client(up.url) as client:
+        client.register("walkers", small().radio.with_processing(speed_interval_mps=(0.2, 2)))
+    assert httpx.get(f"{up.url}/view?sensor_id=walkers", trust_env=False).json()["searched_speed_mps"] == 2
+
+
+def test_a_links_targets_show_with_and_without_a_position(page):
+    transmitter = (8, -6, 0)
+    report = report_of([point_at(8, 6, transmitter), (-0.6, 5.0, -2.0)], transmitter_m=transmitter)
+    view = gateway_page.View(sensors=["a"], sensor_id="a", report=report, max_range_m=15)
+    show(page, view)
     expect(page.locator("#map .ring")).to_have_count(2)
     expect(page.locator("#plan path.target")).to_have_count(1)
     expect(page.locator("#warnings")).to_contain_text("baseline")

@@ -34,6 +34,7 @@ class View(BaseModel):
     sensor_id: str | None
     report: Report | None = None
     max_range_m: float | None = None
+    searched_speed_mps: float | None = None
     beam_angles_deg: tuple[float, ...] | None = None
     preview: Preview | None = None
     tracks: list[Track] | None = None
@@ -64,6 +65,8 @@ def add_page(app: FastAPI, client: redis.Redis, store: Store, operation: Operati
         shown = View(sensors=sorted(names), sensor_id=sensor_id, report=latest(sensor_id))
         if radio := store.sensors.get(sensor_id or ""):
             shown.max_range_m, shown.beam_angles_deg = radio.max_range_m, radio.beam_angles_deg
+            if searched := radio.processing.speed_interval_mps:
+                shown.searched_speed_mps = min(searched[1], radio.fastest_mps)
         with suppress(redis.RedisError):
             shown.status, shown.tracks = operation.status(), current_tracks(client, sensor_id)
             shown.preview = request_preview(client, sensor_id) if sensor_id else None

@@ -6,7 +6,7 @@ const COLOURS = [[9, 14, 38], [38, 52, 128], [30, 130, 160], [110, 200, 120], [2
 const NOISE_DB = 5; // the highest of many directions' noise lies about here
 
 /** Draws the frame, and returns its box and the maps from values to pixels. Null while there is no preview. */
-function axes(svg, preview, rightMargin, describe) {
+export function axes(svg, preview, rightMargin, describe) {
   const { width, height } = reset(svg);
   if (!preview) {
     shape(svg, "text", { x: width / 2, y: height / 2 }, "No preview yet: it comes with the next sweep");
@@ -76,12 +76,15 @@ export function drawMap(svg, preview, targets) {
   for (const { radial_velocity_mps: velocity, range_m: range } of targets) {
     shape(svg, "circle", { cx: frame.x(velocity), cy: frame.y(range), r: 7, class: `stroke ring ${direction(velocity)}` });
   }
-  if (!preview) return;
-  const top = 10 * Math.ceil(Math.max(20, ...preview.map_db.map((row) => Math.max(...row))) / 10);
+  if (preview) paintLevels(svg, [byId("levels"), byId("scale")], preview.map_db, frame.box);
+}
+
+/** Paints rows of levels in dB, bottom row first, and their colour scale beside them. */
+export function paintLevels(svg, [canvas, scale], rows, box) {
+  const top = 10 * Math.ceil(Math.max(20, ...rows.map((row) => Math.max(...row))) / 10);
   const share = (level) => (level - NOISE_DB) / (top - NOISE_DB);
-  const { box } = frame;
-  paint(byId("levels"), preview.map_db.map((row) => row.map(share)), box);
-  paint(byId("scale"), Array.from({ length: 64 }, (_, index) => [index / 63]), { ...box, left: box.right + 10, right: box.right + 21 });
+  paint(canvas, rows.map((row) => row.map(share)), box);
+  paint(scale, Array.from({ length: 64 }, (_, index) => [index / 63]), { ...box, left: box.right + 10, right: box.right + 21 });
   for (const level of ticks(NOISE_DB, top, 5)) {
     shape(svg, "text", { x: box.right + 26, y: box.bottom - share(level) * (box.bottom - box.top), class: "start" }, level);
   }

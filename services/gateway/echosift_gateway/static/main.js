@@ -4,6 +4,7 @@ import { drawMap, drawSpectrum } from "./charts.js";
 import { byId, html } from "./draw.js";
 import { drawPlan } from "./plan.js";
 import { downloadCsv, showStages, showTargets } from "./tables.js";
+import { drawWaterfall } from "./waterfall.js";
 
 const POLL_MS = 200;
 const PATIENCE_MS = 3000;
@@ -73,6 +74,7 @@ function render() {
   drawPlan(byId("plan"), view);
   drawSpectrum(byId("spectrum"), view.preview);
   drawMap(byId("map"), view.preview, report?.targets ?? []);
+  drawWaterfall(byId("waterfall"), view);
 }
 
 async function refresh() {
