@@ -47,3 +47,15 @@ def test_measured_movers_are_objects_and_send_gives_what_detect_gives(captures, 
         assert near.sum(axis=0).tolist() == [1] * len(movers)
     assert echosift_command("send", *arguments, "--url", up.url, "--id-prefix", "").returncode == 0
     assert reports_of(up.client, f"sent-{name}", len(offline)) == offline
+
+
+def test_a_walker_on_wifi_estimates_has_its_velocity_and_an_empty_room_is_quiet(captures):
+    def reports(name, step):
+        arrays = np.load(captures / "wifi" / name / "echo.npz")
+        radio = captures / "wifi" / name / "radio.toml"
+        return echosift.detect(arrays["echo"][::step], radio, symbol_times=arrays["symbol_times"][::step])
+
+    truth = json.loads((captures / "wifi/circle-beside/truth.json").read_text())["radial_velocity_mps"][::8]
+    pairs = [(each.objects, true) for each, true in zip(reports("circle-beside", 8), truth, strict=True) if true]
+    assert np.mean([bool(found) and abs(found[0].radial_velocity_mps - true) < 0.3 for found, true in pairs]) > 0.7
+    assert sum(bool(each.targets) for each in reports("empty-room", 3)) <= 2
