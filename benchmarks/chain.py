@@ -9,7 +9,7 @@ import numpy as np
 
 import echosift
 from benchmarks.common import PAPER, captures, fft_seconds, in_new_process, seconds
-from echosift.cli.tuning import tune_process
+from echosift.cli.startup import tune_process
 
 _CASES = {
     "coherent": ("coherent", True, False),

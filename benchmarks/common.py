@@ -18,7 +18,7 @@ import psutil
 
 import echosift
 from echosift.arrays import Complex
-from echosift.cli.tuning import tune_process
+from echosift.cli.startup import tune_process
 
 Result = TypeVar("Result")
 PAPER = echosift.Simulator(echosift.load_scenario("paper"))

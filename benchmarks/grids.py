@@ -8,7 +8,7 @@ import numpy as np
 
 import echosift
 from benchmarks.common import in_new_process
-from echosift.cli.tuning import tune_process
+from echosift.cli.startup import tune_process
 from echosift.evaluation.trials import Score, score_methods
 from echosift.schemas.scenario import Scenario
 

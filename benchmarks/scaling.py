@@ -7,7 +7,7 @@ import numpy as np
 
 import echosift
 from benchmarks.common import MB, PAPER, in_new_process, seconds
-from echosift.cli.tuning import tune_process
+from echosift.cli.startup import tune_process
 
 
 def measure(scenario: echosift.Scenario) -> tuple[float, int, int]:

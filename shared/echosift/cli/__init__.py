@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from echosift.cli import bridge, calibrate, demo, detect, evaluate, inspect, record, schema, send, serve, simulate
-from echosift.cli.tuning import tune_process
+from echosift.cli.startup import tune_process
 from echosift.errors import EchosiftError, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)

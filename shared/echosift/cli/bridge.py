@@ -33,7 +33,7 @@ def openisac(
     require_extra("openisac", "the OpenISAC bridge")
     from contextlib import closing
 
-    from echosift.cli.display import note, progress
+    from echosift.cli.terminal import note, progress
     from echosift.links.openisac_backend import Backend
     from echosift.links.openisac_bridge import Bridge
     from echosift.links.openisac_radio import read_radio_keys

@@ -35,7 +35,7 @@ def calibrate(
     dtype: options.Dtype = None,
 ) -> None:
     """Measure channel errors and the range offset on a static reflector at a known place."""
-    from echosift.cli.display import note
+    from echosift.cli.terminal import note
     from echosift.dsp.calibrate import calibrate as measure
     from echosift.files.descriptions import calibration_path, read_mapping, write_description
     from echosift.files.layout import arrange

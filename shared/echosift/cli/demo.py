@@ -20,7 +20,7 @@ def demo(
     method: options.Method = None,
 ) -> None:
     """Run the services on a simulated scene, and print the reports beside the truth."""
-    from echosift.cli.showing import run_demo
+    from echosift.cli.demo_run import run_demo
     from echosift.files.descriptions import load_scenario
 
     chosen = load_scenario(scenario or ("live" if live else "paper")).changed(**options.given(snr_db=snr_db))

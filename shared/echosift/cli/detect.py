@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from echosift.cli import options
-from echosift.cli.processing import Settings, with_processing_options
+from echosift.cli.processing_options import Settings, with_processing_options
 from echosift.errors import InputError
 from echosift.extras import require_extra
 
@@ -47,7 +47,7 @@ def detect(
     dtype: options.Dtype = None,
 ) -> None:
     """Find the moving targets in a file. Needs no server."""
-    from echosift.cli.display import each_sweep
+    from echosift.cli.terminal import each_sweep
     from echosift.dsp.stages import process
     from echosift.files.layout import arrange
     from echosift.files.sweeps import open_sweeps
@@ -78,7 +78,7 @@ def detect(
 def _printer(as_json: bool, as_csv: bool) -> "Callable[[Report], None]":
     import sys
 
-    from echosift.cli.display import ReportPrinter, with_warnings
+    from echosift.cli.terminal import ReportPrinter, with_warnings
     from echosift.files.target_table import TargetTable
 
     if as_json and as_csv:

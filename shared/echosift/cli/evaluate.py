@@ -29,7 +29,7 @@ def evaluate(
     force: options.Force = False,
 ) -> None:
     """Measure each method that takes the scenario by Monte Carlo trials, and write plots and tables."""
-    from echosift.cli.display import note, progress
+    from echosift.cli.terminal import note, progress
     from echosift.evaluation.saving import save_tables
     from echosift.evaluation.studies import make_plan, run_studies
     from echosift.files.descriptions import load_scenario
@@ -54,7 +54,7 @@ def evaluate(
 
 
 def _print_columns(rows: "list[Row]", *names: str) -> None:
-    from echosift.cli.display import Table
+    from echosift.cli.terminal import Table
 
     table = Table("  method", "snr_db", *names)
     for row in rows:

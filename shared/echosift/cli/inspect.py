@@ -11,7 +11,7 @@ def inspect(
     dtype: options.Dtype = None,
 ) -> None:
     """Show a file's arrays, what its radio resolves, and any warnings."""
-    from echosift.cli.inspection import describe
+    from echosift.cli.file_summary import describe
 
     for line in describe(options.source(file, radio, array, shape, dtype)):
         print(line, flush=True)

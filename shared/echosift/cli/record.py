@@ -19,7 +19,7 @@ def record(
     """Save a sensor's live sweeps, with their times and radio, until Ctrl-C."""
     from contextlib import closing
 
-    from echosift.cli.display import note, progress
+    from echosift.cli.terminal import note, progress
     from echosift.files.recording import RecordingWriter
     from echosift.links.recorder import Recorder
 

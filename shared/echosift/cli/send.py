@@ -5,7 +5,7 @@ from typing import Annotated
 import typer
 
 from echosift.cli import options
-from echosift.cli.processing import Settings, with_processing_options
+from echosift.cli.processing_options import Settings, with_processing_options
 
 
 @with_processing_options
@@ -35,7 +35,7 @@ def send(
     import uuid
     from datetime import UTC, datetime
 
-    from echosift.cli.display import each_sweep
+    from echosift.cli.terminal import each_sweep
     from echosift.files.sweeps import open_sweeps
     from echosift.links.replay import Replay
     from echosift.offline import DEFAULT_SENSOR

@@ -21,7 +21,7 @@ def simulate(
     force: options.Force = False,
 ) -> None:
     """Write simulated sweeps, their radio file and the truth."""
-    from echosift.cli.display import note, progress
+    from echosift.cli.terminal import note, progress
     from echosift.files.descriptions import load_scenario
     from echosift.files.simulated import output_paths, save_simulation
     from echosift.model.simulator import Simulator

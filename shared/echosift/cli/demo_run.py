@@ -5,7 +5,7 @@ import time
 
 import httpx
 
-from echosift.cli.display import Table, note, number, target_cells
+from echosift.cli.terminal import Table, note, number, target_cells
 from echosift.errors import EchosiftError
 from echosift.extras import has_extra, missing_extra
 from echosift.model.scoring import match
