@@ -14,6 +14,7 @@ from echosift.runtime.settings import Settings
 from echosift.streams import names
 from echosift.streams.entries import Entry, added_at, entries_of
 from echosift.streams.report_feed import ReportFeed, report_of
+from echosift.streams.retry import Retry
 from echosift.streams.status import SECONDS_BUCKETS, Pace
 from echosift_gateway.sensors import Sensors
 from echosift_gateway.store import Store
@@ -42,7 +43,9 @@ class Collector:
         self._stopping = threading.Event()
         self._stored_up_to: str | None = None
         self._next_upkeep = 0.0
-        self.storing = self.store_failing = False
+        self._retry = Retry(
+            self._join, self._stopping, also=(sqlite3.OperationalError,), complaint="cannot store reports"
+        )
         self.pace = Pace()
         self._stored = Counter("echosift_reports_stored", "Reports stored.", registry=registry)
         self._latency = Histogram(
@@ -52,21 +55,18 @@ class Collector:
             registry=registry,
         )
 
+    @property
+    def storing(self) -> bool:
+        return self._retry.joined
+
+    @property
+    def store_failing(self) -> bool:
+        return isinstance(self._retry.error, sqlite3.Error)
+
     def run(self) -> None:
         while self._stop_at is None or time.monotonic() < self._stop_at:
-            try:
-                if not self.storing:
-                    self._join()
-                draining = self._stop_at is not None and self._client.xlen(names.SWEEPS) == 0
-                if not self._collect(None if draining else names.BLOCK_MS) and draining:
-                    return
-                self._keep_up()
-            except (redis.RedisError, sqlite3.OperationalError) as error:
-                if self.storing:
-                    _log.warning("cannot store reports, trying again: %s", error)
-                self.storing, self.store_failing = False, isinstance(error, sqlite3.Error)
-                if self._stopping.wait(0.25):
-                    return
+            if not self._retry.until_done(self._step):
+                return
 
     def stop(self) -> None:
         """Store the reports of the sweeps in flight, for a few seconds at most. The rest wait in Redis."""
@@ -77,10 +77,17 @@ class Collector:
         self._feed.join()
         self._sensors.mirror()
         self._collect(None)  # what was read before a crash or an outage
-        self.storing, self.store_failing = True, False
         for risk in names.durability_risks(self._client):
             _log.warning("accepted sweeps can be lost: %s", risk)
         _log.info("storing reports")
+
+    def _step(self) -> bool:
+        """False once it has been stopped, and nothing is in flight."""
+        draining = self._stop_at is not None and self._client.xlen(names.SWEEPS) == 0
+        if not self._collect(None if draining else names.BLOCK_MS) and draining:
+            return False
+        self._keep_up()
+        return True
 
     def _collect(self, block_ms: int | None) -> bool:
         entries = self._feed.read(block_ms)

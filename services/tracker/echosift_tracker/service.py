@@ -15,6 +15,7 @@ from echosift.runtime.settings import Settings
 from echosift.streams import names, tracks
 from echosift.streams.entries import added_at
 from echosift.streams.report_feed import ReportFeed, report_of
+from echosift.streams.retry import Retry
 from echosift.streams.status import Heartbeat, Pace, beat
 from echosift_tracker.ordering import Orderer
 from echosift_tracker.tracking import SensorTracker
@@ -38,37 +39,42 @@ class TrackerLoop:
         self._client, self._feed, self._name = client, ReportFeed(client, GROUP), uuid.uuid4().hex
         self._sensors: dict[str, _Sensor] = {}
         self._stopping, self._pace, self._renew_at = threading.Event(), Pace(), 0.0
-        self._leading = self.connected = False
+        self._retry, self._leading = Retry(self._join, self._stopping), False
         self._reports = Counter("echosift_tracker_reports", "Reports by outcome.", ["outcome"], registry=registry)
+
+    @property
+    def connected(self) -> bool:
+        return self._retry.joined
 
     def run(self) -> None:
         while not self._stopping.is_set():
-            try:
-                if self._lead():
-                    self._take_reports()
-                    self._track()
-                else:
-                    self._stopping.wait(0.5)
-            except redis.RedisError as error:
-                if self.connected:
-                    _log.warning("Redis is not usable, trying again: %s", error)
-                self.connected, self._renew_at = False, 0.0
-                self._stopping.wait(0.25)
+            self._retry.until_done(self._step)
 
     def stop(self) -> None:
         self._stopping.set()
 
+    def _join(self) -> None:
+        self._leading, self._renew_at = False, 0.0
+        self._lead()
+
+    def _step(self) -> None:
+        if self._lead():
+            self._take_reports()
+            self._track()
+        else:
+            self._stopping.wait(0.5)
+
     def _lead(self) -> bool:
         if time.monotonic() >= self._renew_at:
             leading = tracks.hold_lease(self._client, self._name)
-            if leading and not (self._leading and self.connected):
+            if leading and not self._leading:
                 self._feed.join()
             if leading:
                 rate_hz, seconds = self._pace.read()
                 beat(self._client, self._name, Heartbeat(stage=GROUP, rate_hz=rate_hz, seconds=seconds))
             else:
                 self._sensors.clear()
-            self._leading, self.connected, self._renew_at = leading, True, time.monotonic() + 1
+            self._leading, self._renew_at = leading, time.monotonic() + 1
         return self._leading
 
     def _take_reports(self) -> None:

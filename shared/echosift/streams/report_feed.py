@@ -1,9 +1,8 @@
 """The reports stream, for the one reader of a consumer group."""
 
 import logging
-import time
 from collections.abc import Iterator, Sequence
-from contextlib import suppress
+from functools import partial
 from typing import Any, cast
 
 import redis
@@ -12,6 +11,7 @@ from pydantic import ValidationError
 from echosift.schemas.report import Report
 from echosift.streams import names
 from echosift.streams.entries import Entry, entries_of
+from echosift.streams.retry import Retry
 
 _BATCH = 200
 _log = logging.getLogger(__name__)
@@ -44,18 +44,13 @@ class ReportFeed:
 
     def follow(self) -> Iterator[Report]:
         """Without end, through restarts of Redis. A report is acknowledged when the next is asked for."""
-        self.join()
+        self.join()  # a server that was never there is an error
+        retry = Retry(self.join)
         while True:
-            try:
-                for entry in self.read():
-                    if report := report_of(entry):
-                        yield report
-                    self.acknowledge([entry])
-            except redis.RedisError as error:
-                _log.warning("Redis is not usable, trying again: %s", error)
-                time.sleep(1)
-                with suppress(redis.RedisError):
-                    self.join()
+            for entry in retry.until_done(self.read) or ():
+                if report := report_of(entry):
+                    yield report
+                retry.until_done(partial(self.acknowledge, [entry]))
 
 
 def report_of(entry: Entry) -> Report | None:

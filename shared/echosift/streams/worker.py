@@ -3,8 +3,8 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
 from contextlib import suppress
+from functools import partial
 from typing import cast
 
 import redis
@@ -20,11 +20,11 @@ from echosift.streams import names
 from echosift.streams.entries import Entry, Ticket, entries_of, read_sweep, ticket_for
 from echosift.streams.inbox import Delivery, Inbox
 from echosift.streams.products import Product, code_version, pack_product, unpack_product
+from echosift.streams.retry import RETRY_S, Retry
 from echosift.streams.status import SECONDS_BUCKETS, Heartbeat, Pace
 from echosift.streams.watchers import Watchers
 
 MAX_ATTEMPTS = 3
-_RETRY_S = 0.25
 _OUTPUTS = {"filter_scan": (stages.Candidates, names.CANDIDATES), "estimator": (stages.Estimates, names.ESTIMATES)}
 _log = logging.getLogger(__name__)
 
@@ -44,7 +44,7 @@ class Worker:
         self._stopping = threading.Event()
         self._watchers = Watchers(inbox.client)
         self._in_hand: str | None = None
-        self.connected, self._pace = False, Pace()
+        self._retry, self._pace = Retry(self._join, self._stopping), Pace()
 
         def counter(name: str, text: str) -> Counter:
             return Counter(f"echosift_{name}", text, ["stage"], registry=registry).labels(inbox.stage)
@@ -56,23 +56,21 @@ class Worker:
             "echosift_stage_seconds", "Time spent on one sweep.", ["stage"], buckets=SECONDS_BUCKETS, registry=registry
         ).labels(inbox.stage)
 
+    @property
+    def connected(self) -> bool:
+        return self._retry.joined
+
     def run(self) -> None:
         """Work until `stop`, through any outage of Redis. The entry in hand is finished first."""
         threading.Thread(target=self._renew, name="renew", daemon=True).start()
         while not self._stopping.is_set():
-            try:
-                if not self.connected:
-                    self._inbox.join()
-                    self.connected = True
-                    _log.info("reading its stream")
-                if delivery := self._inbox.receive():
-                    self._in_hand = delivery.entry.id
-                    self._persist(lambda: self.handle(delivery))
-            except redis.RedisError as error:
-                self._note_outage(error)
-                self._stopping.wait(_RETRY_S)
-            finally:
-                self._in_hand = None
+            if delivery := self._retry.until_done(self._inbox.receive):
+                # The entry stays in hand while Redis is away or cannot write, so that an outage costs it no attempt.
+                self._in_hand = delivery.entry.id
+                try:
+                    self._retry.until_done(partial(self.handle, delivery), rejoin=False)
+                finally:
+                    self._in_hand = None
 
     def stop(self) -> None:
         self._stopping.set()
@@ -142,25 +140,14 @@ class Worker:
         rows = cast(list[object], self._client.xrange(names.SWEEPS, ticket.origin, ticket.origin))
         return next(iter(entries_of(rows)), None)
 
-    def _persist(self, action: Callable[[], None]) -> None:
-        """Keep hold of the entry while Redis is away or cannot write, so that an outage costs it no attempt."""
-        while True:
-            try:
-                return action()
-            except redis.RedisError as error:
-                if "NOGROUP" in str(error) or self._stopping.wait(_RETRY_S):
-                    raise
-                self._note_outage(error)
-
-    def _note_outage(self, error: redis.RedisError) -> None:
-        if self.connected:
-            _log.warning("Redis is not usable, trying again: %s", error)
-        self.connected = False
+    def _join(self) -> None:
+        self._inbox.join()
+        _log.info("reading its stream")
 
     def _renew(self) -> None:
         while True:
             with suppress(redis.RedisError):
                 rate_hz, seconds = self._pace.read()
                 self._inbox.renew(self._in_hand, Heartbeat(stage=self._inbox.stage, rate_hz=rate_hz, seconds=seconds))
-            if self._stopping.wait(1 if self.connected else _RETRY_S):
+            if self._stopping.wait(1 if self.connected else RETRY_S):
                 return
