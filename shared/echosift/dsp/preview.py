@@ -16,15 +16,11 @@ _MOST_ANGLES = 256
 def preview(dwells: Dwells) -> Preview:
     """`dwells` is the whole sweep."""
     aperture, maps = dwells.aperture, maps_of(dwells.aperture)
-    columns, noise = np.zeros((maps.shape[0], len(maps.velocities))), np.inf
-    for _, power in maps.of(dwells, dwells.moving, maps.looks(dwells)):
-        np.maximum(columns, power.max(axis=0), out=columns)
-        noise = min(noise, float(np.median(power.ravel()[::7])) / cell_of(aperture).median)
+    columns, noise = highest_map(dwells)
     # The sheets lie over each other.
     places = np.rint((maps.velocities - maps.velocities.min()) / maps.steps[1]).astype(int)
     highest: Real = np.zeros((maps.shape[0], places.max() + 1))
     np.maximum.at(highest.T, places, columns.T)
-    noise = max(noise, float(dwells.least_noise.max()))
     for axis, size in enumerate(_MAP_SHAPE):
         highest = _thinned(highest, size, axis)
 
@@ -32,15 +28,25 @@ def preview(dwells: Dwells) -> Preview:
     static = dwells.static * aperture.subcarrier_weights[dwells.beams, None] ** 0.5
     sines, powers = _spectra(dwells, [dwells.moving, static, after])
     rows = np.stack([powers[0] + powers[1], powers[2]]) / (noise * dwells.dimensions.mean())
-    before_db, after_db = _decibels(_thinned(rows, _MOST_ANGLES, 1)).round(2).tolist()
+    before_db, after_db = decibels(_thinned(rows, _MOST_ANGLES, 1)).round(2).tolist()
     return Preview(
         angles_deg=np.degrees(np.arcsin(_thinned(sines, _MOST_ANGLES, 0))).round(2).tolist(),
         before_db=before_db,
         after_db=after_db,
         max_range_m=aperture.radio.max_range_m,
         max_speed_mps=aperture.radio.fastest_mps,
-        map_db=_decibels(highest / noise).round().astype(int).tolist(),
+        map_db=decibels(highest / noise).round().astype(int).tolist(),
     )
+
+
+def highest_map(dwells: Dwells) -> tuple[Real, float]:
+    """The highest energy (range, column) in any look, and the noise in the quietest."""
+    maps = maps_of(dwells.aperture)
+    highest, noise = np.zeros((maps.shape[0], len(maps.velocities))), np.inf
+    for _, power in maps.of(dwells, dwells.moving, maps.looks(dwells)):
+        np.maximum(highest, power.max(axis=0), out=highest)
+        noise = min(noise, float(np.median(power.ravel()[::7])) / cell_of(dwells.aperture).median)
+    return highest, max(noise, float(dwells.least_noise.max()))
 
 
 def _spectra(dwells: Dwells, parts: list[Complex]) -> tuple[Real, list[Real]]:
@@ -63,5 +69,5 @@ def _thinned(values: Real, size: int, axis: int) -> Real:
     return values if count <= size else np.maximum.reduceat(values, np.arange(size) * count // size, axis=axis)
 
 
-def _decibels(ratios: Real) -> Real:
+def decibels(ratios: Real) -> Real:
     return np.asarray(10 * np.log10(np.maximum(ratios, 1e-3)))

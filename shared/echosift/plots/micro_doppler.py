@@ -8,13 +8,13 @@ from matplotlib.figure import Figure
 
 from echosift.arrays import Real
 from echosift.dsp.condition import condition
-from echosift.dsp.scan.floor import cell_of
+from echosift.dsp.preview import decibels, highest_map
 from echosift.dsp.scan.maps import maps_of
 from echosift.dsp.sweep import Dwells, Sweep
+from echosift.plots.sweep import LEAST_TOP_DB, NOISE_DB
 from echosift.schemas.report import Report
 
 _ROWS, _COLUMNS = 360, 1100  # a little under the picture's pixels, so that each is drawn
-_NOISE_DB = 5  # the highest of many cells' noise lies about here
 
 
 @dataclass(frozen=True)
@@ -57,9 +57,9 @@ class MicroDoppler:
         levels, extent = _raster(sorted(self._strips, key=lambda strip: strip.start_s))
         figure = Figure(figsize=(14, 4.8), layout="constrained")
         panel = figure.add_subplot(facecolor="#d9d9d9")
-        top = float(np.nanmax(levels, initial=20))
+        top = float(np.nanmax(levels, initial=LEAST_TOP_DB))
         image = panel.imshow(
-            levels, origin="lower", extent=extent, aspect="auto", interpolation="nearest", vmin=_NOISE_DB, vmax=top
+            levels, origin="lower", extent=extent, aspect="auto", interpolation="nearest", vmin=NOISE_DB, vmax=top
         )
         figure.colorbar(image, label="SNR (dB)", pad=0.01)
         times, velocities = np.reshape(self._targets, (-1, 2)).T
@@ -72,18 +72,14 @@ class MicroDoppler:
 def _levels_db(dwells: Dwells, speed_mps: float) -> Real:
     """The highest level at any range and angle, for each row. A preview's columns are too wide for a walker."""
     maps = maps_of(dwells.aperture)
-    highest, noise = np.zeros(len(maps.velocities)), np.inf
-    for _, power in maps.of(dwells, dwells.moving, maps.looks(dwells)):
-        np.maximum(highest, power.max(axis=(0, 1)), out=highest)
-        noise = min(noise, float(np.median(power.ravel()[::7])) / cell_of(dwells.aperture).median)
-    noise = max(noise, float(dwells.least_noise.max()))
+    highest, noise = highest_map(dwells)
     half = maps.steps[1] / 2
     rows = np.zeros(_ROWS)
-    for velocity, level in zip(maps.velocities, highest, strict=True):
+    for velocity, level in zip(maps.velocities, highest.max(axis=0), strict=True):
         if abs(velocity) - half < speed_mps:
             own = _covered(velocity - half, velocity + half, -speed_mps, speed_mps, _ROWS)
             rows[own] = np.maximum(rows[own], level)
-    return np.asarray(10 * np.log10(np.maximum(rows / noise, 1e-3)))
+    return decibels(rows / noise)
 
 
 def _raster(strips: list[_Strip]) -> tuple[Real, tuple[float, float, float, float]]:

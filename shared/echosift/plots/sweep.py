@@ -10,6 +10,8 @@ from echosift.model.link import Link
 from echosift.schemas.preview import Preview
 from echosift.schemas.report import Report
 
+NOISE_DB, LEAST_TOP_DB = 5, 20  # of the colour scales. The highest of many cells' noise lies about at the first
+
 
 def check_plot_path(path: Path) -> None:
     kinds = Figure().canvas.get_supported_filetypes()
@@ -30,7 +32,8 @@ def save_sweep_plot(preview: Preview, report: Report, path: Path) -> None:
 
     extent = -preview.max_speed_mps, preview.max_speed_mps, 0, preview.max_range_m
     levels = np.array(preview.map_db)
-    image = plane.imshow(levels, origin="lower", extent=extent, aspect="auto", vmin=5, vmax=max(levels.max(), 20))
+    top = max(levels.max(), LEAST_TOP_DB)
+    image = plane.imshow(levels, origin="lower", extent=extent, aspect="auto", vmin=NOISE_DB, vmax=top)
     figure.colorbar(image, label="SNR (dB)")
     ranges, velocities = (
         [each.range_m for each in report.targets],
