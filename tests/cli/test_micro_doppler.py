@@ -50,6 +50,16 @@ def test_the_ridge_and_the_dots_follow_the_walker_within_the_searched_speeds(wal
     np.testing.assert_allclose(panel.collections[0].get_offsets(), expected, atol=0.02)
 
 
+def test_each_sweeps_strongest_target_has_the_large_dot(walk, monkeypatch):
+    limb = 0.4 * np.exp(
+        2j * np.pi * (2 * -1.8 * 1e-3 * np.arange(128) / RADIO.wavelength_m - np.arange(16)[:, None] / 2)
+    )
+    np.save(walk[0], np.load(walk[0]) + limb)
+    dots = drawn(monkeypatch, *walk)[1].collections[0]
+    large = dots.get_sizes() > dots.get_sizes().min()
+    assert dots.get_offsets()[large, 1].tolist() == pytest.approx(VELOCITIES, abs=0.02)
+
+
 def test_a_damaged_sweep_leaves_a_gap(walk, monkeypatch):
     echo = np.load(walk[0])
     echo[2] = np.nan

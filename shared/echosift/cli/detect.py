@@ -112,4 +112,5 @@ def _draw(sweep: "Sweep", report: "Report", path: Path) -> None:
     from echosift.dsp.preview import preview
     from echosift.plots.sweep import save_sweep_plot
 
-    save_sweep_plot(preview(condition(sweep).dwells), report, path)
+    farthest_m = max((each.range_m for each in report.targets), default=float("inf"))
+    save_sweep_plot(preview(condition(sweep).dwells, reach_m=2 * farthest_m), report, path)

@@ -13,13 +13,14 @@ _MAP_SHAPE = (128, 64)
 _MOST_ANGLES = 256
 
 
-def preview(dwells: Dwells) -> Preview:
-    """`dwells` is the whole sweep."""
+def preview(dwells: Dwells, reach_m: float = np.inf) -> Preview:
+    """`dwells` is the whole sweep. A map that has too many ranges to show first loses those beyond `reach_m`."""
     aperture, maps = dwells.aperture, maps_of(dwells.aperture)
     columns, noise = highest_map(dwells)
+    columns = columns[: max(_MAP_SHAPE[0], int(min(reach_m / maps.steps[0] + 1, len(columns))))]
     # The sheets lie over each other.
     places = np.rint((maps.velocities - maps.velocities.min()) / maps.steps[1]).astype(int)
-    highest: Real = np.zeros((maps.shape[0], places.max() + 1))
+    highest: Real = np.zeros((len(columns), places.max() + 1))
     np.maximum.at(highest.T, places, columns.T)
     for axis, size in enumerate(_MAP_SHAPE):
         highest = _thinned(highest, size, axis)
@@ -33,7 +34,7 @@ def preview(dwells: Dwells) -> Preview:
         angles_deg=np.degrees(np.arcsin(_thinned(sines, _MOST_ANGLES, 0))).round(2).tolist(),
         before_db=before_db,
         after_db=after_db,
-        max_range_m=aperture.radio.max_range_m,
+        max_range_m=aperture.radio.max_range_m * (len(columns) / maps.shape[0]),
         max_speed_mps=aperture.radio.fastest_mps,
         map_db=decibels(highest / noise).round().astype(int).tolist(),
     )

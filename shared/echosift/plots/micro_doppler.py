@@ -33,7 +33,7 @@ class MicroDoppler:
     def __init__(self) -> None:
         self._first: Report | None = None
         self._strips: list[_Strip] = []
-        self._targets: list[tuple[float, float]] = []
+        self._targets: list[tuple[float, float, bool]] = []  # time, velocity, and whether its sweep's strongest
 
     def __len__(self) -> int:
         return len(self._strips)
@@ -48,8 +48,10 @@ class MicroDoppler:
         first = self._first = self._first or report
         start_s = (report.time - first.time).total_seconds()
         self._strips.append(_Strip(start_s, float(last_s) + radio.symbol_interval_s, speed, levels))
+        strongest = max(report.targets, key=lambda each: each.snr_db, default=None)
         self._targets += [
-            ((each.time - first.time).total_seconds(), each.radial_velocity_mps) for each in report.targets
+            ((each.time - first.time).total_seconds(), each.radial_velocity_mps, each is strongest)
+            for each in report.targets
         ]
 
     def save(self, path: Path) -> None:
@@ -62,10 +64,12 @@ class MicroDoppler:
             levels, origin="lower", extent=extent, aspect="auto", interpolation="nearest", vmin=NOISE_DB, vmax=top
         )
         figure.colorbar(image, label="SNR (dB)", pad=0.01)
-        times, velocities = np.reshape(self._targets, (-1, 2)).T
-        panel.scatter(times, velocities, s=22, color="red", edgecolors="white", linewidths=0.6)
+        times, velocities, strongest = np.reshape(self._targets, (-1, 3)).T
+        panel.scatter(times, velocities, s=np.where(strongest, 40, 9), color="red", edgecolors="white", linewidths=0.5)
         panel.set(xlim=extent[:2], ylim=extent[2:], xlabel="time (s)", ylabel="radial velocity (m/s), approaching →")
-        panel.set_title(f"Micro-Doppler of {len(self)} sweeps; dots are the {len(times)} reported targets")
+        panel.set_title(
+            f"Micro-Doppler of {len(self)} sweeps. Dots: {len(times)} targets, each sweep's strongest large"
+        )
         figure.savefig(path, dpi=100)
 
 

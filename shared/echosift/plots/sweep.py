@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from echosift.errors import InputError
 from echosift.model.link import Link
@@ -69,6 +70,7 @@ def _draw_plan(figure: Figure, report: Report, max_range_m: float) -> None:
         plan.legend(loc="lower left", bbox_to_anchor=(0.8, -0.1), fontsize="small")
         farthest, behind = max(farthest, abs(foot)), foot.real < 0
     plan.set(theta_zero_location="N", ylim=(0, 1.3 * farthest or max_range_m))
+    plan.yaxis.set_major_locator(MaxNLocator(4, steps=[1, 2, 5, 10]))
     if behind:
         plan.set_xticks(np.radians(range(0, 360, 45)), [f"{180 - (180 - angle) % 360}°" for angle in range(0, 360, 45)])
     else:
