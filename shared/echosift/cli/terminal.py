@@ -1,5 +1,6 @@
 """Tables and progress for people. Only results go to standard output."""
 
+import re
 import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
@@ -17,6 +18,7 @@ from echosift.files.sweeps import EPOCH, Sweeps
 from echosift.schemas.report import Report, Target
 
 _PLAIN_PROGRESS_INTERVAL_S = 10
+_AMOUNT = re.compile(r"-?\d[\d.e+-]* (?=(m|degrees)\b)")
 
 
 class Table:
@@ -60,14 +62,14 @@ class ReportPrinter:
 
 
 def with_warnings(show: Callable[[Report], None]) -> Callable[[Report], None]:
-    """`show`, and then each distinct warning once on standard error."""
+    """`show`, and then each warning once on standard error. Those that differ only in an amount count as one."""
     warned: set[str] = set()
 
     def both(report: Report) -> None:
         show(report)
         for warning in report.warnings:
-            if warning not in warned:
-                warned.add(warning)
+            if (kind := _AMOUNT.sub("", warning)) not in warned:
+                warned.add(kind)
                 note(f"warning, first in sweep {report.sweep_id}: {warning}")
 
     return both
