@@ -222,12 +222,20 @@ def test_a_mask_with_uneven_symbols_is_read_by_the_radio_file():
 
 
 @pytest.mark.parametrize("bins", [None, GUARDED])
-@pytest.mark.parametrize(("root", "noise", "warned"), [(29, 0.01, True), (29, 1, False), (None, 0.01, False)])
-def test_ghosts_of_zadoff_chu_pilots_are_named_where_they_show(bins, root, noise, warned):
+@pytest.mark.parametrize(("root", "noise"), [(29, 0.03), (11, 0.03), (29, 1), (None, 0.01)])
+def test_zadoff_chu_pilots_give_no_ghosts(bins, root, noise):
     setup = Setup(bins=bins)
-    sink = bridged(setup, setup.frames(4, root=root, noise=noise), 1, prefix=32)
-    steps_m = [float(step) for step in re.findall(r"about (\d+) m .*Zadoff-Chu", "\n".join(sink.warnings))]
-    assert steps_m == pytest.approx([29 * sink.radio.max_range_m / 128] * warned, rel=0.01)
+    sink = bridged(setup, setup.frames(4, root=root, noise=noise), 3, prefix=32)
+    assert_only_the_mover(sink.targets())
+    assert sink.warnings == []
+
+
+@pytest.mark.parametrize("bins", [None, GUARDED])
+def test_pilot_ghosts_that_cannot_be_undone_are_named(bins):
+    setup, past_the_alias = Setup(bins=bins), (20, 1499, 70)
+    sink = bridged(setup, setup.frames(4, mover=past_the_alias, root=29, noise=0.01), 1, prefix=32)
+    (step_m,) = re.findall(r"about (\d+) m .*Zadoff-Chu", "\n".join(sink.warnings))
+    assert float(step_m) == pytest.approx(29 * sink.radio.max_range_m / 128, rel=0.01)
 
 
 @pytest.mark.parametrize(("words", "half"), [(11, False), (13, False), (14, True), (17, True), (20, True), (24, False)])

@@ -1,12 +1,12 @@
 """The bridge against recordings of OpenISAC's own backend and simulator, replayed on loopback."""
 
 import json
-import re
 
 import numpy as np
 import pytest
 
 from echosift.errors import InputError
+from echosift.links.openisac import parse_frame, parse_parameters
 from echosift.links.openisac_radio import read_radio_keys
 from support.bridging import bridged
 from support.openisac import MTI, Recording, Setup
@@ -59,16 +59,22 @@ def test_the_ringing_filter_is_named(captures):
     assert replay(folder, radio=read_radio_keys(folder / "radio.toml")).said("MTI", "rings", "ghosts")
 
 
-def test_pilot_ghosts_are_named_and_are_all_that_is_found_beside_the_movers(captures):
+def test_the_capture_on_zadoff_chu_pilots_gives_its_movers_and_no_ghosts(captures):
     folder = captures / "openisac" / "zadoff-chu"
     sink = replay(folder, configure=True, prefix=128)
-    (step_m,) = re.findall(r"about (\d+) m .*Zadoff-Chu", "\n".join(sink.warnings))
-    assert float(step_m) == pytest.approx(31 * sink.radio.max_range_m / 1024, abs=1.5)
+    assert sink.warnings == []
     (targets,) = sink.targets()
-    found = np.array([(target.range_m, target.radial_velocity_mps) for target in targets])
-    np.testing.assert_allclose(found[:2], np.array(movers(folder))[:, :2], atol=0.05)
-    cells = ((found[2:, 0] - found[0, 0]) / sink.radio.max_range_m * 1024 + 512) % 1024 - 512
-    np.testing.assert_allclose(cells, 31 * np.round(cells / 31), atol=0.5)
+    found = sorted((target.range_m, target.radial_velocity_mps) for target in targets)
+    np.testing.assert_allclose(found, np.array(movers(folder))[:, :2], atol=0.05)
+
+
+@pytest.mark.parametrize("name", ["mono", "mono-cf16-padded", "mono-mti-start", "compact-guard", "bistatic"])
+def test_a_capture_on_data_symbols_is_passed_on_as_it_came(captures, name):
+    folder = captures / "openisac" / name
+    recording = Recording.read(folder).obeying(None)
+    sink = bridged(recording, recording.messages, radio=read_radio_keys(folder / "radio.toml"))
+    for (echo, _), (message, *_) in zip(sink.sweeps, recording.messages, strict=True):
+        assert np.array_equal(echo, parse_frame(message, parse_parameters(recording.parameters())).samples)
 
 
 @pytest.mark.parametrize("configure", [False, True])

@@ -64,7 +64,7 @@ class Setup:
         band = np.exp(-4j * np.pi * places * RATE_HZ / self.size * distance / LIGHT_SPEED)
         if root:
             pilot = np.exp(-1j * np.pi * root * np.arange(self.size) ** 2 / self.size)
-            turn = np.exp(2j * np.pi * doppler_hz * np.arange(self.size) / RATE_HZ)
+            turn = np.exp(2j * np.pi * doppler_hz * (np.arange(self.size) - (self.size - 1) / 2) / RATE_HZ)
             band = np.fft.fft(np.fft.ifft(band * pilot) * turn) / pilot
         band = band[list(self.bins or range(self.size))]
         symbols = np.array(self.sparse_symbols or self.stride * np.arange(self.rows))

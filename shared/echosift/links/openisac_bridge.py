@@ -8,18 +8,21 @@ from typing import Any
 
 import numpy as np
 
+from echosift.arrays import Complex
 from echosift.client import Client
 from echosift.errors import InputError
 from echosift.files.layout import LabelledSweep, StoredSweep
 from echosift.links import openisac
 from echosift.links.openisac_backend import Backend
 from echosift.links.openisac_ghosts import pilot_ghosts
+from echosift.links.openisac_pilots import without_leak
 from echosift.links.openisac_radio import Describer
 from echosift.links.openisac_stride import Arrival
 from echosift.links.replay import Replay
 from echosift.schemas.radio import Radio
 
 _LOOK_FOR_GHOSTS_EVERY_S = 1.0
+_SEARCH_FOR_PILOTS_EVERY_S = 0.5
 _MOST_DRIFT = timedelta(seconds=10)
 
 
@@ -44,7 +47,8 @@ class Bridge:
         self._replay = Replay(client, sensor_id, f"{uuid.uuid4().hex[:8]}-", paced=False)
         self._said: set[str] = set()
         self._last: tuple[int, datetime] | None = None  # a sweep's first symbol, and its time
-        self._look_at, self._skipped = 0.0, 0
+        self._look_at = self._search_at = 0.0
+        self._has_pilots, self._skipped = False, 0
         backend.start(configure=configure)
 
     @property
@@ -79,17 +83,30 @@ class Bridge:
         radio = self._describer.radio(arrival, len(samples))
         if radio is None:
             return self._skip("no frame came after it, so its symbol stride is unknown")
+        samples = self._without_ghosts(samples, arrival, radio)
         start = self._start_time(arrival, timedelta(seconds=radio.dwell_period_s(samples.shape[1])))
         try:
             self._replay.send(LabelledSweep(StoredSweep(samples), str(self.sent + self._skipped), start, radio))
         except InputError as error:
             return self._skip(error)
-        if time.monotonic() >= self._look_at:
-            self._look_at = time.monotonic() + _LOOK_FOR_GHOSTS_EVERY_S
-            if np.isfinite(samples).all() and (warning := pilot_ghosts(samples, radio)):
+        return True
+
+    def _without_ghosts(self, samples: Complex, arrival: Arrival, radio: Radio) -> Complex:
+        """Once a stream has shown pilots, every frame is searched. Until then only a few, to spare the time."""
+        now = time.monotonic()
+        if now < self._search_at or not np.isfinite(samples).all():
+            return samples
+        grid = self._describer.grid(arrival, radio)
+        cleaned = without_leak(samples, grid) if grid else samples
+        self._has_pilots |= cleaned is not samples
+        if now >= self._look_at:
+            self._look_at = now + _LOOK_FOR_GHOSTS_EVERY_S
+            if warning := pilot_ghosts(cleaned, radio):
                 self._say_once(warning)
                 self._look_at = float("inf")
-        return True
+        if not self._has_pilots:
+            self._search_at = time.monotonic() + _SEARCH_FOR_PILOTS_EVERY_S
+        return cleaned
 
     def _start_time(self, arrival: Arrival, duration: timedelta) -> datetime:
         """A run's first sweep is timed by its arrival, and the others by the symbols since."""

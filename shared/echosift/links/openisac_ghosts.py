@@ -1,4 +1,4 @@
-"""Recognises the ghosts that Zadoff-Chu pilots give a strong mover.
+"""Recognises the ghosts that Zadoff-Chu pilots give a strong mover, where `openisac_pilots` could not undo them.
 
 A Doppler shift f leaks a share of about f / (m Δf) of each subcarrier into its mth neighbour. Among data symbols that
 is noise. A Zadoff-Chu sequence moved by m subcarriers is itself, delayed by m times its root, so there the leak is a
@@ -28,7 +28,8 @@ def pilot_ghosts(samples: Complex, radio: Radio) -> str | None:
     moving = (samples[0] - samples[0].mean(axis=0)) * np.hanning(rows)[:, None]
     by_doppler = np.fft.fft(moving, _OVERSAMPLING * rows, axis=0)
     row = int(np.linalg.norm(by_doppler, axis=1).argmax())
-    leak = abs(np.fft.fftfreq(len(by_doppler), radio.symbol_interval_s)[row]) / radio.subcarrier_spacing_hz
+    turns = np.fft.fftfreq(len(by_doppler))[row] + np.array([-1, 0, 1])  # the mover may be past the unambiguous speed
+    leaks = abs(turns) / (radio.symbol_interval_s * radio.subcarrier_spacing_hz)
 
     def profile(values: Complex) -> Complex:
         band = np.zeros(_OVERSAMPLING * cells, complex)
@@ -42,15 +43,16 @@ def pilot_ghosts(samples: Complex, radio: Radio) -> str | None:
     rest = np.abs(profile(centred - slow @ (slow.T @ centred)))
     pairs = np.minimum(rest, np.roll(rest[::-1], 1))[: len(rest) // 2]
     pairs[: _OVERSAMPLING * _NEAREST_CELLS] = 0
-    ghost, expected = pairs.max(), leak * whole.max()
+    ghost, expected = pairs.max(), leaks * whole.max()
     if not (
         ghost**2 > _ABOVE_NOISE * np.median(rest) ** 2
-        and _LEAK_SHARES[0] * expected < ghost < _LEAK_SHARES[1] * expected
+        and ((_LEAK_SHARES[0] * expected < ghost) & (ghost < _LEAK_SHARES[1] * expected)).any()
     ):
         return None
     step_m = radio.max_range_m * int(pairs.argmax()) / len(rest)
     return (
         f"a strong mover has ghosts at its own velocity, at multiples of about {step_m:.0f} m "
         f"from it and {20 * np.log10(whole.max() / ghost):.0f} dB or more "
-        "down: its Doppler shift leaks between the subcarriers of Zadoff-Chu pilots. Sense on data symbols instead"
+        "down: its Doppler shift leaks between the subcarriers of Zadoff-Chu pilots, and the bridge cannot undo that "
+        "here. Sense on data symbols instead, or use a shorter stride if the mover is past the unambiguous speed"
     )
