@@ -83,7 +83,7 @@ class Bridge:
         radio = self._describer.radio(arrival, len(samples))
         if radio is None:
             return self._skip("no frame came after it, so its symbol stride is unknown")
-        samples = self._without_ghosts(samples, arrival, radio)
+        samples = self._without_ghosts(samples, radio)
         start = self._start_time(arrival, timedelta(seconds=radio.dwell_period_s(samples.shape[1])))
         try:
             self._replay.send(LabelledSweep(StoredSweep(samples), str(self.sent + self._skipped), start, radio))
@@ -91,12 +91,12 @@ class Bridge:
             return self._skip(error)
         return True
 
-    def _without_ghosts(self, samples: Complex, arrival: Arrival, radio: Radio) -> Complex:
+    def _without_ghosts(self, samples: Complex, radio: Radio) -> Complex:
         """Once a stream has shown pilots, every frame is searched. Until then only a few, to spare the time."""
         now = time.monotonic()
         if now < self._search_at or not np.isfinite(samples).all():
             return samples
-        grid = self._describer.grid(arrival, radio)
+        grid = self._describer.grid
         cleaned = without_leak(samples, grid) if grid else samples
         self._has_pilots |= cleaned is not samples
         if now >= self._look_at:

@@ -57,11 +57,10 @@ def _hashes(period: int, size: int, symbols: range, shapes: NDArray[np.uint32]) 
     """FNV-1a over little-endian words: the period, the FFT size, then each symbol's index followed by its bins."""
     hashes = np.full(len(shapes), _FNV_BASIS, np.uint32)
     once, thrice = np.uint32(_FNV_PRIME), np.uint32(_FNV_PRIME**3 % 2**32)  # each word's upper two bytes are zero
-    columns = [(column & 255, column >> 8) for column in shapes.T]
-    words = [divmod(word, 256)[::-1] for word in (period, size, *symbols)]
-    for index, word in enumerate(words):
-        for low, high in [word, *(columns if index >= 2 else ())]:
-            hashes = ((hashes ^ low) * once ^ high) * thrice
+    columns = [divmod(column, 256) for column in shapes.T]
+    words = [word for symbol in symbols for word in (divmod(symbol, 256), *columns)]
+    for high, low in [divmod(period, 256), divmod(size, 256), *words]:
+        hashes = ((hashes ^ low) * once ^ high) * thrice
     return hashes
 
 
