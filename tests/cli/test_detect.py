@@ -43,11 +43,18 @@ def test_the_table_has_a_row_a_target(scene):
     assert len(lines) == 1 + 3 * 2
 
 
-def test_a_damaged_sweep_is_named_and_the_rest_are_processed(scene):
+def test_several_workers_give_the_same_reports_in_the_same_order(scene):
+    one, several = (detect(scene, "--json", "--workers", count, file="echo.npz") for count in (1, 2))
+    assert len(json_lines(one)) == 3
+    assert several.stdout == one.stdout
+
+
+@pytest.mark.parametrize("workers", [1, 2])
+def test_a_damaged_sweep_is_named_and_the_rest_are_processed(scene, workers):
     cube = np.load(scene / "echo.npy")
     cube[1, 0, 0, 0, 0] = np.nan
     np.save(scene / "holed.npy", cube)
-    done = detect(scene, "--json", file="holed.npy")
+    done = detect(scene, "--json", "--workers", workers, file="holed.npy")
     assert_refused(done, "sweep 1", "NaN")
     assert [report["sweep_id"] for report in json_lines(done)] == ["0", "2"]
 

@@ -42,13 +42,17 @@ def detect(
     start_time: Annotated[
         str | None, typer.Option(help="When the first sweep began.  [default: a recording's own times, or else 1970]")
     ] = None,
+    workers: Annotated[
+        int | None,
+        typer.Option(min=1, max=256, help="Processes.  [default: for many sweeps of under 8 MB, one a core, up to 4]"),
+    ] = None,
     array: options.ArrayName = None,
     shape: options.Shape = None,
     dtype: options.Dtype = None,
 ) -> None:
     """Find the moving targets in a file. Needs no server."""
+    from echosift.cli.pool import default_workers, detecting
     from echosift.cli.terminal import each_sweep
-    from echosift.dsp.stages import process
     from echosift.files.layout import arrange
     from echosift.files.sweeps import open_sweeps
     from echosift.offline import DEFAULT_SENSOR
@@ -59,17 +63,22 @@ def detect(
             _check_plot(plot, plot_sweep, len(sweeps))
         run = _micro_doppler(plot, plot_sweep) if plot_kind is PlotKind.MICRO_DOPPLER else None
         show = _printer(as_json, as_csv)
+        workers = min(workers or default_workers(file, len(sweeps)), max(len(sweeps), 1))
 
-        def handle(index: int, labelled: "LabelledSweep") -> None:
-            sweep = arrange(labelled.stored, labelled.radio)
-            report = process(sweep, sensor or sweeps.sensor_id or DEFAULT_SENSOR, labelled.sweep_id, labelled.time)
+        def finish(index: int, sweep: "LabelledSweep", report: "Report") -> None:
             show(report)
             if run is not None:
-                run.add(sweep, report)
+                run.add(arrange(sweep.stored, sweep.radio), report)
             elif plot and index == plot_sweep:
-                _draw(sweep, report, plot)
+                _draw(arrange(sweep.stored, sweep.radio), report, plot)
 
-        whole = each_sweep("Detecting", file, sweeps, start, handle)
+        with detecting(workers) as submit:
+
+            def begin(index: int, sweep: "LabelledSweep") -> "Callable[[], None]":
+                report = submit(sweep, sensor or sweeps.sensor_id or DEFAULT_SENSOR)
+                return lambda: finish(index, sweep, report())
+
+            whole = each_sweep("Detecting", file, sweeps, start, begin, ahead=3 * (workers - 1))
     if plot and run:
         run.save(plot)
     raise typer.Exit(0 if whole else 2)

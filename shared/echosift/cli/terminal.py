@@ -76,23 +76,41 @@ def with_warnings(show: Callable[[Report], None]) -> Callable[[Report], None]:
 
 
 def each_sweep(
-    doing: str, path: Path, sweeps: Sweeps, start: datetime | None, handle: Callable[[int, LabelledSweep], None]
+    doing: str,
+    path: Path,
+    sweeps: Sweeps,
+    start: datetime | None,
+    handle: Callable[[int, LabelledSweep], Callable[[], None] | None],
+    ahead: int = 0,
 ) -> bool:
     """Handle every sweep, with times moved to begin at `start`. A damaged one is named and passed over.
 
+    `handle` may return the rest of its work, which is done in order once `ahead` more sweeps are begun.
     Returns whether all were whole.
     """
-    whole, first = True, None if sweeps.sensor_id else EPOCH
+    whole, first, rests = True, None if sweeps.sensor_id else EPOCH, {}
+
+    @contextmanager
+    def passing_over(index: int) -> Iterator[None]:
+        nonlocal whole
+        try:
+            yield
+        except InputError as error:
+            whole = False
+            note(f"error: {path}: sweep {index}: {error}")
+
     with progress(doing, len(sweeps)) as advance:
-        for index in range(len(sweeps)):
-            try:
-                sweep = sweeps.read(index)
-                first = first or sweep.time
-                handle(index, replace(sweep, time=start + (sweep.time - first)) if start else sweep)
-            except InputError as error:
-                whole = False
-                note(f"error: {path}: sweep {index}: {error}")
-            advance()
+        for index in range(len(sweeps) + ahead):
+            if index < len(sweeps):
+                with passing_over(index):
+                    sweep = sweeps.read(index)
+                    first = first or sweep.time
+                    rests[index] = handle(index, replace(sweep, time=start + (sweep.time - first)) if start else sweep)
+            if index >= ahead:
+                with passing_over(index - ahead):
+                    if rest := rests.pop(index - ahead, None):
+                        rest()
+                advance()
     return whole
 
 

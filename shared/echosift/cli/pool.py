@@ -1,0 +1,60 @@
+"""Processes that work on a file's sweeps side by side. Sweeps share nothing, so the reports are the same."""
+
+import multiprocessing
+import os
+import signal
+import sys
+import threading
+from collections.abc import Callable, Iterator
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
+from contextlib import contextmanager
+from functools import partial
+from pathlib import Path
+
+from echosift.dsp.stages import process
+from echosift.errors import EchosiftError
+from echosift.files.layout import LabelledSweep, arrange
+from echosift.schemas.report import Report
+
+Submit = Callable[[LabelledSweep, str], Callable[[], Report]]
+_MOST_WORKERS = 4  # by default. One process reads for them all, and each holds a sweep
+_FEWEST_SWEEPS = 8  # for each worker, to be worth starting it
+_LARGEST_SWEEP_BYTES = 8 * 2**20  # a worker's memory is some tens of times its sweep's
+
+
+def default_workers(path: Path, sweep_count: int) -> int:
+    if path.stat().st_size > _LARGEST_SWEEP_BYTES * sweep_count:
+        return 1
+    cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
+    return max(min(cores, _MOST_WORKERS, sweep_count // _FEWEST_SWEEPS), 1)
+
+
+@contextmanager
+def detecting(workers: int) -> Iterator[Submit]:
+    """Yields a function that takes a sweep and its sensor, and returns one that waits for the report."""
+    if workers == 1:
+        yield lambda sweep, sensor_id: partial(_report, sweep, sensor_id)
+        return
+    context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
+    pool = ProcessPoolExecutor(workers, context, _end_with_the_parent)
+    try:
+        pool.submit(int)  # forks them now, before a progress bar starts its thread
+        yield lambda sweep, sensor_id: pool.submit(_report, sweep, sensor_id).result
+    except BrokenExecutor:
+        raise EchosiftError("a worker process was killed, perhaps for lack of memory: try --workers 1") from None
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def _report(sweep: LabelledSweep, sensor_id: str) -> Report:
+    return process(arrange(sweep.stored, sweep.radio), sensor_id, sweep.sweep_id, sweep.time)
+
+
+def _end_with_the_parent() -> None:
+    def watch() -> None:
+        if parent := multiprocessing.parent_process():
+            parent.join()
+            os._exit(1)
+
+    signal.signal(signal.SIGINT, signal.SIG_IGN)
+    threading.Thread(target=watch, daemon=True).start()
