@@ -23,7 +23,7 @@ from echosift.model.steering import separable
 _PFA, _EMPTY_SWEEPS, _TRIALS = 0.01, 1000, 150
 _SNRS_DB = (-42, -40, -38, -36, -20, 10)
 APERTURE = PAPER.aperture
-_WEIGHTS = np.exp(-1j * np.outer(APERTURE.beams.sines, APERTURE.antennas.slopes)).astype(np.complex64)[:, None]
+_WEIGHTS = np.exp(-1j * np.outer(APERTURE.beams.sines, APERTURE.antennas.slopes[0])).astype(np.complex64)[:, None]
 
 
 def _load_cfar() -> Any:

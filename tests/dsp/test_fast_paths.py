@@ -17,8 +17,8 @@ from echosift.dsp.scan.maps import maps_of
 from echosift.dsp.scan.peaks import flat_peaks
 from echosift.files.layout import arrange
 from echosift.model.ambiguity import ambiguities
-from echosift.model.aperture import RANGE, SINE, VELOCITY
-from echosift.model.steering import WALK, as_echoes
+from echosift.model.aperture import RANGE, VELOCITY
+from echosift.model.steering import SINES, WALK, as_echoes
 from support.plain import KINDS, SHAPE, TWO_ROWS, assert_close, cube, dwells_of, energies, members, moving, stored_sweep
 from support.scenes import small, values
 
@@ -60,8 +60,8 @@ def assert_maps_are_inner_products(dwells, count):
         seen += range(part.start, part.stop)
         for look in {part.start, part.stop - 1}:
             row, ranges = looks.rows[look], rng.integers(maps.shape[0], size=len(columns))
-            echoes = np.zeros((len(columns), 7))
-            echoes[:, SINE], echoes[:, RANGE] = looks.sines[look], ranges * maps.steps[0]
+            echoes = as_echoes(np.zeros((len(columns), 3)), looks.sines.shape[1])
+            echoes[:, SINES], echoes[:, RANGE] = looks.sines[look], ranges * maps.steps[0]
             echoes[:, VELOCITY], echoes[:, WALK] = maps.velocities[columns], maps.walks[columns]
             grid, antennas = dwells.grid(row), dwells.aperture.antennas
             plain = energies(antennas, grid, echoes, dwells.moving[row])
@@ -105,9 +105,10 @@ def test_the_clutters_map_is_the_energy_of_a_static_echo(kind, shape):
     sweep = arrange(*stored_sweep(kind, shape=shape)[:2])
     dwells, maps = condition(sweep).dwells, maps_of(sweep.aperture)
     looks = maps.looks(dwells)
-    row, points = looks.rows[-1], np.array([(looks.sines[-1], n * maps.steps[0], 0) for n in range(maps.shape[0])])
+    row, points = looks.rows[-1], np.array([(looks.sines[-1, 0], n * maps.steps[0], 0) for n in range(maps.shape[0])])
     antennas, samples = dwells.aperture.antennas, sweep.samples[row].ravel()
-    parts = cube(antennas, dwells.grid(row), as_echoes(points))[:, None] * members(antennas)
+    parts = cube(antennas, dwells.grid(row), as_echoes(points, antennas.axis_count, looks.sines[-1, -1]))
+    parts = parts[:, None] * members(antennas)
     echoes = parts.reshape(len(points), -1, len(samples))
     plain = (np.abs(echoes.conj() @ samples / np.linalg.norm(echoes, axis=-1)) ** 2).sum(axis=1)
     assert_close(maps.of_clutter(dwells, looks)[-1], plain)
@@ -121,7 +122,7 @@ def test_the_peaks_are_all_the_local_maxima(kind, shape):
     ((_, power),) = maps.of(dwells, dwells.moving, looks)
     maxima = np.argwhere(power == maximum_filter(power, (1, 3, 3), mode="wrap"))
     peaks = flat_peaks(dwells, np.array([1e-9]))
-    numbers = np.abs(peaks.echoes[:, :1] - looks.sines).argmin(axis=1)
+    numbers = np.abs(peaks.echoes[:, None, SINES] - looks.sines).sum(axis=-1).argmin(axis=1)
     cells = np.column_stack([numbers, maps.cells(peaks.echoes[:, RANGE : VELOCITY + 1])])
     assert sorted(cells.tolist()) == maxima.tolist()
     assert (np.diff(peaks.energies) <= 0).all()

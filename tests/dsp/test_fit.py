@@ -12,7 +12,7 @@ from echosift.dsp.estimate.fit import COLLAPSED, OVERLAPPING, fit_paths
 from echosift.dsp.estimate.paths import Paths
 from echosift.files.layout import StoredSweep, arrange
 from echosift.model.scoring import points_seen
-from echosift.model.steering import POINT, TERM_COUNT, VELOCITY, WALK, as_echoes, term_cells
+from echosift.model.steering import POINT, VELOCITY, WALK, as_echoes, term_cells
 from support.plain import KINDS, SHAPE, TWO_ROWS, dwells_of, energies, unit_echoes
 from support.scenes import beams, mover, small
 
@@ -43,7 +43,7 @@ def assert_least_squares(dwells, start):
     first = Paths.starting_at(dwells, np.zeros(len(start), int), start).parameters.ravel()
     plain = least_squares(residuals, first, x_scale="jac", ftol=1e-6)
     least = np.zeros(shape)
-    least[:, :TERM_COUNT] = term_cells(antennas, dwells.grid(0)) ** -2
+    least[:, : fit.paths.terms] = term_cells(antennas, dwells.grid(0)) ** -2
     stds = np.sqrt(np.linalg.inv(plain.jac.T @ plain.jac + np.diag(least.ravel())).diagonal()).reshape(shape)
     assert np.abs((fit.paths.parameters - plain.x.reshape(shape)) / stds)[:, POINT].max() < 0.05
     np.testing.assert_allclose(np.sqrt(fit.covariance.diagonal(axis1=1, axis2=2)), stds, rtol=0.03)
@@ -56,7 +56,8 @@ def assert_least_squares(dwells, start):
 
 def fit_pair(kind, *movers, shape=SHAPE):
     dwells, truth = dwells_of(kind, shape=shape, movers=movers, snr_db=5)
-    return assert_least_squares(dwells, as_echoes(points_seen(truth) + 0.1 * dwells.aperture.cells))
+    points = points_seen(truth) + 0.1 * dwells.aperture.cells
+    return assert_least_squares(dwells, as_echoes(points, dwells.aperture.antennas.axis_count, 0.02))
 
 
 @pytest.mark.parametrize("velocity", [2, 3])
@@ -73,11 +74,11 @@ def test_the_steps_lead_to_the_least_squares_fit_on_any_grid(kind, shape):
 
 
 @pytest.mark.usefixtures("_to_the_end")
-@pytest.mark.parametrize("kind", ["even", "a grid a dwell"])
+@pytest.mark.parametrize("kind", ["even", "a grid a dwell", "panel"])
 def test_the_steps_lead_there_for_a_mover_that_walks_and_moves_between_dwells(kind):
     radio, movers = {"subcarrier_spacing_hz": 5e8}, [mover(2, 0.25, 4)]
     dwells, truth = dwells_of(kind, radio, (4, 24, 32), movers=movers, frozen=False, clutter={}, snr_db=-10)
-    start = as_echoes(points_seen(truth) + 0.1 * dwells.aperture.cells)
+    start = as_echoes(points_seen(truth) + 0.1 * dwells.aperture.cells, dwells.aperture.antennas.axis_count, 0.02)
     start[:, WALK] = start[:, VELOCITY]
     assert start[0, WALK] > 1.5 * dwells.grid(0).walk_cell_mps
     assert assert_least_squares(dwells, start).paths.moves

@@ -35,7 +35,7 @@ def test_the_statistic_is_the_likelihood_ratio_of_the_stacked_dwell(subspace):
     ready = conditioned(scenario, clutter_subspace=subspace)
     dwells, found = ready.dwells, chain.confirm(chain.estimate(chain.scan(ready))).points[0]
     aperture, beam = dwells.aperture, found.beam
-    sector = coverage.sectors(aperture)[beam]
+    sector = coverage.sectors(aperture)[beam, 0]
     grid = np.exp(1j * np.pi * np.outer(np.arange(6), [*sector, sector.mean()]))
     clutter = np.kron(np.kron(np.eye(6) if subspace == "static" else grid, scipy.linalg.dft(4)), np.ones((8, 1)))
     target = np.einsum("m,l,p->mlp", *separable(aperture.antennas, aperture.grids[0], np.array(found.point))).reshape(

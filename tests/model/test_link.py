@@ -4,20 +4,26 @@ import numpy as np
 import pytest
 
 from echosift.dsp.confirm.findings import NEAR_BASELINE
+from echosift.model.frames import Bearing, Rise
 from echosift.model.link import Link
 from support.links import STDS, point_at, report_of
 
 
 @pytest.mark.parametrize("transmitter", [(0, 0, 0), (8, 0, 0), (-3, 5, 0), (2, -6, 4)])
-def test_a_position_and_its_errors_match_noisy_points(transmitter):
-    link, point = Link(transmitter), point_at(5, 3, transmitter)
-    position = link.position(point, STDS)
-    assert link.locates(point, STDS)
-    assert position[:2] == pytest.approx((5, 3))
-    sines, ranges, _ = np.random.default_rng(0).normal(point, STDS, (20_000, 3)).T
-    places = link.places(np.arcsin(sines), ranges)
-    assert position[2:4] == pytest.approx((places.real.std(), places.imag.std()), rel=0.03)
-    assert position.xy_correlation == pytest.approx(np.corrcoef(places.real, places.imag)[0, 1], abs=0.03)
+@pytest.mark.parametrize("height", [0, 6])
+def test_a_position_and_its_errors_match_noisy_points(transmitter, height):
+    link = Link(transmitter)
+    rise = Rise(height / math.hypot(5, 3, height), 0.004 * bool(height), 0.5 * bool(height))
+    point = link.points(np.array([5, 3, height]), np.zeros(3))
+    measured = Bearing.of(point[0], STDS[0], rise), point[1], STDS[1]
+    place, covariance = link.position(*measured)
+    assert link.locates(*measured)
+    assert place == pytest.approx((5, 3, height))
+    rng, both = np.random.default_rng(0), rise.correlation * STDS[0] * rise.std
+    sines = rng.multivariate_normal((point[0], rise.sine), [[STDS[0] ** 2, both], [both, rise.std**2]], 20_000)
+    directions = np.column_stack([np.sqrt(1 - np.vecdot(sines, sines)), sines])
+    places = link.places(directions, rng.normal(point[1], STDS[1], len(sines)))
+    np.testing.assert_allclose(covariance, np.cov(places.T), atol=0.03 * covariance.max())
 
 
 @pytest.mark.parametrize("point", [(0.0, 3.0, 1.0), (0.0, 5.0, 1.0), point_at(5, 0.5, (10, 0, 0))])

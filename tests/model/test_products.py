@@ -4,13 +4,14 @@ import numpy as np
 import pytest
 
 from echosift.model.products import products
-from echosift.model.steering import ACCELERATION, TERM_COUNT, TURN, VELOCITY
+from echosift.model.steering import ACCELERATION, VELOCITY
 from support.plain import (
     KINDS,
     TWO_ROWS,
     coordinates,
     cube,
     dwell_of,
+    is_bend,
     members,
     moving,
     noise,
@@ -26,7 +27,7 @@ def plain_columns(antennas, grid, echoes):
     """
     (kappa, _, t), slopes = coordinates(grid), phase_slopes(antennas, grid)
     slopes[VELOCITY], slopes[ACCELERATION] = kappa * t, kappa * t**2 / 2
-    unbent = cube(antennas, grid, echoes * (np.arange(TERM_COUNT) < TURN))[:, :, None]
+    unbent = cube(antennas, grid, echoes * ~is_bend(echoes))[:, :, None]
     return np.concatenate([cube(antennas, grid, echoes)[:, :, None], 1j * slopes * unbent], axis=2)
 
 
@@ -52,12 +53,12 @@ def test_the_products_are_those_of_the_columns(kind, shape, own_echoes, walk_cel
     gram, matches = products(antennas, grid, echoes, dwells.astype(np.complex64))
 
     whole = plain_columns(antennas, grid, echoes)[:, None] * members(antennas)[:, None, None]
-    batch = whole.shape[:2]
-    assert (gram.shape, matches.shape) == ((*batch, 3, 8, 3, 8), (2, batch[1], 3, 8))
-    lengths = np.linalg.norm(whole.reshape(*batch, 24, -1), axis=-1)
+    batch, size = whole.shape[:2], 5 + 3 * antennas.axis_count
+    assert (gram.shape, matches.shape) == ((*batch, 3, size, 3, size), (2, batch[1], 3, size))
+    lengths = np.linalg.norm(whole.reshape(*batch, 3 * size, -1), axis=-1)
     lengths[lengths == 0] = 1  # an antenna that is alone in its group has no slope
-    columns = moving(grid, whole).reshape(*batch, 24, -1) / lengths[..., None]
-    scaled = gram.reshape(*batch, 24, 24) / (lengths[..., None, :] * lengths[..., None])
+    columns = moving(grid, whole).reshape(*batch, 3 * size, -1) / lengths[..., None]
+    scaled = gram.reshape(*batch, 3 * size, 3 * size) / (lengths[..., None, :] * lengths[..., None])
     np.testing.assert_allclose(scaled, columns.conj() @ columns.mT, rtol=0, atol=5e-6)
     plain = np.matvec(columns.conj(), dwells.reshape(2, 1, -1))
-    np.testing.assert_allclose(matches.reshape(2, -1, 24) / lengths, plain, rtol=0, atol=1e-5)
+    np.testing.assert_allclose(matches.reshape(2, -1, 3 * size) / lengths, plain, rtol=0, atol=1e-5)

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from echosift.model import steering
-from echosift.model.steering import TURN, VELOCITY
+from echosift.model.steering import VELOCITY
 from support.plain import (
     KINDS,
     TWO_ROWS,
@@ -12,6 +12,7 @@ from support.plain import (
     cube,
     dwell_of,
     energies,
+    is_bend,
     members,
     moving,
     noise,
@@ -33,7 +34,7 @@ def _several_bands(monkeypatch):
 def test_the_factors_times_the_planes_are_the_whole_cube(kind, walk_cells):
     antennas, grid = dwell_of(kind, WIDE)
     echoes = some_echoes(antennas, grid, (2, 3), walk_cells)
-    echoes[..., TURN:] = 0
+    echoes[..., is_bend(echoes)] = 0
     planes = steering.planes(grid, echoes)
     assert_close(steering.factors(antennas, echoes)[..., None, None] * planes[:, :, None], cube(antennas, grid, echoes))
     assert_close(steering.planes(grid, echoes, slice(5, 40)), planes[..., 5:40, :])
@@ -55,7 +56,10 @@ def test_the_superposition_is_the_sum_of_the_cubes(kind, shape, own_echoes, walk
 def test_the_lone_energies_are_the_inner_products(kind, shape, walk_cells):
     antennas, grid = dwell_of(kind, shape)
     echoes, dwell = some_echoes(antennas, grid, (6,), walk_cells), moving(grid, noise(*shape))
-    echoes[:, TURN:], echoes[:, VELOCITY] = 0, [-6, -2, -0.7, 1, 3, 9]  # none is so slow that rounding hides it
+    echoes[:, is_bend(echoes)], echoes[:, VELOCITY] = (
+        0,
+        [-6, -2, -0.7, 1, 3, 9],
+    )  # rounding would hide slower ones
     plain = energies(antennas, grid, echoes, dwell)
     assert_close(steering.lone_energies(antennas, grid, echoes, dwell.astype(np.complex64)), plain)
 
@@ -64,8 +68,8 @@ def test_the_lone_energies_are_the_inner_products(kind, shape, walk_cells):
 def test_the_separable_vectors_are_those_of_an_echo_without_shape(kind):
     antennas, grid = dwell_of(kind)
     point = np.array([0.3, 5.1, 0.4])
-    whole = np.einsum("m,l,p->mlp", *steering.separable(antennas, grid, point)) * grid.gains
-    assert_close(whole, cube(antennas, grid, steering.as_echoes(point)))
+    whole = np.einsum("m,l,p->mlp", *steering.separable(antennas, grid, point, -0.4)) * grid.gains
+    assert_close(whole, cube(antennas, grid, steering.as_echoes(point, antennas.axis_count, -0.4)))
 
 
 def test_a_cell_of_each_term_bends_the_phase_alike():

@@ -7,7 +7,7 @@ import numpy as np
 import echosift
 from echosift.dsp.condition import condition
 from echosift.files.layout import StoredSweep, arrange
-from echosift.model.steering import SQUINT, TURN
+from echosift.model.steering import RISE, TURN
 from support.scenes import beams, small
 
 SHAPE = (4, 12, 16)
@@ -39,6 +39,7 @@ def _kinds(antennas, subcarriers, symbols):
         "staggered antennas": ({"antenna_time_offsets_s": np.linspace(0, INTERVAL_S / 2, antennas).tolist()}, {}, 1),
         "groups": ({"rx_groups": ["hvhhv"[n % 5] for n in range(antennas)]}, {"impairments": _GROUP_PHASES}, 1),
         "a grid a dwell": ({}, _SCHEDULED, 1),
+        "panel": ({"rx_positions_m": [(2.4e-3 * (n % 2), 1.1e-3 * (n % 7)) for n in range(antennas)]}, {}, 1),
     }
 
 
@@ -88,20 +89,25 @@ def coordinates(grid):
 
 
 def phase_slopes(antennas, grid):
-    """(7, antenna, subcarrier, symbol): the phase is these times the echo's coefficients."""
-    (kappa, offset, t), y, late = coordinates(grid), antennas.slopes[:, None, None], antennas.lateness[:, None, None]
+    """(term, antenna, subcarrier, symbol): the phase is these times the echo's coefficients."""
+    (kappa, offset, t), late = coordinates(grid), antennas.lateness[:, None, None]
+    y, *heights = antennas.slopes[..., None, None]
     point = y, -kappa * offset, kappa * t + late
     shape = kappa * offset * t, kappa * (1 + offset) * t**2 / 2, y * t, y * offset
-    return np.array(np.broadcast_arrays(*point, *shape))
+    return np.array(np.broadcast_arrays(*point, *shape, *(z * each for z in heights for each in (1, t, offset))))
+
+
+def is_bend(echoes):
+    """The turns and the squints."""
+    terms = np.arange(echoes.shape[-1])
+    return (terms >= TURN) & (terms != RISE)
 
 
 def cube(antennas, grid, echoes):
     """(..., antenna, subcarrier, symbol), with turn and squint to first order."""
-    slopes, bend = phase_slopes(antennas, grid), slice(TURN, SQUINT + 1)
-    plain = np.exp(1j * np.tensordot(echoes[..., :TURN], slopes[:TURN], 1))
-    return (
-        plain * (1 + 1j * np.tensordot(echoes[..., bend], slopes[bend], 1)) * grid.gains * antennas.used[:, None, None]
-    )
+    slopes, bend = phase_slopes(antennas, grid), is_bend(echoes)
+    plain = np.exp(1j * np.tensordot(echoes * ~bend, slopes, 1))
+    return plain * (1 + 1j * np.tensordot(echoes * bend, slopes, 1)) * grid.gains * antennas.used[:, None, None]
 
 
 @cache
@@ -135,8 +141,8 @@ def energies(antennas, grid, echoes, dwell):
 
 
 def some_echoes(antennas, grid, shape, walk_cells):
-    """(*shape, 7): anywhere, with up to so many cells of walk and a quarter as many of acceleration."""
+    """(*shape, term): anywhere, with up to so many cells of walk and a quarter as many of acceleration."""
     radio = grid.radio
     bends = walk_cells * np.array([grid.walk_cell_mps, grid.acceleration_cell_mps2 / 4])
-    largest = [1, radio.max_range_m, radio.max_speed_mps, *bends, 5, 1]
-    return np.random.default_rng(1).uniform(-1, 1, (*shape, 7)) * largest
+    largest = [1, radio.max_range_m, radio.max_speed_mps, *bends, 5, 1, *[1, 5, 1] * (antennas.axis_count - 1)]
+    return np.random.default_rng(1).uniform(-1, 1, (*shape, len(largest))) * largest

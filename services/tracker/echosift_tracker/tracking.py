@@ -57,8 +57,8 @@ def _range_of(place: complex, transmitter_m: tuple[float, float, float] | None) 
     """A place's range and its gradient. One site is spared the arrays, as this runs for every pair."""
     if transmitter_m is None:
         return abs(place), place / max(abs(place), 1e-9)
-    range_m, gradient = Link(transmitter_m).ranges(place)
-    return float(range_m), complex(gradient)
+    range_m, gradient = Link(transmitter_m).ranges(np.array([place.real, place.imag, 0]))
+    return float(range_m), complex(*gradient[:2])
 
 
 @dataclass(eq=False)

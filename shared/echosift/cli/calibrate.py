@@ -19,6 +19,9 @@ def calibrate(
         float | None, typer.Option("--range", min=0, help="The reflector's true range in metres.")
     ] = None,
     angle: Annotated[float | None, typer.Option(min=-90, max=90, help="The reflector's true angle in degrees.")] = None,
+    elevation: Annotated[
+        float | None, typer.Option(min=-90, max=90, help="The reflector's true elevation, for an array with height.")
+    ] = None,
     leakage: Annotated[
         bool,
         typer.Option("--leakage", help="Use the transmitter's leakage in place of a reflector: range offset only."),
@@ -42,7 +45,8 @@ def calibrate(
     from echosift.files.sweeps import Source, open_sweeps
     from echosift.schemas.radio import Radio
 
-    if (range_m is None, angle is None) != (leakage, leakage) or not all(abs(x or 0) < 1e9 for x in (range_m, angle)):
+    finite = all(abs(value or 0) < 1e9 for value in (range_m, angle, elevation))
+    if (range_m is None, angle is None) != (leakage, leakage) or not finite:
         raise InputError("give the reflector's --range and --angle, or else --leakage")
     keys = read_mapping(radio)
     named = calibration_path(keys, radio.parent)
@@ -51,7 +55,8 @@ def calibrate(
     uncalibrated = Radio.parse(keys | {"calibration": None}, str(radio))
     with open_sweeps(Source(file, uncalibrated, array, shape, dtype)) as sweeps:
         stored = (sweeps.read(index) for index in range(min(len(sweeps), _MOST_SWEEPS)))
-        result = measure((arrange(each.stored, each.radio) for each in stored), range_m or 0, angle, max_offset)
+        arranged = (arrange(each.stored, each.radio) for each in stored)
+        result = measure(arranged, range_m or 0, angle, max_offset, elevation)
     write_description(result.calibration, out)
 
     for warning in result.warnings:

@@ -11,6 +11,7 @@ from echosift.files.recording import Recording
 from echosift.files.sweeps import Source, open_file, open_sweeps
 from echosift.model.ambiguity import snr_to_tell_db
 from echosift.model.aperture import Aperture
+from echosift.model.gratings import gratings
 from echosift.schemas.report import format_time
 
 _LOBES_SHOWN, _COUPLED = 6, 1.5
@@ -45,7 +46,7 @@ def describe(source: Source) -> Iterator[str]:
 
 
 def _limits(aperture: Aperture, count: int, period_s: float) -> Iterator[str]:
-    radio, (sine_cell, range_cell, velocity_cell) = aperture.radio, aperture.cells
+    radio, (_, range_cell, velocity_cell) = aperture.radio, aperture.cells
     antennas, subcarriers, symbols = aperture.shape
     band_hz = (aperture.grids[0].places[-1] + 1) * radio.subcarrier_spacing_hz
     used = aperture.each_dwell(lambda grid: (grid.gains > 0).mean()).mean()
@@ -58,13 +59,23 @@ def _limits(aperture: Aperture, count: int, period_s: float) -> Iterator[str]:
     yield f"  radial velocity: {velocity_cell:.4g} m/s, within ±{radio.fastest_mps:.4g} m/s"
     if (coupling := max(grid.coupling for grid in aperture.grids)) > _COUPLED:
         yield f"  the band moves with time, which ties range to velocity: both are {coupling:.2g} times coarser"
-    if aperture.antennas.give_angle:
-        field = math.degrees(math.asin(min(aperture.antennas.period / 2, 1)))
-        yield f"  angle: {math.degrees(sine_cell):.3g} degrees at broadside, within ±{field:.3g} degrees"
-    else:
-        yield "  angle: " + ("from the scan alone" if aperture.beams.scan else "none, with one antenna and no scan")
+    yield from _angles(aperture)
     if aperture.beams.width:
         yield f"  transmit beam: {math.degrees(aperture.beams.width):.3g} degrees from its peak to the first null"
+
+
+def _angles(aperture: Aperture) -> Iterator[str]:
+    antennas = aperture.antennas
+    for name, resolved, cell, period in zip(
+        ("angle", "elevation"), antennas.resolve, antennas.cells, antennas.periods, strict=False
+    ):
+        if resolved:
+            field = math.degrees(math.asin(min(period / 2, 1)))
+            yield f"  {name}: {math.degrees(cell):.3g} degrees at broadside, within ±{field:.3g} degrees"
+        else:
+            yield f"  {name}: " + ("from the scan alone" if aperture.beams.scan else "none, with no width and no scan")
+    if len(levels := gratings(aperture)[1]):
+        yield f"  grating lobes: {len(levels) // 2} pairs, the highest {abs(10 * math.log10(levels.max())):.2f} dB down"
 
 
 def _ambiguities(aperture: Aperture) -> Iterator[str]:

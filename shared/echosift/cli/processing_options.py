@@ -29,6 +29,9 @@ _OPTIONS = {
     "angle_interval_deg": Annotated[
         _Interval, typer.Option("--angle", metavar="MIN MAX", help="Search only these degrees.")
     ],
+    "elevation_interval_deg": Annotated[
+        _Interval, typer.Option("--elevation", metavar="MIN MAX", help="Search only these degrees of elevation.")
+    ],
     "clutter_speed_mps": Annotated[
         float | None, typer.Option("--clutter-speed", metavar="M/S", help="Remove clutter that sways up to this speed.")
     ],

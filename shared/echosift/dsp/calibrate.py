@@ -11,6 +11,7 @@ from echosift.dsp.sweep import Sweep
 from echosift.errors import InputError
 from echosift.model.aperture import RANGE, Aperture
 from echosift.model.fourier import Fourier
+from echosift.model.frames import sines_of
 from echosift.model.steering import separable
 from echosift.schemas.calibration import Calibration
 
@@ -28,13 +29,17 @@ class Measurement:
 
 
 def calibrate(
-    sweeps: Iterable[Sweep], range_m: float, angle_deg: float | None, max_offset_m: float | None
+    sweeps: Iterable[Sweep],
+    range_m: float,
+    angle_deg: float | None,
+    max_offset_m: float | None,
+    elevation_deg: float | None = None,
 ) -> Measurement:
     """The reflector is the strongest static echo within `max_offset_m` of its range, leakage aside.
 
     Without an angle only the range offset is measured: the leakage itself then serves, at range zero.
     """
-    sine = np.sin(np.radians(angle_deg or 0))
+    sines = sines_of(angle_deg or 0, elevation_deg or 0)
     statics, aperture = [], None
     warnings: dict[str, None] = {}
     for sweep in sweeps:
@@ -43,10 +48,12 @@ def calibrate(
         if aperture and aperture.antennas != dwells.aperture.antennas:
             raise InputError("the radio, or its working channels, change during the capture")
         aperture = dwells.aperture
-        statics.append(dwells.static[np.abs(aperture.beams.sines[dwells.beams] - sine).argmin()])
+        statics.append(dwells.static[np.linalg.norm(aperture.beams.directions[dwells.beams] - sines, axis=1).argmin()])
         warnings |= dict.fromkeys(warning for warning in conditioned.warnings if warning.startswith("antenna"))
     if aperture is None:
         raise InputError("there is no sweep to calibrate on")
+    if angle_deg is not None and elevation_deg is None and aperture.antennas.give_elevation:
+        raise InputError("the array has height, so give the reflector's --elevation too")
     if range_m >= aperture.radio.max_range_m:
         raise InputError(
             f"the range {range_m:g} m is beyond the {aperture.radio.max_range_m:.4g} m that this radio reaches"
@@ -60,8 +67,8 @@ def calibrate(
     measured, prominence_db = _find_reflector(aperture, profile, range_m, max_offset_m)
     offset = nearest_alias(np.array(measured - range_m), aperture.periods[RANGE])
     keys: dict[str, object] = {"range_offset_m": round(float(offset), 6)}
-    if angle_deg is not None and aperture.antennas.give_angle:
-        keys |= _channel_errors(aperture, tapered, np.array([sine, measured, 0]))
+    if angle_deg is not None and aperture.antennas.resolve.any():
+        keys |= _channel_errors(aperture, tapered, np.array([sines[0], measured, 0]), sines[1])
     return Measurement(Calibration.parse(keys), measured, prominence_db, tuple(warnings))
 
 
@@ -90,12 +97,14 @@ def _find_reflector(
     return float(place), float(10 * np.log10(profile[best] / np.median(profile)))
 
 
-def _channel_errors(aperture: Aperture, tapered: Complex, point: Real) -> dict[str, object]:
-    antenna, subcarrier, _ = separable(aperture.antennas, aperture.grid(aperture.usable[0]), point)
+def _channel_errors(aperture: Aperture, tapered: Complex, point: Real, rise: float) -> dict[str, object]:
+    antenna, subcarrier, _ = separable(aperture.antennas, aperture.grid(aperture.usable[0]), point, rise)
     used = aperture.antennas.used
-    response = np.linalg.svd(tapered @ subcarrier.conj(), full_matrices=False)[2][0] * antenna.conj()
+    across = tapered @ subcarrier.conj() * antenna.conj()
     gains, phases = np.zeros((2, len(used)))
-    gains[used] = 20 * np.log10(np.maximum(np.abs(response[used]), 1e-300))
-    gains[used] -= gains[used].mean()
-    phases[used] = np.angle(response[used] * response[used][0].conj(), deg=True)
+    for members in aperture.antennas.groups:  # a reflector has an amplitude of its own on each
+        response = np.linalg.svd(across[:, members], full_matrices=False)[2][0]
+        gains[members] = 20 * np.log10(np.maximum(np.abs(response), 1e-300))
+        gains[members] -= gains[members].mean()
+        phases[members] = np.angle(response * response[0].conj(), deg=True)
     return {"channel_gain_db": gains.round(3).tolist(), "channel_phase_deg": phases.round(2).tolist()}

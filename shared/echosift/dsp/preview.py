@@ -57,11 +57,13 @@ def _spectra(dwells: Dwells, parts: list[Complex]) -> tuple[Real, list[Real]]:
         order = np.argsort(sines, kind="stable")
         return sines[order], [energy(part)[order] for part in parts]
     sines = np.sin(np.radians(np.linspace(-90, 90, 91)))
-    steering = np.exp(1j * np.outer(sines, aperture.antennas.slopes))
+    rises = np.unique(aperture.antennas.field(2)[:, 1:].sum(axis=1))[:, None]  # each azimuth shows its highest
+    directions = np.stack(np.broadcast_arrays(sines * np.sqrt(1 - rises**2), rises), axis=-1)
+    steering = np.exp(1j * directions[..., : aperture.antennas.axis_count] @ aperture.antennas.slopes)
     channels = [part.reshape(len(part), aperture.antennas.count, -1) for part in parts]
     together = aperture.antennas.groups.T @ aperture.antennas.groups
     covariances = [(each @ each.conj().swapaxes(1, 2)).mean(axis=0) * together for each in channels]
-    return sines, [np.vecdot(steering, steering @ covariance.T).real for covariance in covariances]
+    return sines, [np.vecdot(steering, steering @ covariance.T).real.max(axis=0) for covariance in covariances]
 
 
 def _thinned(values: Real, size: int, axis: int) -> Real:

@@ -3,9 +3,9 @@
 import numpy as np
 
 from echosift.errors import InputError
+from echosift.schemas.panel import MAX_ANTENNAS
 from echosift.schemas.radio import DEFAULT_AXES, Axis, Radio
 
-MAX_ANTENNAS = 4096
 _MIN_CHANNEL_SYMBOLS = 8
 
 
@@ -26,10 +26,10 @@ def stored_axes(radio: Radio, shape: tuple[int, ...], dtype: np.dtype[np.generic
         listed = f"lists {radio.beam_count} beams" if radio.beam_angles_deg else "is absent, which means one beam"
         raise InputError(f"the beam axis does not fit: {found}, but beam_angles_deg {listed}. Check it and axes")
     antennas, subcarriers, symbols = (sizes.get(axis, 1) for axis in DEFAULT_AXES[2:])
-    if radio.antenna_time_offsets_s is not None and len(radio.antenna_time_offsets_s) != antennas:
-        raise InputError(f"antenna_time_offsets_s has {len(radio.antenna_time_offsets_s)} values, but {found}")
-    if radio.rx_groups is not None and len(radio.rx_groups) != antennas:
-        raise InputError(f"rx_groups has {len(radio.rx_groups)} labels, but {found}")
+    try:
+        radio.check_antenna_count(antennas)
+    except InputError as error:
+        raise InputError(f"{error}, but {found}") from None
     if radio.calibration and radio.calibration.antenna_count not in (None, antennas):
         raise InputError(f"the calibration is for {radio.calibration.antenna_count} antennas, but {found}")
     if max(radio.null_subcarriers, default=0) >= subcarriers:

@@ -74,17 +74,20 @@ class BistaticBearingRangeRate(NonLinearGaussianMeasurement, ReversibleModel):
 
     def function(self, state: Any, noise: Any = False, **options: Any) -> Any:
         vectors = np.asarray(state.state_vector, float)
-        places, velocities = (vectors[x] + 1j * vectors[y] for x, y in (self.mapping, self.velocity_mapping))
+        places, velocities = (vectors[list(rows)].T @ np.eye(2, 3) for rows in (self.mapping, self.velocity_mapping))
         _, ranges, approaches = Link(self.transmitter_m).points(places, velocities).T
         if noise is None or isinstance(noise, bool):
             noise = self.rvs(num_samples=len(places), **options) if noise else 0
-        return StateVectors([[Bearing(each) for each in np.angle(places)], ranges, -approaches]) + noise
+        return (
+            StateVectors([[Bearing(each) for each in np.arctan2(places[:, 1], places[:, 0])], ranges, -approaches])
+            + noise
+        )
 
     def inverse_function(self, detection: Any, **_options: Any) -> Any:
         bearing, range_m, range_rate = (float(each) for each in detection.state_vector.ravel())
         link = Link(self.transmitter_m)
-        place = complex(link.places(bearing, range_m))
-        gradient = complex(link.ranges(place)[1])
+        located = link.places(np.array([math.cos(bearing), math.sin(bearing), 0]), range_m)
+        place, gradient = complex(*located[:2]), complex(*link.ranges(located)[1][:2])
         velocity = range_rate / gradient.conjugate() if gradient else 0j
         state = StateVector(np.zeros(self.ndim_state))
         state[self.mapping, 0] = place.real, place.imag

@@ -1,6 +1,6 @@
 """All that one sweep samples: its antennas, its beams, and each dwell's grid and time.
 
-A *point* is (sine of angle, range in metres, radial velocity in m/s).
+A *point* is (sine of angle, range in metres, radial velocity in m/s). An array with height adds a *rise* to it.
 """
 
 import functools
@@ -60,6 +60,19 @@ class Aperture:
     def beams(self) -> Beams:
         return Beams(self.radio)
 
+    @cached_property
+    def aims(self) -> Real:
+        """(beam, axis): of an echo's aliases in sine, each dwell takes the one nearest to these.
+
+        That is its beam or, where none is described, the middle of the search, as far as the array's periods allow.
+        """
+        radio, antennas, axes = self.radio, self.antennas, slice(self.antennas.axis_count)
+        intervals = radio.processing.angle_interval_deg, radio.processing.elevation_interval_deg
+        middle = np.sin(np.radians([each or (0, 0) for each in intervals])).mean(axis=1)
+        room = np.maximum(1 - antennas.periods / 2, 0) * antennas.resolve
+        described = [radio.beam_angles_deg is not None, radio.beam_elevations_deg is not None]
+        return np.where(described[axes], self.beams.directions[:, axes], middle[axes].clip(-room, room))
+
     @property
     def gives_angle(self) -> bool:
         return self.antennas.give_angle or self.beams.scan
@@ -114,12 +127,12 @@ class Aperture:
     @cached_property
     def periods(self) -> Real:
         """Sine and range repeat with these periods, and velocity does on an even grid."""
-        return np.array([self.antennas.period, self.radio.max_range_m, 2 * self.radio.max_speed_mps])
+        return np.array([self.antennas.periods[0], self.radio.max_range_m, 2 * self.radio.max_speed_mps])
 
     @cached_property
     def cells(self) -> Real:
         """The finest resolution of any dwell in sine, range and velocity."""
-        return np.append(self.antennas.cell, np.min([grid.cells for grid in self.grids], axis=0))
+        return np.append(self.antennas.cells[0], np.min([grid.cells for grid in self.grids], axis=0))
 
     def separation(self, first: Real, second: Real) -> Real:
         """first − second, each coordinate wrapped to its nearest alias unless the search reaches past that."""

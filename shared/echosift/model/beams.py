@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from echosift.arrays import Complex, Real
+from echosift.model.frames import sines_of
 from echosift.schemas.radio import Radio
 
 
@@ -14,13 +15,23 @@ class Beams:
     radio: Radio
 
     @cached_property
+    def directions(self) -> Real:
+        """(beam, 2): the sines along y and z."""
+        return sines_of(np.array(self.radio.beam_angles_deg or (0.0,)), np.array(self.radio.beam_elevations_deg or 0.0))
+
+    @cached_property
     def sines(self) -> Real:
-        return np.sin(np.radians(self.radio.beam_angles_deg or (0.0,)))
+        """Along y, as the transmit pattern is."""
+        return self.directions[:, 0]
 
     @cached_property
     def scan(self) -> bool:
-        """Whether they point in more than one direction."""
+        """Whether they point to more than one azimuth."""
         return len(set(self.radio.beam_angles_deg or ())) > 1
+
+    @cached_property
+    def scan_elevation(self) -> bool:
+        return len(set(self.radio.beam_elevations_deg or ())) > 1
 
     @cached_property
     def width(self) -> float | None:

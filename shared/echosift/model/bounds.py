@@ -69,7 +69,9 @@ def lone_point_variances(aperture: Aperture, points: Real) -> Real:
     tone, slope = (each - each.mean(axis=-1, keepdims=True) for each in (symbol, symbol * grid.slopes[1]))
     energy = np.maximum(np.vecdot(tone, tone).real, 1e-300)
     across = slope - tone * (np.vecdot(tone, slope) / energy)[:, None]
-    spreads = np.broadcast_arrays(aperture.antennas.spread, grid.spread[0, 0], np.vecdot(across, across).real / energy)
+    spreads = np.broadcast_arrays(
+        aperture.antennas.spread[0, 0], grid.spread[0, 0], np.vecdot(across, across).real / energy
+    )
     return np.asarray(0.5 / np.maximum(np.stack(spreads, axis=-1), 1e-300))
 
 
@@ -86,7 +88,7 @@ def _echoes(simulator: Simulator, grid: Grid, points: Real, amplitudes: Complex,
 
 def _variances(antennas: Antennas, grid: Grid, echoes: Complex, scatterers: Complex | None) -> Real:
     """The bound's diagonal (mover, 3) at unit noise variance."""
-    across = antennas.slopes  # from each group's own centre: its amplitude absorbs the rest
+    across = antennas.slopes[0]  # from each group's own centre: its amplitude absorbs the rest
     slopes = across[:, None, None], grid.slopes[0][:, None], grid.slopes[1] + antennas.lateness[:, None, None]
     amplitudes = [part * member[:, None, None] * echoes for member in antennas.groups for part in (1, 1j)]
     columns = np.stack([1j * slope * echoes for slope in slopes] + amplitudes, axis=1)
@@ -113,7 +115,7 @@ def _outside_scatterers(antennas: Antennas, grid: Grid, rows: Real, echoes: Comp
     """The part of static real vectors that no change of the scatterers' parameters could make."""
     if not len(echoes):
         return rows
-    slopes = antennas.slopes[:, None] * antennas.cell, grid.slopes[0] * grid.cells[0]
+    slopes = antennas.slopes[0, :, None] * antennas.cells[0], grid.slopes[0] * grid.cells[0]
     amplitudes = [part * member[:, None] * echoes for member in antennas.groups for part in (1, 1j)]
     nuisance = np.concatenate([*amplitudes, *(1j * slope * echoes for slope in slopes)])
     basis = scipy.linalg.orth(_as_real(nuisance).T)

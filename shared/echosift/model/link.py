@@ -1,18 +1,19 @@
 """Where a link's transmitter is, and so where a point lies.
 
 A range is half the path from the transmitter over a reflector to the receiver. The places with one range form an
-ellipsoid with the two ends as its foci, and a reflector is taken to lie where its angle meets that in the x-y plane.
-Places and velocities in the plane are complex numbers, x + jy.
+ellipsoid with the two ends as its foci, and a reflector lies where its direction meets that. Places, velocities and
+directions are (..., 3) in the sensor's frame.
 """
 
 import math
 from dataclasses import dataclass
-from typing import NamedTuple, Self
+from typing import Self
 
 import numpy as np
 
-from echosift.arrays import Complex, Real
-from echosift.model.aperture import RANGE, SINE, Point
+from echosift.arrays import Real
+from echosift.model.aperture import Point
+from echosift.model.frames import Bearing, triad
 from echosift.schemas.radio import Radio
 
 _NEAREST_M = 1e-9
@@ -20,16 +21,6 @@ _CLEAR_STDS = 2.0  # by which a path must be longer than the baseline
 _MOST_STRETCH = 50.0  # metres of distance for one of range: the ends are then 164° apart, seen from the reflector
 _MOST_SHARE = 0.25  # of the baseline, that a distance may be uncertain by
 _HARMLESS_GROWTH = 3.0  # an error within this many times that of one site is the noise's doing, not the geometry's
-
-
-class Position(NamedTuple):
-    """A place and its errors, named as in a report."""
-
-    x_m: float
-    y_m: float
-    x_std_m: float
-    y_std_m: float
-    xy_correlation: float
 
 
 @dataclass(frozen=True)
@@ -52,72 +43,68 @@ class Link:
         return self.baseline_m > 0
 
     @property
-    def direct_path(self) -> Point:
-        """The point at which the transmitter itself shows."""
-        return self._foot.imag / max(self.baseline_m, _NEAREST_M), self.baseline_m / 2, 0.0
+    def direct_sines(self) -> Real:
+        """(2,) of the transmitter's direction."""
+        return self._transmitter[1:] / max(self.baseline_m, _NEAREST_M)
 
     @property
-    def _foot(self) -> complex:
-        """The transmitter, seen from above."""
-        return complex(*(self.transmitter_m or ())[:2])
+    def direct_path(self) -> Point:
+        """The point at which the transmitter itself shows."""
+        return float(self.direct_sines[0]), self.baseline_m / 2, 0.0
 
-    def ranges(self, places: Complex | complex) -> tuple[Real, Complex]:
+    @property
+    def _transmitter(self) -> Real:
+        return np.array(self.transmitter_m or (0.0, 0.0, 0.0))
+
+    def ranges(self, places: Real) -> tuple[Real, Real]:
         """Each place's range, and its gradient, which bisects the directions from the two ends."""
-        inward = np.abs(places)
-        outward = np.hypot(np.abs(places - self._foot), self.transmitter_m[2] if self.transmitter_m else 0)
-        both = places / np.maximum(inward, _NEAREST_M) + (places - self._foot) / np.maximum(outward, _NEAREST_M)
-        return (inward + outward) / 2, np.asarray(both / 2, complex)
+        legs = np.array([places, places - self._transmitter])
+        lengths = np.sqrt(np.vecdot(legs, legs))
+        return lengths.mean(axis=0), (legs / np.maximum(lengths, _NEAREST_M)[..., None]).mean(axis=0)
 
-    def points(self, places: Complex | complex, velocities: Complex | complex) -> Real:
-        """(..., 3): the sine, range and radial velocity at which reflectors show."""
+    def points(self, places: Real, velocities: Real) -> Real:
+        """(..., 3): the sine along y, the range and the radial velocity at which reflectors show."""
         ranges, gradients = self.ranges(places)
-        sines = np.imag(places) / np.maximum(np.abs(places), _NEAREST_M)
-        return np.stack([sines, ranges, -(gradients.conj() * velocities).real], axis=-1)
+        sines = places[..., 1] / np.maximum(np.linalg.norm(places, axis=-1), _NEAREST_M)
+        return np.stack([sines, ranges, -np.vecdot(gradients, velocities)], axis=-1)
 
-    def places(self, angles: Real | float, ranges: Real | float) -> Complex:
-        """Where angles, in radians, meet their ranges' ellipses. A path within the baseline gives the origin."""
-        directions, paths = np.exp(1j * np.asarray(angles)), np.maximum(2 * ranges, self.baseline_m)
-        beyond = np.maximum(paths - (directions.conj() * self._foot).real, _NEAREST_M)
-        return np.asarray(directions * (paths**2 - self.baseline_m**2) / (2 * beyond))
+    def distances(self, directions: Real, ranges: Real | float) -> Real:
+        """How far from the receiver unit vectors meet their ranges' ellipsoids. Zero for a path within the baseline."""
+        paths = np.maximum(2 * ranges, self.baseline_m)
+        beyond = np.maximum(paths - directions @ self._transmitter, _NEAREST_M)
+        return np.asarray((paths**2 - self.baseline_m**2) / (2 * beyond))
 
-    def locates(self, point: Point, stds: Point) -> bool:
-        """Whether a point has a position. Near the baseline all places have much the same range and angle."""
+    def places(self, directions: Real, ranges: Real | float) -> Real:
+        return np.asarray(directions * self.distances(directions, ranges)[..., None])
+
+    def locates(self, bearing: Bearing, range_m: float, range_std: float) -> bool:
+        """Whether a point has a position. Near the baseline all places have much the same range and direction."""
         if not self.is_bistatic:
             return not self.range_is_excess
-        (angle, angle_std), range_m, range_std = angle_of(point, stds), point[RANGE], stds[RANGE]
         if range_m - self.baseline_m / 2 <= _CLEAR_STDS * range_std:
             return False
         # Steps of one deviation, because the slopes vanish or change quickly just where this matters.
-        steps = np.array([0, -1, 1])
-        by_angle = np.abs(self.places(angle + steps * angle_std, range_m))
-        by_range = np.abs(self.places(angle, range_m + steps * range_std))
-        distance = float(by_angle[0])
-        error = math.hypot(np.abs(by_angle - distance).max(), np.abs(by_range - distance).max())
-        allowed = max(_MOST_SHARE * self.baseline_m, _HARMLESS_GROWTH * math.hypot(range_std, distance * angle_std))
-        return error <= allowed and self._ellipse(angle, range_m)[1] <= _MOST_STRETCH
+        steps = np.array([0, -1, 1])[:, None, None] * np.diag([bearing.azimuth_std, bearing.elevation_std, range_std])
+        azimuths, elevations, ranges = np.moveaxis(steps + np.array([*bearing[:2], range_m]), -1, 0)
+        directions = triad(azimuths, elevations)[..., 0, :]
+        distances = self.distances(directions, ranges)
+        distance = float(distances[0, 0])
+        error = np.linalg.norm(np.abs(distances - distance).max(axis=0))
+        harmless = math.hypot(range_std, distance * bearing.azimuth_std, distance * bearing.elevation_std)
+        allowed = max(_MOST_SHARE * self.baseline_m, _HARMLESS_GROWTH * harmless)
+        gradient = self.ranges(distance * directions[0, 0])[1]
+        return bool(error <= allowed and gradient @ directions[0, 0] >= 1 / _MOST_STRETCH)
 
-    def position(self, point: Point, stds: Point) -> Position:
-        """Of a point that the link `locates`. The errors of its angle and its range are taken as independent."""
-        angle, angle_std = angle_of(point, stds)
-        distance, stretch, slant = self._ellipse(angle, point[RANGE]) if self.is_bistatic else (point[RANGE], 1.0, 0.0)
-        direction = complex(math.cos(angle), point[SINE])
-        first, second = direction * stretch * stds[RANGE], direction * complex(slant, distance) * angle_std
-        x_std, y_std = math.hypot(first.real, second.real), math.hypot(first.imag, second.imag)
-        correlation = (first.real * first.imag + second.real * second.imag) / (x_std * y_std or 1)
-        return Position(
-            distance * direction.real, distance * direction.imag, x_std, y_std, min(max(correlation, -1), 1)
-        )
-
-    def _ellipse(self, angle: float, range_m: float) -> tuple[float, float, float]:
-        """The distance from the receiver, and its slopes by range and by angle."""
-        place = complex(self.places(angle, range_m))
-        gradient = complex(self.ranges(place)[1]) * complex(math.cos(angle), -math.sin(angle))
-        stretch = 1 / max(gradient.real, 1e-12)
-        return abs(place), stretch, -abs(place) * gradient.imag * stretch
-
-
-def angle_of(point: Point, stds: Point) -> tuple[float, float]:
-    """A point's angle and its deviation, in radians."""
-    sine, std = point[SINE], stds[SINE]
-    # Half the angle that one deviation either side spans: unlike std/cos(angle), it stays finite at end-fire.
-    return math.asin(sine), (math.asin(min(sine + std, 1)) - math.asin(max(sine - std, -1))) / 2
+    def position(self, bearing: Bearing, range_m: float, range_std: float) -> tuple[Real, Real]:
+        """The place and its covariance, of a point that the link `locates`. Its range errs apart from its direction."""
+        axes = triad(bearing.azimuth, bearing.elevation)
+        distance, slopes = range_m, np.eye(3)[0]
+        if self.is_bistatic:
+            distance = float(self.distances(axes[0], range_m))
+            slopes = axes @ self.ranges(distance * axes[0])[1]
+        # Along the triad. A step across the line of sight keeps the range only with a step along it.
+        across, up = distance * math.cos(bearing.elevation) * bearing.azimuth_std, distance * bearing.elevation_std
+        own = max(1 - bearing.correlation**2, 0) ** 0.5
+        errors = np.array([[range_std, 0, 0], [0, across * own, 0], [0, across * bearing.correlation, up]])
+        errors[:, 0] = (errors[:, 0] - errors[:, 1:] @ slopes[1:]) / max(slopes[0], 1e-12)
+        return distance * axes[0], (errors @ axes).T @ (errors @ axes)

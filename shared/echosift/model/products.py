@@ -8,40 +8,53 @@ import math
 
 import numpy as np
 
-from echosift.arrays import Complex, Real
+from echosift.arrays import Complex, Index, Real
 from echosift.model.antennas import Antennas
 from echosift.model.grid import Grid
-from echosift.model.steering import ROUNDING, SQUINT, TERM_COUNT, TURN, delays, factors, flat, node_count, tones
+from echosift.model.steering import ROUNDING, SQUINTS, TURNS, delays, factors, flat, node_count, tones
 
-COLUMN_COUNT = 1 + TERM_COUNT
-# Each column's powers of y, δ and t.
-_Y, _OFFSET, _TIME = np.array(
-    [(0, 0, 0), (1, 0, 0), (0, 1, 0), (0, 0, 1), (0, 1, 1), (0, 0, 2), (1, 0, 1), (1, 1, 0)]
+# Each column's factor along the antennas (1, y or z), and its powers of δ and t. A row has only the first eight.
+_COLUMNS = np.array(
+    [
+        (0, 0, 0),
+        (1, 0, 0),
+        (0, 1, 0),
+        (0, 0, 1),
+        (0, 1, 1),
+        (0, 0, 2),
+        (1, 0, 1),
+        (1, 1, 0),
+        (2, 0, 0),
+        (2, 0, 1),
+        (2, 1, 0),
+    ]
 ).T
 
 
 def products(antennas: Antennas, grid: Grid, echoes: Real, dwells: Complex) -> tuple[Complex, Complex]:
-    """For echoes (dwell or 1, mover, 7) with their clutter part projected out, and clutter-free dwells.
+    """For echoes (dwell or 1, mover, term) with their clutter part projected out, and clutter-free dwells.
 
     Returns, for each group of antennas, the products with each other (dwell or 1, group, mover, column, mover, column)
     and with the data (dwell, group, mover, column). The first are good only to a rounding error of the echoes as a
     whole, which is added to the diagonal.
     """
     plane = _Planes(grid, echoes)
-    kappa, (offset_unit, time_unit), (count, movers, _) = grid.wavenumber, plane.units, echoes.shape
-    scales = 1j * np.array([-1j, 1, -kappa, kappa, kappa, kappa / 2, 1, 1]) * offset_unit**_OFFSET * time_unit**_TIME
-    across = factors(antennas, echoes)[:, None, :, None] * antennas.slopes ** np.arange(2)[:, None]
+    kappa, (offset_unit, time_unit), (count, movers, terms) = grid.wavenumber, plane.units, echoes.shape
+    axis, offset, time = _COLUMNS[:, : 1 + terms]
+    scales = 1j * np.array([-1j, 1, -kappa, kappa, kappa, kappa / 2, *[1] * (terms - 5)])
+    scales *= offset_unit**offset * time_unit**time
+    across = factors(antennas, echoes)[:, None, :, None] * np.vstack([np.ones(antennas.count), antennas.slopes])
     across = across * antennas.groups[:, None, None]
-    matches = plane.with_data(across, dwells)[..., _Y, _OFFSET, _TIME] * scales.conj()
+    matches = plane.with_data(across, dwells)[..., axis, offset, time] * scales.conj()
 
-    size = movers * COLUMN_COUNT
-    across = (across[..., _Y, :] * scales[:, None]).reshape(count, -1, size, antennas.count)
-    whole = plane.with_each_other()[..., _OFFSET[:, None] + _OFFSET, _TIME[:, None] + _TIME]
+    size = movers * (1 + terms)
+    across = (across[..., axis, :] * scales[:, None]).reshape(count, -1, size, antennas.count)
+    whole = plane.with_each_other()[..., offset[:, None] + offset, time[:, None] + time]
     whole = whole.swapaxes(2, 3).reshape(count, size, size) * (1 + ROUNDING * np.eye(size))
-    gram = (across.conj() @ across.mT) * (whole - plane.in_clutter())[:, None]
-    gram = gram.reshape(count, -1, *2 * (movers, COLUMN_COUNT))
+    gram = (across.conj() @ across.mT) * (whole - plane.in_clutter(offset, time))[:, None]
+    gram = gram.reshape(count, -1, *2 * (movers, 1 + terms))
 
-    for term in (TURN, SQUINT):  # each adds its own derivative to the echo
+    for term in (*range(terms)[TURNS], *range(terms)[SQUINTS]):  # each adds its own derivative to the echo
         share = echoes[:, None, :, term]
         gram[..., 0] += share[:, :, None, None] * gram[..., 1 + term]
         gram[:, :, :, 0] += share[..., None, None] * gram[:, :, :, 1 + term]
@@ -60,7 +73,7 @@ class _Planes:
         self._times = np.vander(grid.times_s / self.units[1], 5, increasing=True).astype(np.complex64)
 
     def with_data(self, across: Complex, dwells: Complex) -> Complex:
-        """(dwell, group, mover, power of y, of δ, of t), for factors (dwell or 1, group, mover, power, antenna)."""
+        """(dwell, group, mover, factor, power of δ, of t), for factors (dwell or 1, group, mover, factor, antenna)."""
         (*_, nodes, symbols), grid, shape = self._tones.shape, self._grid, (len(dwells), *across.shape[1:-1])
         beams = across.conj().reshape(len(across), -1, across.shape[-1]).astype(np.complex64)
         gated = np.zeros((*shape, nodes, symbols), np.complex64)
@@ -83,18 +96,18 @@ class _Planes:
         sums[:, second, first] = sums[:, first, second].conj()
         return sums
 
-    def in_clutter(self) -> Complex:
+    def in_clutter(self, offset: Index, time: Index) -> Complex:
         """(dwell or 1, mover and column, mover and column): the products of the parts that lie in the clutter."""
         (count, movers, nodes, symbols), grid = self._tones.shape, self._grid
         ramped = (self._tones[:, :, None] * self._times.T[:3, None]).reshape(-1, symbols)
-        sums = np.zeros((count, movers * COLUMN_COUNT, movers * COLUMN_COUNT), complex)
+        sums = np.zeros((count, movers * len(time), movers * len(time)), complex)
         for columns, row in (_factored(grid, vector * grid.gains) for vector in grid.clutter):
             reduced = ramped if row is None else ramped @ row[:, None]
             for band in grid.bands(len(ramped) // symbols):
                 by_node = (reduced @ columns[band].T).reshape(count, movers, 3, nodes, -1)
                 taken = (by_node * self._between[band].T.copy()).sum(axis=3) * self._delays[:, :, None, band]
-                offsets = ((grid.offsets[band] / self.units[0]) ** _OFFSET[:, None]).astype(np.float32)
-                parts = (taken[:, :, _TIME] * offsets).reshape(count, movers * COLUMN_COUNT, -1)
+                offsets = ((grid.offsets[band] / self.units[0]) ** offset[:, None]).astype(np.float32)
+                parts = (taken[:, :, time] * offsets).reshape(count, movers * len(time), -1)
                 sums += parts.conj() @ parts.mT
         return sums
 

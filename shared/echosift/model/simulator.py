@@ -136,7 +136,7 @@ class Simulator:
         frequencies = (1 + grid.centre + grid.offsets)[:, None]  # over the carrier
         dwells = np.zeros((len(amplitudes), *aperture.shape), np.complex64)
         for amplitude, (sine, range_m, velocity) in zip(amplitudes.T, points.transpose(2, 3, 0, 1), strict=True):
-            across = antennas.slopes[:, None] * sine[:, None] + antennas.lateness[:, None] * velocity[:, None]
+            across = antennas.slopes[0, :, None] * sine[:, None] + antennas.lateness[:, None] * velocity[:, None]
             plane = phasor(-grid.wavenumber * range_m[:, None] * frequencies) * grid.gains
             plane *= amplitude[:, None, None].astype(np.complex64)
             dwells += plane[:, None] * phasor(across[:, :, None].astype(np.float32) * frequencies.astype(np.float32))
@@ -164,7 +164,7 @@ class Simulator:
         points = np.vstack([points_of(listed), drawn])
         coefficients = np.concatenate([coefficients_of(listed), coefficients])
         if self._link.is_bistatic:
-            points = self._link.points(points[:, RANGE] * np.exp(1j * np.arcsin(points[:, SINE])), 0j)
+            points = self._link.points(_level(points[:, RANGE] * np.exp(1j * np.arcsin(points[:, SINE]))), np.zeros(3))
         if direct := self.scenario.direct_amplitude:
             return np.vstack([self._link.direct_path, points]), np.append(direct, coefficients)
         return points, coefficients
@@ -205,7 +205,7 @@ class Simulator:
     def _points(self, index: int, times_s: Real) -> Real:
         """The movers' points (..., mover, 3) at some times of a sweep."""
         if self._link.is_bistatic:
-            return self._link.points(*self._in_plane(index, times_s))
+            return self._link.points(*map(_level, self._in_plane(index, times_s)))
         points, tangential, turns, times = self._courses(index, times_s)
         paths = advance(points, tangential, times)
         paths[..., turns != 0, :] = circle(points[turns != 0], tangential[turns != 0], turns[turns != 0], times)
@@ -223,7 +223,7 @@ class Simulator:
 
     def amplitudes(self, coefficients: Complex, points: Real) -> Complex:
         """(beam, point): reflection, transmit gain and the carrier's round trip, as seen by a dwell's first sample."""
-        first_slopes = [slopes[0] for slopes in (self.whole_row.slopes, *self._grid.slopes)]
+        first_slopes = [slopes[0] for slopes in (self.whole_row.slopes[0], *self._grid.slopes)]
         phases = self._grid.wavenumber * points[..., RANGE] + points @ first_slopes
         return np.asarray(coefficients * self.aperture.beams.gains(points[..., SINE]) * np.exp(-1j * phases))
 
@@ -239,6 +239,10 @@ def points_of(reflectors: Sequence[Scatterer]) -> Real:
 
 def coefficients_of(reflectors: Sequence[Scatterer]) -> Complex:
     return np.array([each.amplitude * np.exp(1j * np.radians(each.phase_deg)) for each in reflectors], complex)
+
+
+def _level(places: Complex) -> Real:
+    return np.stack([places.real, places.imag, 0 * places.real], axis=-1)
 
 
 def _plain_radio(scenario: Scenario) -> Radio:

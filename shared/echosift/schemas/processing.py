@@ -27,6 +27,9 @@ class Processing(Description):
     angle_interval_deg: Annotated[tuple[Angle, Angle], ORDERED] | None = Field(
         None, description="Lowest and highest angle to search. Absent: all that the beams light."
     )
+    elevation_interval_deg: Annotated[tuple[Angle, Angle], ORDERED] | None = Field(
+        None, description="Lowest and highest elevation to search, on an array with height. Absent: all."
+    )
     clutter_speed_mps: NonNegative = Field(
         0.0, description="Coherent method: clutter sways up to this radial speed, and is projected out as far as that."
     )

@@ -23,11 +23,13 @@ from echosift.schemas.base import (
     NonNegative,
     Number,
     Positive,
+    SensorId,
     VersionOne,
     Whole,
 )
 from echosift.schemas.calibration import Calibration
 from echosift.schemas.nr import NrGrid
+from echosift.schemas.panel import MAX_ANTENNAS, MAX_SPACING_WAVELENGTHS, Panel, Place, Positions, extents
 from echosift.schemas.processing import Processing
 from echosift.schemas.uneven import SubcarrierIndices, SymbolTimes, unit_slip
 
@@ -36,7 +38,6 @@ DEFAULT_AXES: tuple[Axis, ...] = ("sweep", "beam", "antenna", "subcarrier", "sym
 Coordinate = Annotated[Number, Field(ge=-1e7, le=1e7)]
 MAX_BEAMS = 4096
 MOST_ALIASES = 8  # a search reaches at most this many times the speed of the Doppler alias
-_MAX_SPACING_WAVELENGTHS = 50
 
 # The keys that follow from `nr`, and how far a value that is given as well may be off: an interval is typed rounded.
 _FROM_NR = {"subcarrier_spacing_hz": 1e-6, "symbol_interval_s": 0.01}
@@ -71,7 +72,7 @@ class _NrKeys(BaseModel):
 
 
 class Radio(Description):
-    """An OFDM or FMCW radio with uniform linear arrays. Units are SI; angles are degrees."""
+    """An OFDM or FMCW radio. Units are SI; angles are degrees."""
 
     model_config = ConfigDict(json_schema_extra=_require_steps_or_nr)
 
@@ -97,9 +98,16 @@ class Radio(Description):
         max_length=MAX_BEAMS,
         description="Each dwell's transmit direction, in the order sent. Absent: one dwell lights the whole field.",
     )
-    tx_elements: Annotated[Count, Field(le=65_536)] | None = Field(
-        None, description="Size of the uniformly weighted transmit array. Absent: the pattern is unknown."
+    beam_elevations_deg: tuple[Angle, ...] | None = Field(
+        None, min_length=1, max_length=MAX_BEAMS, description="Beside beam_angles_deg. Absent: zeros."
     )
+    tx_elements: Annotated[Count, Field(le=65_536)] | None = Field(
+        None, description="Size along y of the uniformly weighted transmit array. Absent: the pattern is unknown."
+    )
+    rx_positions_m: Positions | None = Field(
+        None, description="[y, z] of each stored antenna. Absent: a row, rx_spacing_m apart."
+    )
+    rx_panel: Panel | None = Field(None, description="A regular panel, in place of rx_positions_m.")
     rx_spacing_m: Positive | None = Field(None, description="Receive element spacing. Absent: half a wavelength.")
     tx_spacing_m: Positive | None = Field(None, description="Transmit element spacing. Absent: half a wavelength.")
     rx_groups: (
@@ -107,7 +115,7 @@ class Radio(Description):
     ) = Field(
         None,
         min_length=1,
-        max_length=4096,
+        max_length=MAX_ANTENNAS,
         description="A label for each antenna. Groups share no phase: polarisations, boards. Absent: one group.",
     )
     transmitter_m: tuple[Coordinate, Coordinate, Coordinate] | None = Field(
@@ -116,6 +124,14 @@ class Radio(Description):
     clock: Literal["shared", "free"] = Field(
         "shared", description="With a free clock, each symbol may have a phase, a delay and a gain of its own."
     )
+    position_m: tuple[Coordinate, Coordinate, Coordinate] = Field(
+        (0.0, 0.0, 0.0), description="The array's [x, y, z] in the site's frame: east, north and up."
+    )
+    heading_deg: Annotated[Number, Field(ge=-360, le=360)] = Field(
+        0.0, description="Where broadside faces, counterclockwise from the site's x: 0 is east, and 90 north."
+    )
+    tilt_deg: Angle = Field(0.0, description="How far broadside looks up.")
+    site: SensorId | None = Field(None, description="A name. Sensors that share it are tracked together.")
     dwell_interval_s: NonNegative | None = Field(
         None, description="Start of one dwell to the next; 0 for a frozen scene. Absent: no gap."
     )
@@ -195,7 +211,7 @@ class Radio(Description):
             raise ValueError("subcarrier_spacing_hz is not below carrier_hz: both are in hertz")
         for key in ("rx_spacing_m", "tx_spacing_m"):
             wavelengths = (getattr(self, key) or self.wavelength_m) / self.wavelength_m
-            if not 1 / _MAX_SPACING_WAVELENGTHS <= wavelengths <= _MAX_SPACING_WAVELENGTHS:
+            if not 1 / MAX_SPACING_WAVELENGTHS <= wavelengths <= MAX_SPACING_WAVELENGTHS:
                 raise ValueError(f"{key} is {wavelengths:.3g} wavelengths, a likely unit slip: the unit is metres")
         if any(abs(offset) > 100 * self.symbol_interval_s for offset in self.antenna_time_offsets_s or ()):
             raise ValueError("antenna_time_offsets_s spans over 100 symbols, a likely unit slip: the unit is seconds")
@@ -208,11 +224,31 @@ class Radio(Description):
         return self
 
     @model_validator(mode="after")
+    def _array_is_given_once(self) -> Self:
+        if len(given := [key for key in ("rx_positions_m", "rx_panel", "rx_spacing_m") if getattr(self, key)]) > 1:
+            raise ValueError(f"{' and '.join(given)} both place the antennas: give one of them")
+        if self.rx_positions_m and self.antenna_order == "descending":
+            raise ValueError("rx_positions_m says where each stored antenna is: leave out antenna_order")
+        if self.rx_places_m and self.rx_groups and len(self.rx_groups) != len(self.rx_places_m):
+            raise ValueError(f"rx_groups has {len(self.rx_groups)} labels, but {given[0]} has {len(self.rx_places_m)}")
+        if self.beam_elevations_deg and len(self.beam_elevations_deg) != len(self.beam_angles_deg or ()):
+            raise ValueError("beam_elevations_deg needs one value for each of beam_angles_deg")
+        if not self.has_height and len(set(self.beam_elevations_deg or ())) > 1:
+            raise ValueError(
+                "beam_elevations_deg scans in elevation, but the receive array has no height to measure it with: give "
+                "rx_panel or rx_positions_m, or leave the key out to place all movers in the x-y plane"
+            )
+        if not self.has_height and self.processing.elevation_interval_deg:
+            raise ValueError("processing.elevation_interval_deg needs an array with height: rx_panel or rx_positions_m")
+        return self
+
+    @model_validator(mode="after")
     def _search_is_possible(self) -> Self:
         limits = {
             "range_interval_m": self.max_range_m,
             "speed_interval_mps": self._speed_limit_mps,
             "angle_interval_deg": 90,
+            "elevation_interval_deg": 90,
         }
         for key, limit in limits.items():
             interval = getattr(self.processing, key)
@@ -250,6 +286,39 @@ class Radio(Description):
     @property
     def beam_count(self) -> int:
         return len(self.beam_angles_deg) if self.beam_angles_deg else 1
+
+    @property
+    def rx_places_m(self) -> Sequence[Place] | None:
+        """Each stored antenna's y and z. None for a plain row, which is as long as the data says."""
+        if self.rx_panel:
+            return self.rx_panel.positions_m(self.wavelength_m, self.antenna_order == "descending")
+        return self.rx_positions_m
+
+    @property
+    def rx_labels(self) -> Sequence[object] | None:
+        """Each stored antenna's group: of `rx_groups`, and within those of a panel's polarisations."""
+        if not self.rx_panel or self.rx_panel.polarisations == 1:
+            return self.rx_groups
+        ports = [port["polarisation"] for port in self.rx_panel.ports()]
+        return list(zip(self.rx_groups, ports, strict=True)) if self.rx_groups else ports
+
+    @property
+    def has_height(self) -> bool:
+        """Whether the receive array gives an elevation."""
+        places = self.rx_places_m
+        return places is not None and extents(places, self.rx_labels or [0] * len(places), self.wavelength_m)[1]
+
+    def check_antenna_count(self, count: int) -> None:
+        """Raise `InputError` unless the keys that list the antennas fit so many."""
+        for key, things in (
+            ("antenna_time_offsets_s", "values"),
+            ("rx_groups", "labels"),
+            ("rx_positions_m", "positions"),
+        ):
+            if (listed := getattr(self, key)) is not None and len(listed) != count:
+                raise InputError(f"{key} has {len(listed)} {things}")
+        if self.rx_panel and self.rx_panel.antenna_count != count:
+            raise InputError(f"rx_panel has {self.rx_panel.antenna_count} antennas")
 
     def check_counts(self, subcarrier_count: int, symbol_count: int) -> None:
         """Raise `InputError` unless the lists, or `nr`, fit a dwell of this size."""

@@ -33,7 +33,7 @@ class Record(BaseModel):
 
 
 class _Located(Record):
-    angle_deg: float | None = Field(description="From broadside, towards +y. Null with one antenna and no scan.")
+    angle_deg: float | None = Field(description="The azimuth: from broadside, towards +y. Null without width or scan.")
     range_m: float = Field(description="Half the path from the transmitter over the target to the receiver.")
     radial_velocity_mps: float = Field(description="Positive when approaching. A tracker's range rate is its negative.")
     angle_std_deg: float | None
@@ -46,6 +46,13 @@ class _Located(Record):
     x_std_m: float | None = None
     y_std_m: float | None = None
     xy_correlation: float | None = Field(None, description="Of the errors of x_m and y_m, from -1 to 1.")
+    elevation_deg: float | None = Field(None, description="Above the x-y plane. Null on an array without height.")
+    elevation_std_deg: float | None = None
+    z_m: float | None = Field(None, description="Null where x_m or elevation_deg is.")
+    z_std_m: float | None = None
+    site_m: tuple[float, float, float] | None = Field(
+        None, description="[x, y, z] in the site's frame. Null where x_m is. Without an elevation, z_m counts as 0."
+    )
     snr_db: float = Field(description="After integration over the dwell.")
     time: Time = Field(description="When it had this position: the middle of its best dwell.")
     object_id: int = Field(description="Index into the report's objects.")
@@ -56,6 +63,9 @@ class Target(_Located):
 
     glr: float = Field(description="The test statistic: the energy that the point explains over the noise variance.")
     beam_index: int = Field(description="The dwell that saw it best, counted in the order sent.")
+    multipath_of: int | None = Field(
+        None, description="The object whose reflection this is. Then object_id is the same, but it is no part of it."
+    )
 
 
 class Object(_Located):
@@ -89,3 +99,7 @@ class Report(Record):
     range_is_excess: bool = Field(
         False, description="Ranges are half the path in excess of the direct one: a free clock without transmitter_m."
     )
+    site: str | None = Field(None, description="The radio's site.")
+    position_m: tuple[float, float, float] = Field((0.0, 0.0, 0.0), description="The radio's pose in the site's frame.")
+    heading_deg: float = 0.0
+    tilt_deg: float = 0.0

@@ -109,10 +109,10 @@ class Scenario(Description):
         radio = self.radio
         if radio.beam_count * self.antenna_count * self.subcarrier_count * self.symbol_count > _MAX_SAMPLES:
             raise ValueError(f"a sweep of this size has more than {_MAX_SAMPLES} samples")
-        if radio.antenna_time_offsets_s is not None and len(radio.antenna_time_offsets_s) != self.antenna_count:
-            raise ValueError("radio.antenna_time_offsets_s needs one value for each of antenna_count")
-        if radio.rx_groups is not None and len(radio.rx_groups) != self.antenna_count:
-            raise ValueError("radio.rx_groups needs one label for each of antenna_count")
+        try:
+            radio.check_antenna_count(self.antenna_count)
+        except ValueError as error:
+            raise ValueError(f"radio.{error}, but antenna_count is {self.antenna_count}") from None
         if any(index >= self.subcarrier_count for index in radio.null_subcarriers):
             raise ValueError("radio.null_subcarriers has an index past subcarrier_count")
         radio.check_counts(self.subcarrier_count, self.symbol_count)

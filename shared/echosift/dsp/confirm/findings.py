@@ -2,13 +2,16 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime, timedelta
 from typing import Any
 
+import numpy as np
+
 from echosift.dsp.confirm.objects import Finding, group_points, merge_points
-from echosift.model.aperture import RANGE, VELOCITY, Aperture, Point
-from echosift.model.link import Link, Position, angle_of
+from echosift.model.aperture import RANGE, VELOCITY, Aperture
+from echosift.model.frames import Pose
+from echosift.model.link import Link
 from echosift.schemas.report import Object, Report, Target
 
 NEAR_BASELINE = (
@@ -27,52 +30,74 @@ class Findings:
 def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: datetime) -> Report:
     """Sort the points, strongest first, group them into objects and give them units and times."""
     aperture, points = findings.aperture, sorted(findings.points, key=lambda each: -each.snr)
-    labels, link = group_points(aperture, points), Link.of(aperture.radio)
+    labels, radio, link = group_points(aperture, points), aperture.radio, Link.of(aperture.radio)
 
-    def located(point: Point, stds: Point, offset_s: float, snr: float, label: int, best: Finding) -> dict[str, Any]:
+    def located(found: Finding, offset_s: float, label: int, best: Finding) -> dict[str, Any]:
         # A body's extent is no reason to deny it a position, so its best point's deviations decide.
-        placed = aperture.gives_angle and link.locates(point, best.stds)
-        position = link.position(point, stds)._asdict() if placed else dict.fromkeys(Position._fields)
+        bearing = found._replace(stds=best.stds, rise=replace(best.rise, sine=found.rise.sine)).bearing
+        placed = aperture.gives_angle and link.locates(bearing, found.point[RANGE], best.stds[RANGE])
         return {
-            **_measured(aperture, point, stds),
-            **position,
-            "snr_db": 10 * math.log10(snr),
+            **_measured(aperture, found),
+            **(_position(aperture, found) if placed else {"x_m": None, "y_m": None}),
+            "snr_db": 10 * math.log10(found.snr),
             "time": time + timedelta(seconds=offset_s),
             "object_id": label,
         }
 
     targets, bodies = [], defaultdict(list)
     for each, label in zip(points, labels, strict=True):
-        fields = located(each.point, each.stds, float(aperture.times_s[each.beam]), each.snr, label, each)
+        fields = located(each, float(aperture.times_s[each.beam]), label, each)
         targets.append(Target(**fields, glr=each.glr, beam_index=each.beam))
         bodies[label].append((each, fields))
     objects = []
     for label, body in bodies.items():
         parts, fields = [each for each, _ in body], body[0][1]
         if len(parts) > 1:
-            fields = located(*merge_points(aperture, parts), sum(each.snr for each in parts), label, parts[0])
+            fields = located(*merge_points(aperture, parts), label, parts[0])
         objects.append(Object(**fields, target_count=len(parts)))
     unplaced = link.is_bistatic and aperture.gives_angle and any(each.x_m is None for each in (*targets, *objects))
     return Report(
         sensor_id=sensor_id,
         sweep_id=sweep_id,
         time=time,
-        method=aperture.radio.processing.method,
+        method=radio.processing.method,
         targets=targets,
         objects=objects,
         warnings=[*findings.warnings, *[NEAR_BASELINE] * unplaced],
         transmitter_m=link.transmitter_m,
         range_is_excess=link.range_is_excess,
+        site=radio.site,
+        position_m=radio.position_m,
+        heading_deg=radio.heading_deg,
+        tilt_deg=radio.tilt_deg,
     )
 
 
-def _measured(aperture: Aperture, point: Point, stds: Point) -> dict[str, float | None]:
-    angle, angle_std = map(math.degrees, angle_of(point, stds)) if aperture.gives_angle else (None, None)
+def _measured(aperture: Aperture, found: Finding) -> dict[str, float | None]:
+    azimuth, elevation, azimuth_std, elevation_std = map(math.degrees, found.bearing[:4])
+    has_azimuth, has_elevation = aperture.gives_angle, aperture.antennas.give_elevation
     return {
-        "angle_deg": angle,
-        "range_m": point[RANGE],
-        "radial_velocity_mps": point[VELOCITY],
-        "angle_std_deg": angle_std,
-        "range_std_m": stds[RANGE],
-        "radial_velocity_std_mps": stds[VELOCITY],
+        "angle_deg": azimuth if has_azimuth else None,
+        "elevation_deg": elevation if has_elevation else None,
+        "range_m": found.point[RANGE],
+        "radial_velocity_mps": found.point[VELOCITY],
+        "angle_std_deg": azimuth_std if has_azimuth else None,
+        "elevation_std_deg": elevation_std if has_elevation else None,
+        "range_std_m": found.stds[RANGE],
+        "radial_velocity_std_mps": found.stds[VELOCITY],
+    }
+
+
+def _position(aperture: Aperture, found: Finding) -> dict[str, Any]:
+    radio = aperture.radio
+    place, covariance = Link.of(radio).position(found.bearing, found.point[RANGE], found.stds[RANGE])
+    (x, y, z), (x_std, y_std, z_std) = place.tolist(), np.sqrt(covariance.diagonal()).tolist()
+    return {
+        "x_m": x,
+        "y_m": y,
+        "x_std_m": x_std,
+        "y_std_m": y_std,
+        "xy_correlation": min(max(covariance[0, 1] / (x_std * y_std or 1), -1), 1),
+        "site_m": Pose(radio.position_m, radio.heading_deg, radio.tilt_deg).to_site(place).tolist(),
+        **({"z_m": z, "z_std_m": z_std} if aperture.antennas.give_elevation else {}),
     }

@@ -4,8 +4,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from echosift.arrays import Index, Mask, Real
+from echosift.arrays import Index, Mask, Real, nearest_alias
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture, Point
+from echosift.model.frames import Bearing, Rise, angles_of, triad
 from echosift.model.link import Link
 
 _MINOR_PART = 0.1  # of a stronger point's energy
@@ -23,6 +24,11 @@ class Finding(NamedTuple):
     energy: float
     snr: float
     glr: float
+    rise: Rise = Rise()
+
+    @property
+    def bearing(self) -> Bearing:
+        return Bearing.of(self.point[SINE], self.stds[SINE], self.rise)
 
 
 def group_points(aperture: Aperture, found: list[Finding]) -> list[int]:
@@ -34,29 +40,13 @@ def group_points(aperture: Aperture, found: list[Finding]) -> list[int]:
     """
     if not found:
         return []
-    (points, stds, energies), size = _as_arrays(found), aperture.radio.processing.object_size_m
+    (points, _, energies), size = _as_arrays(found), aperture.radio.processing.object_size_m
     times_s, velocity = aperture.scene_times_s[[each.beam for each in found]], points[:, VELOCITY]
     ranges = points[:, RANGE] - velocity * (times_s.mean() - times_s)
     if (np.diff(np.sort(ranges)) > size).all():
         return list(range(len(found)))
-    sines = points[:, SINE] * aperture.gives_angle
-    # An array cannot tell one end of the field from the other, so the weaker point takes its nearest alias.
-    nearest = (
-        sines + aperture.separation(points[:, None], points)[..., SINE]
-        if aperture.antennas.give_angle and not aperture.beams.scan
-        else sines[:, None]
-    )
-    angles = np.arcsin(sines)
-    turns = np.arcsin(nearest.clip(-1, 1)) - angles
-    # Rows are the weaker point of a pair. Across the beam, a distance counts only beyond what noise explains.
-    slack = _MOST_STDS * np.hypot(stds[:, None, SINE], stds[:, SINE])
-    turns = np.sign(turns) * np.maximum(np.abs(turns) - slack, 0)
-    distances = np.hypot(ranges[:, None] - ranges, np.sqrt(np.abs(np.outer(ranges, ranges))) * turns)
-    if (link := Link.of(aperture.radio)).is_bistatic and aperture.gives_angle:
-        placed = np.array([link.locates(each.point, each.stds) for each in found])
-        apart = np.abs(link.places(angles + turns, ranges[:, None]) - link.places(angles, ranges))
-        distances = np.where(np.outer(placed, placed), apart, distances)
-    distances = np.where(np.tri(len(points), k=-1, dtype=bool), distances, np.inf)
+    # Rows are the weaker point of a pair.
+    distances = np.where(np.tri(len(points), k=-1, dtype=bool), _distances(aperture, found, ranges), np.inf)
     near, cell = distances <= size, aperture.cells[VELOCITY]
 
     alike = (np.outer(velocity, velocity) > 0) & (np.abs(velocity[:, None] - velocity) <= np.abs(velocity) / 2 + cell)
@@ -76,6 +66,27 @@ def group_points(aperture: Aperture, found: list[Finding]) -> list[int]:
     return [int(label) for label in _components(links)]
 
 
+def _distances(aperture: Aperture, found: list[Finding], ranges: Real) -> Real:
+    """(point, point) in metres. Across the beam, a distance counts only beyond what noise explains."""
+    antennas, link = aperture.antennas, Link.of(aperture.radio)
+    sines = np.array([(each.point[SINE] * aperture.gives_angle, each.rise.sine) for each in found])
+    stds = np.array([(each.stds[SINE], each.rise.std) for each in found])
+    offsets = sines[:, None] - sines
+    if antennas.give_angle and not aperture.beams.scan:  # it cannot tell one end of the field from the other
+        offsets[..., 0] = nearest_alias(offsets[..., 0], antennas.periods[0])
+    angles = np.stack(angles_of(sines), axis=-1)
+    turns = np.stack(angles_of(sines + offsets), axis=-1) - angles
+    turns = np.sign(turns) * np.maximum(np.abs(turns) - _MOST_STDS * np.hypot(stds[:, None], stds), 0)
+    own, other = (triad(each[..., 0], each[..., 1])[..., 0, :] for each in (angles, angles + turns))
+    across = np.sqrt(np.abs(np.outer(ranges, ranges))) * np.linalg.norm(other - own, axis=-1)
+    distances = np.hypot(ranges[:, None] - ranges, across)
+    if link.is_bistatic and aperture.gives_angle:
+        placed = np.array([link.locates(each.bearing, each.point[RANGE], each.stds[RANGE]) for each in found])
+        apart = np.linalg.norm(link.places(other, ranges[:, None]) - link.places(own, ranges), axis=-1)
+        distances = np.where(np.outer(placed, placed), apart, distances)
+    return np.asarray(distances)
+
+
 def _components(links: Mask) -> Index:
     """Numbers the connected sets in the order of their first members."""
     labels = np.arange(len(links))
@@ -85,8 +96,8 @@ def _components(links: Mask) -> Index:
     return np.unique(labels, return_inverse=True)[1]
 
 
-def merge_points(aperture: Aperture, found: list[Finding]) -> tuple[Point, Point, float]:
-    """A body's power-weighted centre, its deviations (the points' own and their spread), and its time.
+def merge_points(aperture: Aperture, found: list[Finding]) -> tuple[Finding, float]:
+    """A body's power-weighted centre, with its deviations (the points' own and their spread), and its time.
 
     The velocity is the weighted median, which wheels and limbs do not pull.
     """
@@ -100,7 +111,16 @@ def merge_points(aperture: Aperture, found: list[Finding]) -> tuple[Point, Point
     centre[SINE] = centre[SINE].clip(-1, 1)
     spread = np.sqrt(weights @ (stds**2 + (offsets - shift) ** 2))
     time_s = weights @ aperture.times_s[[each.beam for each in found]]
-    return tuple(centre.tolist()), tuple(spread.tolist()), float(time_s)
+    rises, rise_stds = np.array([(each.rise.sine, each.rise.std) for each in found]).T
+    rise = float(weights @ rises)
+    merged = found[0]._replace(
+        point=tuple(centre.tolist()),
+        stds=tuple(spread.tolist()),
+        rise=Rise(rise, float(weights @ (rise_stds**2 + (rises - rise) ** 2)) ** 0.5, found[0].rise.correlation),
+        energy=float(energies.sum()),
+        snr=sum(each.snr for each in found),
+    )
+    return merged, float(time_s)
 
 
 def _as_arrays(found: list[Finding]) -> tuple[Real, Real, Real]:

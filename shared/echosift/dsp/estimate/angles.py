@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import chdtri
 
-from echosift.arrays import Real, nearest_alias
+from echosift.arrays import Mask, Real, nearest_alias
 from echosift.dsp.scan import NEIGHBOUR_WIDTHS
 from echosift.model.aperture import Aperture
 
@@ -26,6 +26,7 @@ class Sighting(NamedTuple):
     """One mover in each dwell. `drifts` is how far one deviation of its tangential speed moves each dwell's sine."""
 
     beam_sines: Real
+    level: Mask  # the dwells whose beams have the best one's elevation, and so share their pattern along z
     sines: Real
     drifts: Real | None
     magnitudes: Real
@@ -44,7 +45,7 @@ def refine_sine(aperture: Aperture, seen: Sighting) -> tuple[float, float]:
     if width is None:
         return start
     off_axis = seen.sines - seen.beam_sines + (start[0] - seen.sines[seen.best])
-    distances = np.abs(off_axis)
+    distances = np.where(seen.level, np.abs(off_axis), np.inf)
     near = distances.argsort()[
         : min(np.count_nonzero(distances <= 2 * NEIGHBOUR_WIDTHS * width + start[1]), _MOST_BEAMS)
     ]

@@ -11,8 +11,8 @@ from echosift.dsp.estimate.paths import Paths
 from echosift.dsp.estimate.rivals import rivals_of
 from echosift.dsp.estimate.scene import Scene
 from echosift.model.ambiguity import ambiguities
-from echosift.model.aperture import RANGE, SINE, VELOCITY
-from echosift.model.steering import ACCELERATION, POINT, WALK
+from echosift.model.aperture import RANGE, VELOCITY
+from echosift.model.steering import ACCELERATION, POINT, SINES, SQUINTS, TURNS, WALK
 
 _MAIN_LOBE_CELLS = 3.0
 _ON_A_COPY = 0.05  # ambiguity between two movers. That far apart, a full grid's sidelobes reach a sixth of it
@@ -37,7 +37,7 @@ def alternatives(scene: Scene) -> Iterator[Paths]:
     if not tangled:
         return
     row, echo = fit.best[0][tangled[0]], fit.echoes[fit.best][tangled[0]].copy()
-    echo[ACCELERATION:] = 0  # it was bent to suit the wrong place
+    echo[ACCELERATION] = echo[TURNS] = echo[SQUINTS] = 0  # it was bent to suit the wrong place
     alike = np.abs(fit.echoes[row, :, RANGE] - echo[RANGE]) < _MAIN_LOBE_CELLS * dwells.grid(row).cells[0]
     replaced = np.isin(np.arange(len(fit.paths)), tangled) & (alike | (_levels(scene, tangled[0]) > _ON_A_COPY))
     rivals = rivals_of(dwells.aperture, dwells.grid(row), echo)
@@ -69,9 +69,9 @@ def _levels(scene: Scene, index: int) -> Real:
         aperture.separation(fit.echoes[row, :, POINT], fit.echoes[row, index, POINT]),
     )
     cells, levels = offsets[:, RANGE:] / grid.cells, np.abs(fit.gram[row, 0, index, 0, :, 0]) ** 2
-    ambiguity = ambiguities(aperture)[grid]
+    ambiguity, sines = ambiguities(aperture)[grid], fit.echoes[row, :, SINES]
     for lobe, level in zip(ambiguity.lobes / grid.cells, ambiguity.levels, strict=True):
         links = np.rint(cells @ lobe / (lobe @ lobe))
         chained = np.abs(cells - links[:, None] * lobe).max(axis=1) < 1
-        levels = np.maximum(levels, chained * level ** np.abs(links) * aperture.antennas.kept(offsets[:, SINE]))
+        levels = np.maximum(levels, chained * level ** np.abs(links) * aperture.antennas.kept(sines - sines[index]))
     return np.asarray(levels * (np.abs(cells) > _MAIN_LOBE_CELLS).any(axis=1))

@@ -5,20 +5,21 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from echosift.arrays import Mask, Real, power
+from echosift.arrays import Real, power
 from echosift.dsp.condition import clock
+from echosift.dsp.estimate import directions
 from echosift.dsp.estimate.angles import Sighting, refine_sine
 from echosift.dsp.estimate.copies import entangled
-from echosift.dsp.estimate.paths import TANGENTIAL
 from echosift.dsp.estimate.rivals import DOUBT, doubtful_lobe
 from echosift.dsp.estimate.scene import Scene
 from echosift.dsp.scan import coverage
 from echosift.model import steering
 from echosift.model.ambiguity import ambiguities
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture, Point
+from echosift.model.frames import Rise
 from echosift.model.grid import Grid
 from echosift.model.link import Link
-from echosift.model.steering import ACCELERATION, CELL_RADIANS, POINT, SQUINT, WALK
+from echosift.model.steering import ACCELERATION, CELL_RADIANS, POINT, RISE, SINES, SQUINTS, WALK
 
 _SHORT_CELLS = 2.0  # locking takes the static pattern out of a mover, and what is left peaks about a cell to each side
 _PLANE_SHARE = 0.8  # about 27 degrees of phase error
@@ -31,6 +32,8 @@ class Mover:
     beam: int
     point: Point  # the alias that reports use
     stds: Point
+    rise: Rise
+    grating: tuple[float, ...]  # the sines of another direction that fits about as well, if any
     aliased: bool  # it is proven to be faster than the search reaches
     rival: tuple[float, ...]  # the offset in range and velocity to a place that fits about as well, if any
     energy: float  # of its echo
@@ -51,32 +54,39 @@ def _mover(scene: Scene, index: int, noise: float, clutter: float, other_clutter
     fit, aperture, row = scene.fit, scene.dwells.aperture, int(scene.fit.best[0][index])
     beam, grid, echo = int(scene.dwells.beams[row]), scene.dwells.grid(row), fit.echoes[row, index]
     # An echo's phase slopes are those at the grid's mean frequency, unless they are frozen at the carrier's.
-    frozen = _frozen_slopes(aperture, grid, echo, fit.energies[row, index] / noise)
-    slopes = echo[POINT] / (1 + grid.centre * ~frozen * np.array([1, 0, 1]))
-    sine, range_m, velocity = aperture.unambiguous(slopes.tolist(), aperture.beams.sines[beam])
+    snr = float(fit.energies[row, index] / noise)
+    no_squint, no_walk = _frozen_slopes(aperture, grid, echo, snr)
+    doppler = float(echo[VELOCITY] / (1 + grid.centre * (not no_walk)))
+    _, range_m, velocity = aperture.unambiguous((0, echo[RANGE], doppler), 0)
     if aperture.radio.clock == "free":  # no path is shorter than the direct one, though a body beside it may seem so
         direct_m = Link.of(aperture.radio).baseline_m / 2
         range_m = (
             direct_m if (direct_m - range_m) % aperture.radio.max_range_m < _SHORT_CELLS * grid.cells[0] else range_m
         )
 
-    covariance, own = (
-        fit.covariance[index] * (noise / fit.noise[row]),
-        fit.jacobian[row % len(fit.jacobian), index, POINT],
-    )
-    sine_std, range_std, velocity_std = np.sqrt(np.abs(np.vecdot(own @ covariance, own))).tolist()
+    covariance, own = fit.covariance[index] * (noise / fit.noise[row]), fit.jacobian[row % len(fit.jacobian), index]
+    errors = own @ covariance @ own.T
+    stds = np.sqrt(np.abs(errors.diagonal()))
+    sine_std, range_std, velocity_std = stds[POINT].tolist()
+    sines = echo[SINES] / (1 + grid.centre * (not no_squint))
+    sines, grating = directions.reported(aperture, beam, sines, stds[SINES], snr)
     if aperture.radio.clock == "free":
         range_std = math.hypot(range_std, clock.direct_path(scene.dwells, row)[1])
-    seen = _sighting(scene, index, sine, sine_std, covariance)
+    in_dwells = sines + fit.echoes[:, index, SINES] - echo[SINES]
+    seen = _sighting(scene, index, in_dwells[:, 0], sine_std, covariance)
     sine, sine_std = refine_sine(aperture, seen)
     glrs = seen.magnitudes**2 / seen.noise
-    kept = glrs * aperture.antennas.kept(coverage.outside_sector(aperture, scene.dwells.beams, seen.sines))
+    kept = glrs * aperture.antennas.kept(coverage.outside_sector(aperture, scene.dwells.beams, in_dwells))
+    sine, *rise = np.append(sine, sines[1:]) / max(math.hypot(sine, *sines[1:]), 1)  # none lies past the horizon
+    correlation = errors[SINE, RISE] / stds[SINES].prod() * sine_std / stds[SINE] if rise else 0.0
     return Mover(
         beam=beam,
-        point=(min(max(sine, -1), 1), range_m, velocity),
+        point=(float(sine), range_m, velocity),
         stds=(sine_std, range_std, math.hypot(velocity_std, _jerk_bias(grid, echo))),
-        aliased=bool(velocity != slopes[VELOCITY]) and _is_too_fast(aperture, echo),
-        rival=_rival(scene, row, index, bool(frozen[VELOCITY]), noise),
+        rise=Rise(float(rise[0]), float(stds[RISE]), float(np.clip(correlation, -1, 1))) if rise else Rise(),
+        grating=() if grating is None else tuple(grating.tolist()),
+        aliased=velocity != doppler and _is_too_fast(aperture, echo),
+        rival=_rival(scene, row, index, no_walk, noise),
         energy=float(fit.energies[row, index]),
         explained=float(fit.explained[row, index]),
         in_sector=min(float(kept.max() / max(glrs[row], 1e-300)), 1),
@@ -86,16 +96,18 @@ def _mover(scene: Scene, index: int, noise: float, clutter: float, other_clutter
     )
 
 
-def _sighting(scene: Scene, index: int, sine: float, sine_std: float, covariance: Real) -> Sighting:
+def _sighting(scene: Scene, index: int, sines: Real, sine_std: float, covariance: Real) -> Sighting:
     """Without the grids' weights and the clutter's share, a mover's magnitudes follow the transmit pattern."""
     fit, row = scene.fit, int(scene.fit.best[0][index])
     lengths, drifts = np.linalg.norm(fit.lengths[..., index], axis=1), None
     if fit.paths.moves:
-        slopes = fit.jacobian[:, index, SINE, TANGENTIAL]
-        drifts = (slopes - slopes[row]) * abs(covariance[TANGENTIAL, TANGENTIAL]) ** 0.5
+        slopes, tangential = fit.jacobian[:, index, SINE, fit.paths.terms], fit.paths.terms
+        drifts = (slopes - slopes[row]) * abs(covariance[tangential, tangential]) ** 0.5
+    beam_sines, beam_rises = scene.dwells.aperture.beams.directions[scene.dwells.beams].T
     return Sighting(
-        beam_sines=scene.dwells.aperture.beams.sines[scene.dwells.beams],
-        sines=sine + fit.echoes[:, index, SINE] - fit.echoes[row, index, SINE],
+        beam_sines=beam_sines,
+        level=beam_rises == beam_rises[row],
+        sines=sines,
         drifts=drifts,
         magnitudes=np.sqrt(fit.energies[:, index]) / lengths,
         noise=fit.inflation[:, index] * scene.noise / lengths**2,
@@ -104,12 +116,13 @@ def _sighting(scene: Scene, index: int, sine: float, sine_std: float, covariance
     )
 
 
-def _frozen_slopes(aperture: Aperture, grid: Grid, echo: Real, snr: float) -> Mask:
-    """(3,): whether a mover is proven to have no squint, and no walk. Where one is in doubt, it follows the other."""
-    shapes, slopes, cells = echo[[SQUINT, WALK]], echo[[SINE, VELOCITY]], steering.term_cells(aperture.antennas, grid)
-    odds = snr * ((shapes - slopes) ** 2 - shapes**2) * (CELL_RADIANS / cells[[SQUINT, WALK]]) ** 2
-    squint, walk = np.where(np.abs(odds) > DOUBT, odds, odds[::-1]) > DOUBT
-    return np.array([squint, False, walk])
+def _frozen_slopes(aperture: Aperture, grid: Grid, echo: Real, snr: float) -> tuple[bool, bool]:
+    """Whether a mover is proven to have no squint, and no walk. Where one is in doubt, it follows the other."""
+    shapes, slopes = np.append(echo[SQUINTS], echo[WALK]), np.append(echo[SINES], echo[VELOCITY])
+    cells = steering.term_cells(aperture.antennas, grid)
+    odds = snr * ((shapes - slopes) ** 2 - shapes**2) * (CELL_RADIANS / np.append(cells[SQUINTS], cells[WALK])) ** 2
+    squint, walk = float(odds[:-1].sum()), float(odds[-1])
+    return (squint if abs(squint) > DOUBT else walk) > DOUBT, (walk if abs(walk) > DOUBT else squint) > DOUBT
 
 
 def _jerk_bias(grid: Grid, echo: Real) -> float:

@@ -86,14 +86,14 @@ def confirm(estimates: PaperEstimates, threshold: float | None = None) -> Findin
         if dimension < 3 or glrs[row] <= (threshold or region.whole_field_threshold(dimension)):
             continue
         stds[row] /= np.sqrt(glrs[row])
-        if coverage.is_lit(aperture, dwells.beams[row], point[SINE], stds[row, SINE]):
+        if coverage.is_lit(aperture, dwells.beams[row], point[:1], stds[row, :1]):
             kept.append(row)
         elif row == 0:
-            warnings.append(cautions.unlit(point[SINE], dwells.beams[row]))
+            warnings.append(cautions.unlit(point[:1], dwells.beams[row]))
     if estimates.candidates.limited and len(points) - 1 in kept:
         warnings.append(cautions.limited(aperture))
     if not aperture.antennas.give_angle:
-        stds[:, SINE] = np.ptp(coverage.sectors(aperture)[dwells.beams], axis=-1) / np.sqrt(12)
+        stds[:, SINE] = np.ptp(coverage.sectors(aperture)[dwells.beams, 0], axis=-1) / np.sqrt(12)
     rows = zip(
         dwells.beams[kept].tolist(), points[kept].tolist(), stds[kept].tolist(), glrs[kept].tolist(), strict=True
     )
@@ -115,9 +115,9 @@ def beam_spectrum(dwells: Dwells) -> Real:
 
 def locate(aperture: Aperture, dwell: Complex, beam: int, doppler: float) -> Point:
     """A dwell's point by root-MUSIC, given its cycles a symbol, which undo the antennas' lateness."""
-    antennas, beam_sine = aperture.antennas, aperture.beams.sines[beam]
+    antennas, beam_sine = aperture.antennas, aperture.aims[beam, 0]
     sine, velocity = beam_sine, doppler * aperture.periods[VELOCITY]
-    if antennas.give_angle:
+    if antennas.give_angle and antennas.spacing:
         across = principal_vector(dwell, SINE) * np.exp(-1j * velocity * antennas.lateness)
         sine = root_music.masked_frequency(across, antennas.used_count) / antennas.spacing
     delay = root_music.masked_frequency(principal_vector(dwell, RANGE), _subcarriers_used(aperture))
@@ -186,6 +186,6 @@ def _outside_clutter(aperture: Aperture, beam: int) -> Complex:
     if aperture.radio.processing.clutter_subspace == "static":
         return np.zeros((aperture.antennas.count, 0), complex)
     sector = coverage.sectors(aperture)[beam]
-    sines = np.r_[sector, coverage.directions(aperture, sector)]
-    grid = np.exp(1j * np.outer(sines, aperture.antennas.slopes[used]))
+    sines = np.vstack([sector.T, coverage.directions(aperture, sector)])
+    grid = np.exp(1j * sines @ aperture.antennas.slopes[:, used])
     return np.asarray(np.eye(aperture.antennas.count)[:, used] @ scipy.linalg.null_space(grid.conj()))
