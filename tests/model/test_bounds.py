@@ -3,7 +3,7 @@ import pytest
 
 from echosift import InputError, Simulator, cramer_rao_bound
 from echosift.model.bounds import lone_point_variances
-from echosift.model.simulator import points_of
+from echosift.model.scoring import points_seen
 from echosift.model.steering import separable
 from support.scenes import mover, paper, small
 
@@ -66,7 +66,7 @@ def test_a_fast_mover_has_the_textbook_bound_of_a_tone():
 
 def test_the_closed_form_for_a_lone_point_is_the_same_bound():
     scenario = small(movers=[mover(0, 4, 0.3)])
-    aperture, points = Simulator(scenario).aperture, points_of(scenario.movers)
+    aperture, points = Simulator(scenario).aperture, points_seen(Simulator(scenario).truth())
     snr = 16 * 48 * 16 * separable(aperture.antennas, aperture.grids[0], points)[2].var()
     closed = np.sqrt(lone_point_variances(aperture, points) / snr) * [np.degrees(1), 1, 1]
     np.testing.assert_allclose(closed, cramer_rao_bound(scenario))

@@ -58,7 +58,7 @@ def test_a_circle_is_the_same_wherever_the_transmitter_is():
         for each in (None, (1e-9, 0, 0))
     ]
     (one,), (other,) = (echosift.Simulator(each).truth(3) for each in scenes)
-    assert other.model_dump() == pytest.approx(one.model_dump())
+    assert np.hstack([*dict(other).values()]) == pytest.approx(np.hstack([*dict(one).values()]))
 
 
 def test_the_report_gives_the_truth_within_the_bound():

@@ -78,5 +78,5 @@ def test_the_built_in_scene_is_table_one_and_stays_frozen():
     simulator = Simulator(PAPER)
     np.testing.assert_allclose(values(simulator.truth(50)), [[-48.295, 4.281, 3.911], [15.883, 2.670, 1.473]])
     assert simulator.sweep().echo.shape == (57, 16, 16, 20)
-    assert len(simulator.scatterers[0]) == 400
+    assert len(simulator.reflectors.static_rays) == 400
     assert simulator.radio.dwell_interval_s == 0

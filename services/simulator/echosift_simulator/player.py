@@ -24,24 +24,55 @@ _log = logging.getLogger(__name__)
 
 @dataclass
 class _Playing:
+    """A run. Its *turns* count the sweeps of all masts, in the order of their starts."""
+
     run: Run
-    simulator: Simulator
+    simulators: list[Simulator]  # one for each mast, in that order
     label: str
-    first: int = 0  # the index of its first sweep in the scene
+    first: int = 0  # its first turn in the scene
     name: str = field(default_factory=lambda: uuid.uuid4().hex[:8])  # keeps this run's sweep ids its own
     started: datetime = field(default_factory=lambda: datetime.now(UTC))
     due: float = field(default_factory=time.monotonic)
     sent: int = 0
-    registered: bool = False
+    registered: set[str] = field(default_factory=set)
     running: bool = True
     error: str | None = None
 
     @property
-    def rate_hz(self) -> float:
-        return self.run.rate_hz or 1 / self.simulator.sweep_period_s
+    def scenario(self) -> Scenario:
+        return self.simulators[0].scenario
 
-    def start_of(self, index: int) -> datetime:
-        return self.started + timedelta(seconds=(index - self.first) * self.simulator.sweep_period_s)
+    @property
+    def turn(self) -> int:
+        """The one that is sent next."""
+        return self.first + self.sent
+
+    @property
+    def rate_hz(self) -> float:
+        return self.run.rate_hz or self._real_rate_hz
+
+    def sensor_id(self, simulator: Simulator) -> str:
+        return simulator.sensor_id or self.run.sensor_id
+
+    def sweep_of(self, turn: int) -> tuple[Simulator, int]:
+        """Whose turn it is, and the index of its sweep."""
+        index, mast = divmod(turn, len(self.simulators))
+        return self.simulators[mast], index
+
+    def start_of(self, turn: int) -> datetime:
+        return self.started + timedelta(seconds=self._scene_s(turn) - self._scene_s(self.first))
+
+    def pause_s(self, turn: int) -> float:
+        """From sending one turn to sending the next."""
+        return (self._scene_s(turn + 1) - self._scene_s(turn)) * self._real_rate_hz / self.rate_hz
+
+    @property
+    def _real_rate_hz(self) -> float:
+        return len(self.simulators) / self.simulators[0].sweep_period_s
+
+    def _scene_s(self, turn: int) -> float:
+        simulator, index = self.sweep_of(turn)
+        return simulator.start_s(index)
 
 
 def _label(scenario: Scenario) -> str:
@@ -69,18 +100,18 @@ class Player:
         before = self._playing if run.resume else None
         if not before and isinstance(run.scenario, str) and run.scenario not in built_in_scenarios():
             raise InputError(f"no built-in scenario is called {run.scenario[:80]!r}: {', '.join(built_in_scenarios())}")
-        scenario = before.simulator.scenario if before else load_scenario(run.scenario)
+        scenario = before.scenario if before else load_scenario(run.scenario)
         label = before.label if before else _label(scenario)
         if run.snr_db is not None:
             scenario = scenario.changed(snr_db=run.snr_db)
         if run.method is not None:
             scenario = scenario.changed(radio=scenario.radio.with_processing(method=run.method))
-        playing = _Playing(run, Simulator(scenario), label)
+        playing = _Playing(run, sorted(Simulator.of_each_mast(scenario), key=Simulator.start_s), label)
         if before:
-            playing.first = before.first + before.sent + before.running  # one may be on its way
+            playing.first = before.turn + before.running  # one may be on its way
             if before.running:
                 playing.started = before.start_of(playing.first)
-                playing.due = before.due + 1 / before.rate_hz
+                playing.due = before.due + before.pause_s(before.turn)
         self._playing = playing
         self._changed.set()
 
@@ -100,8 +131,9 @@ class Player:
             running=playing.running,
             scenario=playing.label,
             sensor_id=playing.run.sensor_id,
-            snr_db=playing.simulator.scenario.snr_db,
-            method=playing.simulator.radio.processing.method,
+            sensor_ids=[playing.sensor_id(each) for each in playing.simulators],
+            snr_db=playing.scenario.snr_db,
+            method=playing.scenario.radio.processing.method,
             rate_hz=playing.rate_hz,
             sweeps_sent=playing.sent,
             error=playing.error,
@@ -124,21 +156,22 @@ class Player:
         except GatewayError as error:
             if playing.error is None:
                 _log.warning("%s", error, extra={"sensor_id": playing.run.sensor_id})
-            playing.error, playing.registered, playing.due = str(error), False, time.monotonic() + 0.5
+            playing.error, playing.registered, playing.due = str(error), set(), time.monotonic() + 0.5
             playing.running &= error.status not in _LASTING_REFUSALS
             return
         self._sent.inc()
         playing.sent, playing.error = playing.sent + 1, None
         playing.running &= playing.sent != playing.run.sweeps
-        playing.due = max(playing.due + 1 / playing.rate_hz, time.monotonic() - 1)
+        playing.due = max(playing.due + playing.pause_s(playing.turn - 1), time.monotonic() - 1)
 
     def _send(self, playing: _Playing) -> None:
         """A sweep depends only on its index, so a second try sends the same bytes under the same id."""
-        simulator, sensor_id, sweep_id = playing.simulator, playing.run.sensor_id, f"{playing.name}-{playing.sent}"
-        if not playing.registered:
+        simulator, index = playing.sweep_of(playing.turn)
+        sensor_id, sweep_id = playing.sensor_id(simulator), f"{playing.name}-{playing.sent}"
+        if sensor_id not in playing.registered:
             self._gateway.register(sensor_id, simulator.radio)
-            playing.registered = True
-        sweep, start = simulator.sweep(playing.first + playing.sent), playing.start_of(playing.first + playing.sent)
+            playing.registered.add(sensor_id)
+        sweep, start = simulator.sweep(index), playing.start_of(playing.turn)
         if not self.truths or self.truths[-1].sweep_id != sweep_id:
             self.truths.append(SweepTruth(sensor_id=sensor_id, sweep_id=sweep_id, time=start, movers=sweep.truth))
         echo, symbols = sweep.lossless

@@ -8,7 +8,7 @@ from echosift.cli import options
 
 
 def demo(
-    sweeps: Annotated[int, typer.Option(min=1, max=1000, help="How many sweeps to show.")] = 5,
+    sweeps: Annotated[int, typer.Option(min=1, max=1000, help="How many sweeps to show, of each mast.")] = 5,
     live: Annotated[
         bool, typer.Option("--live", help="Keep running until Ctrl-C, with the live page and the tracker.")
     ] = False,

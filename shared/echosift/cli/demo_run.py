@@ -8,21 +8,21 @@ import httpx
 from echosift.cli.terminal import Table, note, number, target_cells
 from echosift.errors import EchosiftError
 from echosift.extras import has_extra, missing_extra
-from echosift.model.scoring import match
+from echosift.model.scoring import match, unmatched
 from echosift.model.simulator import Simulator
 from echosift.runtime.settings import load_settings
 from echosift.runtime.stack import Stack
-from echosift.schemas.report import Report
-from echosift.schemas.scenario import Scenario, SweepTruth
+from echosift.schemas.report import Report, Target
+from echosift.schemas.scenario import MoverTruth, Scenario, SweepTruth
 
 # Whatever the environment says, the demo must not take a deployment's reports or feed its webhook.
 _APART = {"redis_url": None, "webhook_url": None, "scenario": None, "log_level": "warning"}
 _PATIENCE_S = 60
-_HEADINGS = "sweep", "angle_deg", "range_m", "velocity_mps", "snr_db", "true angle", "true range", "true velocity"
+_HEADINGS = "angle_deg", "range_m", "velocity_mps", "snr_db", "true angle", "true range", "true velocity"
 
 
 def run_demo(scenario: Scenario, sweeps: int | None, port: int) -> None:
-    """Show `sweeps` sweeps, or with None run until interrupted. Nothing is left behind."""
+    """Show `sweeps` sweeps of each mast, or with None run until interrupted. Nothing is left behind."""
     note("Starting Valkey, the gateway, the three stages and the simulator...")
     services = ["simulator", "tracker"] if sweeps is None and has_extra("track") else ["simulator"]
     if sweeps is None and not has_extra("track"):
@@ -36,6 +36,7 @@ def run_demo(scenario: Scenario, sweeps: int | None, port: int) -> None:
             return
         if settings.bearer:
             http.headers["authorization"] = f"Bearer {settings.bearer}"
+        sweeps = sweeps and sweeps * scenario.mast_count
         run = {"scenario": scenario.model_dump(mode="json"), "sweeps": sweeps}
         http.post(f"{stack.urls['simulator']}/v1/start", json=run).raise_for_status()
         if sweeps:
@@ -47,23 +48,35 @@ def run_demo(scenario: Scenario, sweeps: int | None, port: int) -> None:
 
 
 class _Comparison:
+    """A table with a column for the mast if there are masts, and two for elevation if the array has height."""
+
     def __init__(self, scenario: Scenario) -> None:
-        self._aperture, self._table = Simulator(scenario).aperture, Table(*_HEADINGS)
-        self.sweeps = self.movers = self.found = self.strays = 0
+        self._aperture = Simulator(scenario).aperture
+        self._has_masts, self._has_height = bool(scenario.masts), scenario.radio.has_height
+        self._table = Table(
+            "sweep", *["mast"] * self._has_masts, *_HEADINGS, *["elevation_deg", "true elevation"] * self._has_height
+        )
+        self.sweeps = self.movers = self.found = self.strays = self.reflections = 0
 
     def show(self, report: Report, truth: SweepTruth) -> None:
         if report.error:
             raise EchosiftError(f"sweep {report.sweep_id} failed: {report.error}")
         rows = match(self._aperture, report.targets, truth.movers)
         for row, mover in zip(rows, truth.movers, strict=True):
-            seen = ["missed", "", "", ""] if row is None else target_cells(report.targets[row])
-            true = map(number, (mover.angle_deg, mover.range_m, mover.radial_velocity_mps))
-            self._table.row(self.sweeps, *seen, *true)
-        strays = [target for row, target in enumerate(report.targets) if row not in rows]
-        for target in strays:
-            self._table.row(self.sweeps, *target_cells(target), "none")
+            self._row(report, None if row is None else report.targets[row], mover)
+        for target in (strays := unmatched(report.targets, rows)):
+            self._row(report, target, None)
         self.sweeps, self.movers = self.sweeps + 1, self.movers + len(rows)
-        self.found, self.strays = self.found + len(report.targets) - len(strays), self.strays + len(strays)
+        self.found, self.strays = self.found + len(rows) - rows.count(None), self.strays + len(strays)
+        self.reflections += sum(target.multipath_of is not None for target in report.targets)
+
+    def _row(self, report: Report, target: Target | None, mover: MoverTruth | None) -> None:
+        seen = target_cells(target) if target else ["missed", "", "", ""]
+        true = map(number, (mover.angle_deg, mover.range_m, mover.radial_velocity_mps)) if mover else ["none", "", ""]
+        elevations = [number(each.elevation_deg) if each else "" for each in (target, mover)]
+        self._table.row(
+            self.sweeps, *[report.sensor_id] * self._has_masts, *seen, *true, *elevations * self._has_height
+        )
 
 
 def _follow(stack: Stack, http: httpx.Client, comparison: _Comparison, sweeps: int) -> None:
@@ -89,4 +102,6 @@ def _follow(stack: Stack, http: httpx.Client, comparison: _Comparison, sweeps: i
     print(
         f"Found {comparison.found} of {comparison.movers} movers in {comparison.sweeps} sweeps, "
         f"with {comparison.strays} false targets."
+        + f" {comparison.reflections} more were marked as multipath."
+        * bool(comparison.reflections)
     )

@@ -10,9 +10,9 @@ from echosift.errors import InputError
 
 
 def simulate(
-    folder: Annotated[Path, typer.Argument(help="Where to write the echo, radio.toml and truth.json.")],
+    folder: Annotated[Path, typer.Argument(help="For the echo, radio.toml and truth.json. Each mast gets a folder.")],
     scenario: options.ScenarioName = "paper",
-    sweeps: Annotated[int, typer.Option(min=1, help="How many sweeps.")] = 1,
+    sweeps: Annotated[int, typer.Option(min=1, help="How many sweeps, of each mast.")] = 1,
     snr_db: options.SnrDb = None,
     seed: options.Seed = None,
     with_symbols: Annotated[
@@ -29,10 +29,14 @@ def simulate(
     chosen = load_scenario(scenario).changed(**options.given(snr_db=snr_db, seed=seed))
     if with_symbols and chosen.modulation == "none":
         raise InputError("--with-symbols needs a scenario whose modulation is not 'none'")
-    for path in output_paths(folder, with_symbols=with_symbols):
-        options.refuse_overwrite(path, force)
-    with progress("Simulating", sweeps * (1 + with_symbols)) as advance:
-        paths = save_simulation(Simulator(chosen), sweeps, folder, with_symbols=with_symbols, advance=advance)
+    folders = {folder / (each.sensor_id or ""): each for each in Simulator.of_each_mast(chosen)}
+    for own in folders:
+        for path in output_paths(own, with_symbols=with_symbols):
+            options.refuse_overwrite(path, force)
+    paths = []
+    with progress("Simulating", len(folders) * sweeps * (1 + with_symbols)) as advance:
+        for own, simulator in folders.items():
+            paths += save_simulation(simulator, sweeps, own, with_symbols=with_symbols, advance=advance)
     if not with_symbols and chosen.modulation.endswith("qam"):
         note(f"note: dividing by {chosen.modulation} symbols costs sensitivity, which --with-symbols keeps")
     print(*paths, sep="\n")

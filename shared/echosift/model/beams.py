@@ -5,14 +5,18 @@ from functools import cached_property
 
 import numpy as np
 
-from echosift.arrays import Complex, Real
+from echosift.arrays import Complex, Index, Real
 from echosift.model.frames import sines_of
 from echosift.schemas.radio import Radio
 
 
 @dataclass(frozen=True)
 class Beams:
+    """A radio describes its transmit array along y. Only a simulator knows of the rows above each other."""
+
     radio: Radio
+    rows: int = 1
+    row_spacing_m: float | None = None
 
     @cached_property
     def directions(self) -> Real:
@@ -42,18 +46,33 @@ class Beams:
         return radio.wavelength_m / (radio.tx_elements * (radio.tx_spacing_m or radio.wavelength_m / 2))
 
     def gains(self, sines: Real) -> Complex:
-        """a_t(θ)ᵀ a_t(θ_b)* / √M_t for sines (beam, point): the field of unit total power, or 1 if it is unknown."""
-        offsets = sines - self.sines[:, None]
+        """a_t(θ)ᵀ a_t(θ_b)* / √M_t for sines (beam, point, 2): the field of unit total power, or 1 if it is unknown."""
+        across, up = np.moveaxis(sines - self.directions[:, None], -1, 0)
         if self.width is None:
-            return np.ones(offsets.shape, complex)
-        phases = np.pi * offsets / self.width * (1 - 1 / (self.radio.tx_elements or 1))
-        return np.asarray(self.pattern(offsets) * np.exp(1j * phases))
+            return np.ones(across.shape, complex)
+        wavelength_m = self.radio.wavelength_m
+        height = wavelength_m / (self.rows * (self.row_spacing_m or wavelength_m / 2))
+        return _field(across / self.width, self.radio.tx_elements or 1) * _field(up / height, self.rows)
+
+    def best(self, sines: Real) -> Index:
+        """(point,) the beam that lights each most. Of those that do alike, it is the one that points nearest."""
+        distances = np.linalg.norm(sines - self.directions[:, None], axis=-1)
+        gains = np.abs(self.gains(sines))
+        return np.asarray(np.where(gains == gains.max(axis=0), distances, np.inf).argmin(axis=0))
 
     def pattern(self, offsets: Real) -> Real:
-        """The same field with its phase taken at the array's centre, at offsets in sine from a known beam."""
-        count = self.radio.tx_elements or 1
-        angles = np.pi / (self.width or 1) * offsets
-        above, below = np.sin(angles), np.sin(angles / count)
-        if (peaks := np.abs(below) < 1e-7).any():  # l'Hôpital
-            above[peaks], below[peaks] = np.cos(angles[peaks]), np.cos(angles[peaks] / count) / count
-        return np.asarray(above / below * count**-0.5)
+        """One row's field with its phase taken at its centre, at offsets in sine from a known beam."""
+        return _centred_field(offsets / (self.width or 1), self.radio.tx_elements or 1)
+
+
+def _field(offsets: Real, count: int) -> Complex:
+    """Of a line of elements, with its phase taken at the first. The offsets are in units of the first null's."""
+    return np.asarray(_centred_field(offsets, count) * np.exp(1j * np.pi * offsets * (1 - 1 / count)))
+
+
+def _centred_field(offsets: Real, count: int) -> Real:
+    angles = np.pi * offsets
+    above, below = np.sin(angles), np.sin(angles / count)
+    if (peaks := np.abs(below) < 1e-7).any():  # l'Hôpital
+        above[peaks], below[peaks] = np.cos(angles[peaks]), np.cos(angles[peaks] / count) / count
+    return np.asarray(above / below * count**-0.5)

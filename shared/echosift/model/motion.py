@@ -1,36 +1,22 @@
-"""Paths at constant speed, seen from the sensor."""
+"""Courses at constant speed: straight lines, circles and helices."""
 
 import numpy as np
 
-from echosift.arrays import Complex, Real
-from echosift.model.aperture import RANGE, SINE, VELOCITY
-
-_NEAREST_M = 1e-9
+from echosift.arrays import Real
 
 
-def advance(points: Real, tangential_mps: Real, elapsed_s: Real) -> Real:
-    """Points (..., 3) after `elapsed_s`. The arguments broadcast; tangential speed is towards larger angles."""
-    sine, range_m, velocity = points[..., SINE], points[..., RANGE], points[..., VELOCITY]
-    along, across = range_m - velocity * elapsed_s, tangential_mps * elapsed_s
-    distance = np.maximum(np.hypot(along, across), _NEAREST_M)
-    cosine = np.sqrt(np.maximum(1 - sine**2, 0))
-    moved = np.stack([sine * along + cosine * across, distance**2, velocity * along - tangential_mps * across], axis=-1)
-    return np.where(distance[..., None] > _NEAREST_M, moved / distance[..., None], points * [1, 0, 1])
+def advance(places: Real, velocities: Real, turn_rates: Real, up: Real, elapsed_s: Real) -> tuple[Real, Real]:
+    """The places and velocities (..., mover, 3) after times (...), of movers whose headings turn about a unit vector.
 
+    `turn_rates` are in radians a second. On a circle a mover gains the chord, which points along its heading halfway.
+    """
+    times = elapsed_s[..., None, None]
+    half_turn = turn_rates[:, None] * times / 2
+    climb = (velocities @ up)[:, None] * up
+    level, left = velocities - climb, np.cross(up, velocities)
 
-def circle(points: Real, tangential_mps: Real, turn_rates: Real, elapsed_s: Real) -> Real:
-    """As `advance`, for headings that turn by some radians a second."""
-    outward = np.exp(1j * np.arcsin(points[..., SINE]))
-    velocity = (1j * tangential_mps - points[..., VELOCITY]) * outward
-    turned = np.exp(1j * turn_rates * elapsed_s)
-    place = points[..., RANGE] * outward + velocity * (turned - 1) / (1j * turn_rates)
-    distance = np.maximum(np.abs(place), _NEAREST_M)
-    return np.stack([place.imag / distance, distance, -(velocity * turned * place.conj()).real / distance], axis=-1)
+    def turned(angles: Real) -> Real:
+        return np.asarray(level * np.cos(angles) + left * np.sin(angles))
 
-
-def in_plane(points: Real, tangential_mps: Real, turn_rates: Real, elapsed_s: Real) -> tuple[Complex, Complex]:
-    """The places and velocities, as x + jy, on straight paths and circles alike."""
-    outward = np.exp(1j * np.arcsin(points[..., SINE]))
-    velocity, half_turn = (1j * tangential_mps - points[..., VELOCITY]) * outward, turn_rates * elapsed_s / 2
-    chord = velocity * elapsed_s * np.sinc(half_turn / np.pi) * np.exp(1j * half_turn)
-    return points[..., RANGE] * outward + chord, velocity * np.exp(2j * half_turn)
+    chord = turned(half_turn) * times * np.sinc(half_turn / np.pi)
+    return places + chord + climb * times, turned(2 * half_turn) + climb

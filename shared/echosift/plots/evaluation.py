@@ -11,6 +11,7 @@ from echosift.arrays import Real
 from echosift.evaluation.statistics import Row
 from echosift.evaluation.studies import QUANTITIES, Plan, Tables
 from echosift.evaluation.trials import METHODS, UNFILTERED
+from echosift.model.simulator import Simulator
 
 _COLOURS = {"coherent": "#0072b2", "paper": "#d55e00", UNFILTERED: "#808080"}
 _SQUARED_UNITS = ("angle (deg²)", "range (m²)", "radial velocity (m²/s²)")
@@ -58,7 +59,7 @@ def _spectrum(plan: Plan, rows: list[Row]) -> Figure:
     for panel, name, method in zip(panels, ("without", "with"), (UNFILTERED, "paper"), strict=True):
         panel.plot(_column(rows, "beam_angle_deg"), _column(rows, f"{name}_filter_db"), ".-", color=_COLOURS[method])
         panel.set(title=f"{name.capitalize()} the high-pass filter", xlabel="beam angle (deg)", ylabel="P(b) (dB)")
-        for mover in plan.scenario.movers:
+        for mover in Simulator(plan.scenario).truth():
             panel.axvline(mover.angle_deg, color="black", linestyle="--", linewidth=0.8)
     return figure
 

@@ -1,11 +1,23 @@
 """A scene for the simulator, and the truth that it yields."""
 
-from typing import Annotated, Literal, Self
+from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from echosift.schemas.base import ORDERED, Angle, Count, Description, NonNegative, Number, VersionOne, Whole
-from echosift.schemas.radio import Radio
+from echosift.schemas.base import (
+    ORDERED,
+    Angle,
+    Count,
+    Description,
+    NonNegative,
+    Number,
+    Positive,
+    SensorId,
+    VersionOne,
+    Whole,
+)
+from echosift.schemas.panel import MAX_SPACING_WAVELENGTHS
+from echosift.schemas.radio import Coordinate, Radio
 from echosift.schemas.report import Record, Time
 
 Modulation = Literal["none", "qpsk", "16qam", "64qam", "256qam"]
@@ -14,25 +26,55 @@ Amplitude = Annotated[NonNegative, Field(le=1e9)]
 Distance = Annotated[NonNegative, Field(le=1e7)]
 Speed = Annotated[Number, Field(ge=-1e5, le=1e5)]
 Share = Annotated[NonNegative, Field(le=1)]
+Vector = tuple[Coordinate, Coordinate, Coordinate]
+Extent = Annotated[tuple[Coordinate, Coordinate], ORDERED]
 _MAX_SAMPLES = 2**27
 
 
 class Scatterer(Description):
-    """A static point, as seen from the receiver."""
+    """A static point: as seen from the receiver, or in the site's frame."""
 
-    angle_deg: Angle
-    range_m: Distance = Field(description="From the receiver, wherever the transmitter is.")
+    _SEEN: ClassVar[tuple[str, ...]] = ("angle_deg", "range_m")
+    _SEEN_IF_WANTED: ClassVar[tuple[str, ...]] = ("elevation_deg",)
+    _IN_SITE: ClassVar[tuple[str, ...]] = ("site_m",)
+
+    angle_deg: Angle | None = Field(None, description="The azimuth.")
+    elevation_deg: Angle = 0.0
+    range_m: Distance | None = Field(None, description="From the receiver, wherever the transmitter is.")
+    site_m: Vector | None = Field(None, description="[x, y, z] in the site's frame, in place of the three keys above.")
     amplitude: Amplitude = Field(1.0, description="Magnitude of the reflection coefficient.")
     phase_deg: Number = Field(0.0, description="Phase of the reflection coefficient.")
+
+    @model_validator(mode="after")
+    def _is_placed_once(self) -> Self:
+        seen, in_site = (
+            [key for key in keys if getattr(self, key) is not None] for keys in (self._SEEN, self._IN_SITE)
+        )
+        seen += [key for key in self._SEEN_IF_WANTED if getattr(self, key)]
+        choice = f"give either {', '.join(self._SEEN)} or {', '.join(self._IN_SITE)}"
+        if seen and in_site:
+            raise ValueError(f"{seen[0]} and {in_site[0]} do not go together: {choice}")
+        if missing := [key for key in (self._IN_SITE if in_site else self._SEEN) if getattr(self, key) is None]:
+            raise ValueError(f"{missing[0]} is required: {choice}")
+        return self
 
 
 class Mover(Scatterer):
     """A point on a straight path or a circle, described at time zero."""
 
-    radial_velocity_mps: Speed = Field(description="Positive when approaching the receiver.")
+    _SEEN = (*Scatterer._SEEN, "radial_velocity_mps")
+    _SEEN_IF_WANTED = (*Scatterer._SEEN_IF_WANTED, "tangential_velocity_mps", "vertical_velocity_mps")
+    _IN_SITE = (*Scatterer._IN_SITE, "site_velocity_mps")
+
+    radial_velocity_mps: Speed | None = Field(None, description="Positive when approaching the receiver.")
     tangential_velocity_mps: Speed = Field(0.0, description="Positive towards larger angles.")
+    vertical_velocity_mps: Speed = Field(0.0, description="Across the line of sight, towards larger elevations.")
+    site_velocity_mps: tuple[Speed, Speed, Speed] | None = Field(
+        None, description="With site_m, in place of the three keys above."
+    )
     turn_rate_dps: Annotated[Number, Field(ge=-1e4, le=1e4)] = Field(
-        0.0, description="Degrees a second by which its heading turns, from x towards y. Not 0 makes a circle."
+        0.0,
+        description="Degrees a second by which its heading turns, from the site's x towards y. Not 0 makes a circle.",
     )
     fluctuation: Literal["none", "sweep", "dwell"] = Field(
         "none", description="How often the reflection is drawn anew from a circular Gaussian (Swerling 1 and 2)."
@@ -44,11 +86,46 @@ class Clutter(Description):
 
     count: Annotated[Whole, Field(le=100_000)] = 0
     angle_deg: Annotated[tuple[Angle, Angle], ORDERED] = (-60.0, 60.0)
+    elevation_deg: Annotated[tuple[Angle, Angle], ORDERED] = (0.0, 0.0)
     range_m: Annotated[tuple[Distance, Distance], ORDERED] = (1.0, 7.0)
     variance: Annotated[NonNegative, Field(le=1e18)] = Field(0.5, description="Of each reflection coefficient.")
     sway_mps: Annotated[NonNegative, Field(le=1e5)] = Field(
         0.0, description="RMS radial speed of the scatterers, drawn for each anew in every sweep."
     )
+
+
+class Plane(Description):
+    """A wall or the ground, without edges, in the site's frame. It adds three echoes to each mover, and hides none."""
+
+    point_m: Vector = Field((0.0, 0.0, 0.0), description="Any point of it.")
+    normal: Vector = Field(description="At right angles to it, of any length: [0, 0, 1] for the ground.")
+    gain: Annotated[Number, Field(ge=-1, le=1)] = Field(description="What one bounce multiplies an amplitude by.")
+
+    @model_validator(mode="after")
+    def _has_a_direction(self) -> Self:
+        if max(map(abs, self.normal)) < 1e-9:
+            raise ValueError("normal has no length")
+        return self
+
+
+class Mast(Description):
+    """One of the sensors that watch a site. It has the scenario's radio, with these keys."""
+
+    sensor_id: SensorId
+    position_m: Vector = Field(description="The array's [x, y, z] in the site's frame.")
+    heading_deg: Annotated[Number, Field(ge=-360, le=360)] = Field(0.0, description="As a radio's.")
+    tilt_deg: Angle = Field(0.0, description="As a radio's.")
+    transmitter_m: Vector | None = Field(None, description="As a radio's: in this sensor's frame.")
+    start_s: NonNegative = Field(0.0, description="When its first sweep starts, within the sweep period.")
+
+
+class Drops(Description):
+    """Where `evaluate` puts the movers at random: evenly in a box of the site, flying level in any direction."""
+
+    x_m: Extent
+    y_m: Extent
+    z_m: Extent
+    speed_mps: Annotated[tuple[Annotated[Speed, Field(ge=0)], Annotated[Speed, Field(gt=0)]], ORDERED]
 
 
 class Impairments(Description):
@@ -88,6 +165,10 @@ class Scenario(Description):
     antenna_count: Count
     subcarrier_count: Count
     symbol_count: Annotated[Count, Field(ge=3)]
+    tx_rows: Annotated[Count, Field(le=65_536)] = Field(
+        1, description="Size along z of the transmit array, whose rows have radio.tx_elements each."
+    )
+    tx_row_spacing_m: Positive | None = Field(None, description="Absent: half a wavelength.")
     snr_db: Decibels | None = Field(None, description="1/σ² of one sample, before any gain. Absent: no noise.")
     modulation: Modulation = Field("qpsk", description="The data symbols, which the receiver knows.")
     schedule: Schedule | None = Field(None, description="Absent: every resource element carries a symbol.")
@@ -102,7 +183,14 @@ class Scenario(Description):
         0.0, description="Of the direct path from the transmitter, on the scale of the reflection coefficients."
     )
     clutter: Clutter = Clutter()
+    planes: tuple[Plane, ...] = Field((), max_length=16)
     impairments: Impairments = Impairments()
+    masts: tuple[Mast, ...] = Field((), max_length=64, description="Absent: one sensor, with the radio's own pose.")
+    drops: Drops | None = Field(None, description="With it, `evaluate` measures the site over random drops.")
+
+    @property
+    def mast_count(self) -> int:
+        return len(self.masts) or 1
 
     @model_validator(mode="after")
     def _fits_together(self) -> Self:
@@ -122,6 +210,34 @@ class Scenario(Description):
             raise ValueError("schedule sends nothing: its widest band_share is less than block_subcarriers")
         return self
 
+    @model_validator(mode="after")
+    def _transmit_rows_are_usable(self) -> Self:
+        if self.tx_rows > 1 and not (self.radio.tx_elements and self.radio.beam_angles_deg):
+            raise ValueError("tx_rows shapes beams, so it needs radio.tx_elements and radio.beam_angles_deg")
+        wavelengths = (self.tx_row_spacing_m or self.radio.wavelength_m) / self.radio.wavelength_m
+        if not 1 / MAX_SPACING_WAVELENGTHS <= wavelengths <= MAX_SPACING_WAVELENGTHS:
+            raise ValueError(
+                f"tx_row_spacing_m is {wavelengths:.3g} wavelengths, a likely unit slip: the unit is metres"
+            )
+        return self
+
+    @model_validator(mode="after")
+    def _masts_share_a_site(self) -> Self:
+        if not self.masts:
+            return self
+        if self.radio.site is None:
+            raise ValueError("masts need radio.site, the name under which they are tracked together")
+        for key in ("position_m", "heading_deg", "tilt_deg", "transmitter_m"):
+            if getattr(self.radio, key) != Radio.model_fields[key].default:
+                raise ValueError(f"each of masts has its own {key}: leave out radio.{key}")
+        if len({mast.sensor_id.lower() for mast in self.masts}) < len(self.masts):  # they name folders too
+            raise ValueError("each of masts needs a sensor_id of its own")
+        if max(mast.start_s for mast in self.masts) >= (period_s := self.radio.sweep_period_s(self.symbol_count)):
+            raise ValueError(f"a mast's start_s is not within the sweep period of {period_s:.4g} s")
+        if not all(each.site_m for each in (*self.movers, *self.scatterers)):
+            raise ValueError("with masts there is no one receiver to see from: place movers and scatterers by site_m")
+        return self
+
 
 class MoverTruth(Record):
     """A simulated mover at the middle of the dwell that lights it best, as a report would give it."""
@@ -134,6 +250,10 @@ class MoverTruth(Record):
     amplitude: float
     beam_index: int
     time_s: float = Field(0.0, description="That moment, from the start of the sweep.")
+    elevation_deg: float = Field(0.0, description="Whether or not the array can measure it.")
+    z_m: float = 0.0
+    site_m: tuple[float, float, float] | None = None
+    site_velocity_mps: tuple[float, float, float] | None = None
 
 
 class SweepTruth(Record):

@@ -14,11 +14,12 @@ class Run(Description):
     """What to simulate. Every key is optional."""
 
     scenario: str | Scenario = Field("paper", description="A built-in scenario's name, or a whole scenario.")
-    sensor_id: SensorId = "simulator"
+    sensor_id: SensorId = Field("simulator", description="For a scenario without masts, which have their own.")
     rate_hz: Annotated[Number, Field(ge=0.001, le=10_000)] | None = Field(
-        None, description="Sweeps sent a second. Absent: real time. The sweeps' own times keep the scene's pace."
+        None,
+        description="Sweeps sent a second, by all masts. Absent: real time. Their own times keep the scene's pace.",
     )
-    sweeps: Count | None = Field(None, description="Stop after this many. Absent: run until stopped.")
+    sweeps: Count | None = Field(None, description="Stop after this many, of all masts. Absent: run until stopped.")
     snr_db: Decibels | None = Field(None, description="Replaces the scenario's.")
     method: MethodName | None = Field(None, description="Replaces the scenario's.")
     resume: bool = Field(False, description="Carry on the present scene from where it is, whatever `scenario` says.")
@@ -27,7 +28,8 @@ class Run(Description):
 class SimulatorStatus(Record):
     running: bool
     scenario: str | None = Field(None, description="The built-in scenario's name, or 'custom'.")
-    sensor_id: str | None = None
+    sensor_id: str | None = Field(None, description="The run's.")
+    sensor_ids: list[str] = Field([], description="The sensors that send: the masts, or else sensor_id.")
     snr_db: float | None = None
     method: str | None = None
     rate_hz: float | None = None

@@ -1,0 +1,100 @@
+"""The ways from the transmitter over a reflector to the receiver. Vectors are (..., 3) in the sensor's frame.
+
+A leg that bounces off a plane is as long as the straight one to the reflector's mirror image, and has its direction.
+Either leg may bounce, or both, so a plane adds three rays to the direct one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from echosift.arrays import Complex, Real
+
+
+class Mirror(NamedTuple):
+    """A reflecting plane. Its normal has unit length."""
+
+    point: Real
+    normal: Real
+    gain: float
+
+    def heights(self, places: Real) -> Real:
+        return np.asarray((places - self.point) @ self.normal)
+
+    def images(self, places: Real, velocities: Real) -> tuple[Real, Real]:
+        return (
+            places - 2 * self.heights(places)[..., None] * self.normal,
+            velocities - 2 * (velocities @ self.normal)[..., None] * self.normal,
+        )
+
+    def gains(self, places: Real, end: Real) -> Real:
+        """Of the legs between places and one end of the link. There is no bounce from one side to the other."""
+        return np.asarray(self.gain * (self.heights(places) * self.heights(end) > 0))
+
+
+@dataclass(frozen=True)
+class Rays:
+    """Echoes as the radio meets them. Directions are sines along y and z, as seen from the receiver."""
+
+    departures: Real  # (..., ray, 2)
+    arrivals: Real  # (..., ray, 2)
+    ranges: Real  # (..., ray) half the path
+    velocities: Real  # (..., ray) half the rate at which it shortens
+    gains: Complex  # (..., ray) of the reflector and any bounces
+    polarisations: Complex  # (ray, polarisation) a further factor on each, of unit mean power
+
+    def __len__(self) -> int:
+        return len(self.polarisations)
+
+    def __getitem__(self, part: slice) -> "Rays":
+        directions = self.departures[..., part, :], self.arrivals[..., part, :]
+        values = self.ranges[..., part], self.velocities[..., part]
+        return Rays(*directions, *values, self.gains[..., part], self.polarisations[part])
+
+
+class _Leg(NamedTuple):
+    sines: Real
+    lengths: Real
+    rates: Real
+    gains: Real
+
+
+def trace(
+    places: Real,
+    velocities: Real,
+    coefficients: Complex,
+    polarisations: Complex,
+    transmitter: Real,
+    mirrors: Sequence[Mirror] = (),
+) -> Rays:
+    """The rays of reflectors (..., reflector, 3): first the direct ones, then three times as many for each mirror."""
+    ends = transmitter, np.zeros(3)
+    out, back = (_leg(places, velocities, end, np.ones(places.shape[:-1])) for end in ends)
+    routes = [(out, back)]
+    for mirror in mirrors:
+        bent_out, bent_back = (_leg(*mirror.images(places, velocities), end, mirror.gains(places, end)) for end in ends)
+        routes += [(bent_out, back), (out, bent_back), (bent_out, bent_back)]
+    return Rays(
+        departures=np.concatenate([out.sines for out, _ in routes], axis=-2),
+        arrivals=np.concatenate([back.sines for _, back in routes], axis=-2),
+        ranges=np.concatenate([(out.lengths + back.lengths) / 2 for out, back in routes], axis=-1),
+        velocities=np.concatenate([-(out.rates + back.rates) / 2 for out, back in routes], axis=-1),
+        gains=np.concatenate([coefficients * out.gains * back.gains for out, back in routes], axis=-1),
+        polarisations=polarisations,
+    )
+
+
+def ray_count(reflector_count: int, mirror_count: int) -> int:
+    return reflector_count * (1 + 3 * mirror_count)
+
+
+def directions(vectors: Real) -> Real:
+    """Of unit length, or zero for no vector."""
+    return np.asarray(vectors / np.maximum(np.linalg.norm(vectors, axis=-1, keepdims=True), 1e-300))
+
+
+def _leg(places: Real, velocities: Real, end: Real, gains: Real) -> _Leg:
+    lengths, rates = np.linalg.norm(places - end, axis=-1), np.vecdot(directions(places - end), velocities)
+    return _Leg(directions(places)[..., 1:], lengths, rates, gains)
