@@ -45,8 +45,8 @@ class Mover:
 
 
 def movers_of(scene: Scene) -> tuple[Mover, ...]:
-    clutter = scene.left.floor.clutter_at(scene.fit.best[0], scene.fit.echoes[scene.fit.best])
-    surroundings = np.column_stack([scene.local_noise, *clutter]).tolist()
+    floor, places = scene.left.floor, (scene.fit.best[0], scene.fit.echoes[scene.fit.best])
+    surroundings = np.column_stack([floor.at(*places), *floor.clutter_at(*places)]).tolist()
     return tuple(_mover(scene, index, *around) for index, around in enumerate(surroundings))
 
 

@@ -1,0 +1,53 @@
+"""A quick search of an array with many looks, which finds its strong echoes.
+
+A few of its antennas, each taken as a group of its own, see all directions in one map. The highest peaks of that are
+then looked at with the whole array. The search cancels what a glance shows before it pays for a full survey.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from echosift.arrays import Complex, Index, Real
+from echosift.dsp.scan.maps import maps_of
+from echosift.dsp.scan.peaks import Survey, focused, sifted, survey
+from echosift.dsp.sweep import Dwells
+from echosift.model.antennas import Antennas
+from echosift.model.aperture import Aperture, per_aperture
+from echosift.model.steering import POINT, SINES, WALK, as_echoes
+
+_ANTENNAS = 8  # of 64, they find what is 11 dB above the threshold
+_WORTH = 6  # times as many maps as a glance makes
+_MOST_PEAKS = 32  # bounds the work. One round takes fewer
+
+
+def pays(aperture: Aperture) -> bool:
+    maps = maps_of(aperture).look_counts.mean() * len(aperture.antennas.groups)
+    return bool(maps >= _WORTH * _ANTENNAS and aperture.antennas.used_count > _ANTENNAS)
+
+
+def glance(dwells: Dwells, residual: Complex, noise: Real) -> Survey:
+    """As `survey`, but the floor is the same in all directions, and weak peaks are missing."""
+    aperture, chosen = _thinned(dwells.aperture)
+    thin = Dwells(aperture, dwells.beams, residual[:, chosen], dwells.static[:, chosen], dwells.least_noise)
+    seen = survey(thin, thin.moving, noise)
+    rough, antennas = seen.peaks.take(np.arange(len(seen.peaks))[:_MOST_PEAKS]), dwells.aperture.antennas
+    echoes = as_echoes(rough.echoes[:, POINT], antennas.axis_count)
+    echoes[:, WALK] = rough.echoes[:, WALK]
+    echoes[:, SINES] = dwells.aperture.aims[dwells.beams[rough.rows]] * ~antennas.resolve
+    peaks = focused(dwells, residual, replace(rough, echoes=echoes), antennas.field(4))
+    peaks = peaks.take(np.argsort(-peaks.energies, kind="stable"))
+    return Survey(seen.floor, sifted(dwells, residual, peaks, seen.floor.at(peaks.rows, peaks.echoes)))
+
+
+@per_aperture
+def _thinned(aperture: Aperture) -> tuple[Aperture, Index]:
+    """The aperture of the chosen antennas, and those. They come from all groups."""
+    by_group = np.nonzero(aperture.antennas.groups)[1]
+    chosen = by_group[np.linspace(0, len(by_group) - 1, _ANTENNAS).round().astype(int)]
+    radio = aperture.radio.changed(
+        **dict.fromkeys(("rx_positions_m", "rx_panel", "antenna_time_offsets_s", "beam_elevations_deg")),
+        rx_groups=tuple(range(_ANTENNAS)),
+        processing=aperture.radio.processing.changed(angle_interval_deg=None, elevation_interval_deg=None),
+    )
+    return replace(aperture, antennas=Antennas(radio, _ANTENNAS)), chosen
