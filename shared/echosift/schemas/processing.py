@@ -38,6 +38,9 @@ class Processing(Description):
         32, description="Most points followed up in one sweep. A report that reaches it says so."
     )
     object_size_m: Positive = Field(1.0, description="Points of one body lie within this distance of each other.")
+    find_multipath: bool = Field(
+        True, description="Coherent method: mark echoes by way of a wall or the ground, and make no objects of them."
+    )
     filter_order: Annotated[Count, Field(le=8)] = Field(2, description="Paper method: the Butterworth filter's order.")
     filter_cutoff_cycles: Annotated[Number, Field(ge=1e-4, lt=0.5)] = Field(
         0.04, description="Paper method: the high-pass cut-off, in cycles a symbol."

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from echosift.dsp.confirm import multipath
 from echosift.dsp.confirm.objects import Finding, group_points, merge_points
 from echosift.model.aperture import RANGE, VELOCITY, Aperture
 from echosift.model.frames import Pose
@@ -30,7 +31,7 @@ class Findings:
 def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: datetime) -> Report:
     """Sort the points, strongest first, group them into objects and give them units and times."""
     aperture, points = findings.aperture, sorted(findings.points, key=lambda each: -each.snr)
-    labels, radio, link = group_points(aperture, points), aperture.radio, Link.of(aperture.radio)
+    (labels, reflected), radio, link = _bodies(aperture, points), aperture.radio, Link.of(aperture.radio)
 
     def located(found: Finding, offset_s: float, label: int, best: Finding) -> dict[str, Any]:
         # A body's extent is no reason to deny it a position, so its best point's deviations decide.
@@ -45,10 +46,13 @@ def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: dateti
         }
 
     targets, bodies = [], defaultdict(list)
-    for each, label in zip(points, labels, strict=True):
+    for each, label, is_reflection in zip(points, labels, reflected, strict=True):
         fields = located(each, float(aperture.times_s[each.beam]), label, each)
-        targets.append(Target(**fields, glr=each.glr, beam_index=each.beam))
-        bodies[label].append((each, fields))
+        targets.append(
+            Target(**fields, glr=each.glr, beam_index=each.beam, multipath_of=label if is_reflection else None)
+        )
+        if not is_reflection:
+            bodies[label].append((each, fields))
     objects = []
     for label, body in bodies.items():
         parts, fields = [each for each, _ in body], body[0][1]
@@ -71,6 +75,22 @@ def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: dateti
         heading_deg=radio.heading_deg,
         tilt_deg=radio.tilt_deg,
     )
+
+
+def _bodies(aperture: Aperture, points: list[Finding]) -> tuple[list[int], list[bool]]:
+    """Each point's object, and whether it is only a reflection of that. So are the minor points of a reflection."""
+    groups = group_points(aperture, points)
+    sources = multipath.sources(aperture, points)
+    movers = {groups[source] for source in sources if source is not None}
+    leaders = [sources[groups.index(group)] for group in groups]
+    sources = [
+        leader if own is None and group not in movers else own
+        for own, leader, group in zip(sources, leaders, groups, strict=True)
+    ]
+    direct = dict.fromkeys(group for group, source in zip(groups, sources, strict=True) if source is None)
+    numbers = {group: number for number, group in enumerate(direct)}
+    labels = [numbers[groups[index if source is None else source]] for index, source in enumerate(sources)]
+    return labels, [source is not None for source in sources]
 
 
 def _measured(aperture: Aperture, found: Finding) -> dict[str, float | None]:

@@ -41,8 +41,7 @@ def group_points(aperture: Aperture, found: list[Finding]) -> list[int]:
     if not found:
         return []
     (points, _, energies), size = _as_arrays(found), aperture.radio.processing.object_size_m
-    times_s, velocity = aperture.scene_times_s[[each.beam for each in found]], points[:, VELOCITY]
-    ranges = points[:, RANGE] - velocity * (times_s.mean() - times_s)
+    ranges, velocity = common_ranges(aperture, found), points[:, VELOCITY]
     if (np.diff(np.sort(ranges)) > size).all():
         return list(range(len(found)))
     # Rows are the weaker point of a pair.
@@ -64,6 +63,12 @@ def group_points(aperture: Aperture, found: list[Finding]) -> list[int]:
     loose = leaders[minor[leaders].any(axis=1)]
     links[loose, np.where(minor, distances, np.inf)[loose].argmin(axis=1)] = True
     return [int(label) for label in _components(links)]
+
+
+def common_ranges(aperture: Aperture, found: list[Finding]) -> Real:
+    """Each point's range at one time, the mean of theirs."""
+    points, times_s = np.array([each.point for each in found]), aperture.scene_times_s[[each.beam for each in found]]
+    return np.asarray(points[:, RANGE] - points[:, VELOCITY] * (times_s.mean() - times_s))
 
 
 def _distances(aperture: Aperture, found: list[Finding], ranges: Real) -> Real:

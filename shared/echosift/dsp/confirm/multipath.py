@@ -1,0 +1,143 @@
+"""Tells the echoes that come by way of a wall or the ground from movers.
+
+A plane mirrors a mover at range r₀ into an *image* at r₂, and adds three echoes:
+
+    out by the plane, back directly    the mover's direction    r₁
+    out directly, back by the plane    the image's direction    r₁ = (r₀ + r₂)/2
+    both ways by the plane             the image's direction    r₂
+
+Velocities follow the same rule, and each echo at r₁ has the geometric mean of the outer two's energies. A point is only
+taken for a reflection if others bear that out, which a mover that merely follows another does not.
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import permutations
+
+import numpy as np
+
+from echosift.arrays import Mask, Real, nearest_alias, power
+from echosift.dsp.confirm.objects import Finding, common_ranges
+from echosift.dsp.scan.region import region_of
+from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
+from echosift.model.link import Link
+
+_DIRECTION, _PATH = np.array([True, False, False, True]), np.array([False, True, True, False])  # of a place's four
+_MOST_STDS = 4.0  # noise passes it in one of four coordinates once in 4,000 times
+_SLACK_CELLS = 0.1  # for what the errors leave out: planes that are not flat, and bodies that are not points
+_MOST_GAIN = 4.0  # of a reflection over its mover: the two at r₁ may add up
+_LAW_RATIO = 2.0  # within which energies must follow the law, where they are the only proof
+_LOOSE_RATIO = 10.0  # and where they only could refute: a body reflects unevenly in direction
+
+
+@dataclass(frozen=True)
+class _Places:
+    """(..., 4): sine, range, velocity and rise, with their variances."""
+
+    values: Real
+    variances: Real
+
+    def __getitem__(self, index: object) -> "_Places":
+        return _Places(self.values[index], self.variances[index])  # type: ignore[index]
+
+    def mixed(self, weights: Real | float, other: "_Places") -> "_Places":
+        """So much of these, and the rest of others."""
+        values = weights * self.values + (1 - weights) * other.values
+        return _Places(values, weights**2 * self.variances + (1 - weights) ** 2 * other.variances)
+
+
+class _Points:
+    def __init__(self, aperture: Aperture, found: list[Finding]) -> None:
+        self.aperture, self.snrs = aperture, np.array([each.snr for each in found])
+        self.energies = np.array([each.energy for each in found])
+        values = np.array([(*each.point, each.rise.sine) for each in found])
+        values[:, RANGE] = common_ranges(aperture, found)
+        self.places = _Places(values, np.array([(*each.stds, each.rise.std) for each in found]) ** 2)
+
+    def agree(self, first: _Places, second: _Places, coordinates: Mask = _DIRECTION | _PATH) -> Mask:
+        aperture, offsets = self.aperture, first.values - second.values
+        offsets[..., :3] = aperture.separation(offsets[..., :3], np.zeros(3))
+        offsets[..., 3] = nearest_alias(offsets[..., 3], aperture.antennas.periods[-1])
+        slack = _SLACK_CELLS * np.append(aperture.cells, aperture.antennas.cells[-1])
+        near = offsets**2 < _MOST_STDS**2 * (first.variances + second.variances) + slack**2
+        return np.asarray(near[..., coordinates].all(axis=-1))
+
+
+def sources(aperture: Aperture, found: list[Finding]) -> list[int | None]:
+    """For each point, the one whose reflection it is, or None."""
+    result: list[int | None] = [None] * len(found)
+    settings = aperture.radio.processing
+    if len(found) < 3 or settings.method != "coherent" or not settings.find_multipath:
+        return result
+    points, link = _Points(aperture, found), Link.of(aperture.radio)
+    proofs = (_by_four,) if link.is_bistatic or link.range_is_excess else (_by_four, _by_energies, _by_pair)
+    ranges, images = points.places.values[:, RANGE], {mover: list[_Places]() for mover in range(len(found))}
+    for proof in proofs:  # the best proofs first, so that of two movers in a line each gets its own
+        for mover in np.argsort(ranges).tolist():
+            free = np.array([each is None and not images[index] for index, each in enumerate(result)])
+            behind = free & (ranges > ranges[mover]) & (points.energies < _MOST_GAIN * points.energies[mover])
+            if result[mover] is not None or behind.sum() < 2:
+                continue
+            for image, members in proof(points, mover, behind):
+                if all(result[each] is None for each in members):
+                    images[mover].append(image)
+                    for each in (*members, *_crossed(points, images[mover], behind)):
+                        result[each] = mover
+    return result
+
+
+_Proofs = Iterator[tuple[_Places, tuple[int, ...]]]
+
+
+def _by_four(points: _Points, mover: int, behind: Mask) -> _Proofs:
+    """All three echoes. With the transmitter apart the two in the middle differ, but their paths add up alike."""
+    places, own = points.places, points.places[mover]
+    ahead = points.agree(places, own, _DIRECTION)
+    aside = behind & ~ahead
+    ranges, link = places.values[:, RANGE], Link.of(points.aperture.radio)
+    together = points.agree(places[:, None], places, _DIRECTION) & np.outer(aside, aside) & (ranges[:, None] < ranges)
+    for back, image in np.argwhere(together).tolist():
+        middle = own.mixed(0.5, places[image])
+        fits = behind & ahead & points.agree(places.mixed(0.5, places[back]), middle, _PATH)
+        if not (link.is_bistatic or link.range_is_excess):
+            fits &= points.agree(places, places[back], _PATH)
+        for out in np.flatnonzero(fits).tolist():
+            yield places[image], (out, back, image)
+
+
+def _by_energies(points: _Points, mover: int, behind: Mask) -> _Proofs:
+    """Three points in even steps, where the array does not tell the two at r₁ apart: its pattern gives their sum."""
+    places, own, antennas = points.places, points.places[mover], points.aperture.antennas
+    halfway = points.agree(places[:, None], own.mixed(0.5, places), _PATH) & np.outer(behind, behind)
+    sines = places.values[:, _DIRECTION][:, : antennas.axis_count]
+    for middle, image in np.argwhere(halfway & (places.values[:, None, RANGE] < places.values[:, RANGE])).tolist():
+        both = np.exp(1j * sines[[mover, image]] @ antennas.slopes).sum(axis=0)
+        shown = power(antennas.beams(np.vstack([sines[middle], antennas.field(4)])) @ both).sum(axis=1)
+        expected = shown[0] / antennas.used_count * np.sqrt(points.energies[mover] * points.energies[image])
+        peaks = _LAW_RATIO * shown[0] > shown.max()
+        if peaks and _within(points.energies[middle] / expected, _LAW_RATIO):
+            yield places[image], (middle, image)
+
+
+def _by_pair(points: _Points, mover: int, behind: Mask) -> _Proofs:
+    """The two at r₁, unless they are so strong that the one at r₂ must have shown."""
+    places, own, region = points.places, points.places[mover], region_of(points.aperture)
+    ahead = points.agree(places, own, _DIRECTION)
+    pairs = points.agree(places[:, None], places, _PATH) & np.outer(behind & ahead, behind & ~ahead)
+    for out, back in np.argwhere(pairs).tolist():
+        image = places[back].mixed(1.0 + _PATH, own)
+        point = np.array(points.aperture.unambiguous(image.values[:3].tolist(), image.values[SINE]))
+        clear = points.snrs[out] * points.snrs[back] / points.snrs[mover] > _LOOSE_RATIO * region.usual_threshold
+        searched = region.contains(point, angle_too=False) and abs(point[VELOCITY]) > points.aperture.cells[VELOCITY]
+        if _within(points.energies[out] / points.energies[back], _LOOSE_RATIO) and not (clear and searched):
+            yield image, (out, back)
+
+
+def _crossed(points: _Points, images: list[_Places], behind: Mask) -> Iterator[int]:
+    """The points that go out by one plane and come back by another."""
+    for out, back in permutations(images, 2):
+        yield from np.flatnonzero(behind & points.agree(points.places, out.mixed(_PATH / 2, back))).tolist()
+
+
+def _within(ratio: float, most: float) -> bool:
+    return bool(1 / most < ratio < most)
