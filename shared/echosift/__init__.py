@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from echosift.schemas.radio import Radio
     from echosift.schemas.report import Detection, Object, Report, Target
     from echosift.schemas.scenario import Scenario
-    from echosift.schemas.track import Track
+    from echosift.schemas.track import SiteTrack, Track
 
 __all__ = [
     "Client",
@@ -34,6 +34,7 @@ __all__ = [
     "Report",
     "Scenario",
     "Simulator",
+    "SiteTrack",
     "Target",
     "Track",
     "cramer_rao_bound",
@@ -55,7 +56,7 @@ _HOMES = {
     "schemas.radio": ("Radio",),
     "schemas.report": ("Detection", "Object", "Report", "Target"),
     "schemas.scenario": ("Scenario",),
-    "schemas.track": ("Track",),
+    "schemas.track": ("SiteTrack", "Track"),
 }
 
 

@@ -16,6 +16,7 @@ from numpy.typing import ArrayLike
 from echosift.errors import EchosiftError, InputError
 from echosift.files.descriptions import RadioLike, load_radio
 from echosift.schemas.report import Detection, Report, format_time
+from echosift.schemas.track import SiteTrack, Track
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 _PASSING_STATUSES = {429, 502, 503, 504, 507}
@@ -23,7 +24,7 @@ _PAGE = 1000
 
 
 class GatewayError(EchosiftError):
-    """The gateway refused a request, with the HTTP `status`, or could not be reached, with None."""
+    """The gateway refused a request, with the HTTP `status`, or could not be reached or has no tracker, with None."""
 
     def __init__(self, message: str, status: int | None = None) -> None:
         super().__init__(message)
@@ -92,22 +93,50 @@ class Client:
         return name
 
     def reports(
-        self, sensor_id: str | None = None, *, since: datetime | None = None, until: datetime | None = None
+        self,
+        sensor_id: str | None = None,
+        *,
+        site: str | None = None,
+        since: datetime | None = None,
+        until: datetime | None = None,
     ) -> Iterator[Report]:
         """The stored reports with `since` ≤ time < `until`, in the order in which they were stored."""
-        return map(Report.model_validate, self._pages("/v1/reports", sensor_id=sensor_id, since=since, until=until))
+        items = self._pages("/v1/reports", sensor_id=sensor_id, site=site, since=since, until=until)
+        return map(Report.model_validate, items)
 
     def detections(
         self,
         sensor_id: str | None = None,
         *,
+        site: str | None = None,
+        multipath: bool | None = None,
         since: datetime | None = None,
         until: datetime | None = None,
         **bounds: float,
     ) -> Iterator[Detection]:
-        """One item a target. `bounds` are `min_` or `max_` of angle_deg, range_m, radial_velocity_mps or snr_db."""
-        items = self._pages("/v1/detections", sensor_id=sensor_id, since=since, until=until, **bounds)
-        return map(Detection.model_validate, items)
+        """One item a target. `multipath` keeps only reflections, or none.
+
+        `bounds` are `min_` or `max_` of angle_deg, elevation_deg, range_m, radial_velocity_mps, snr_db, z_m, site_x_m,
+        site_y_m or site_z_m.
+        """
+        filters = {"sensor_id": sensor_id, "site": site, "multipath": multipath, "since": since, "until": until}
+        return map(Detection.model_validate, self._pages("/v1/detections", **filters, **bounds))
+
+    def tracks(self, sensor_id: str | None = None) -> list[Track]:
+        """The current tracks of one sensor or of each, in the sensor's frame."""
+        return [Track.model_validate(each) for each in self._tracks(sensor_id=sensor_id or "")]
+
+    def site_tracks(self, site: str) -> list[SiteTrack]:
+        """The current tracks of a site, one a body."""
+        if not site:
+            raise InputError("the site's name is empty")
+        return [SiteTrack.model_validate(each) for each in self._tracks(site=site)]
+
+    def _tracks(self, **query: str) -> list[Any]:
+        page = self.request("GET", "/v1/tracks", params=query).json()
+        if page["notice"]:
+            raise GatewayError(page["notice"])
+        return list(page["items"])
 
     def follow(self, sensor_id: str | None = None, *, from_start: bool = False) -> Iterator[Report]:
         """Each report stored after this call, or from the oldest, without end. It resumes after a lost connection."""

@@ -8,22 +8,34 @@ from pydantic import Field
 
 from echosift.runtime.app import refusals
 from echosift.schemas.page import Page
-from echosift.schemas.track import Track
-from echosift.streams.tracks import current_tracks
+from echosift.schemas.track import SiteTrack, Track
+from echosift.streams.tracks import current_site_tracks, current_tracks
 
 NO_TRACKER = "No tracker is running. To have one: pip install 'echosift[track]', then start `echosift up` again."
 
 
+_Notice = Annotated[str | None, Field(description="Says what to do if no tracker is running.")]
+_Name = Annotated[str | None, Query(max_length=64)]
+
+
 class TrackPage(Page[Track]):
-    notice: str | None = Field(None, description="Says what to do if no tracker is running.")
+    notice: _Notice = None
+
+
+class SiteTrackPage(Page[SiteTrack]):
+    notice: _Notice = None
 
 
 def track_routes(client: redis.Redis) -> APIRouter:
     router = APIRouter(prefix="/v1", tags=["reports"], responses=refusals({503: "Redis is away"}))
 
     @router.get("/tracks")
-    def list_tracks(sensor_id: Annotated[str | None, Query(max_length=64)] = None) -> TrackPage:
-        """The current confirmed tracks."""
+    def list_tracks(sensor_id: _Name = None, site: _Name = None) -> TrackPage | SiteTrackPage:
+        """The current confirmed tracks: each sensor's own, or with `site` the site's, that `sensor_id` sees."""
+        if site:
+            shared = current_site_tracks(client, site)
+            items = [each for each in shared or [] if not sensor_id or sensor_id in each.sensor_ids]
+            return SiteTrackPage(items=items, next_cursor=None, notice=NO_TRACKER if shared is None else None)
         tracks = current_tracks(client, sensor_id or None)
         return TrackPage(items=tracks or [], next_cursor=None, notice=NO_TRACKER if tracks is None else None)
 

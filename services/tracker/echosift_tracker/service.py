@@ -1,6 +1,5 @@
 """The tracker's loop."""
 
-import logging
 import threading
 import time
 import uuid
@@ -12,22 +11,21 @@ from prometheus_client import CollectorRegistry, Counter
 
 from echosift.runtime.app import in_background, service_app
 from echosift.runtime.settings import Settings
-from echosift.streams import names, tracks
+from echosift.streams import names
 from echosift.streams.entries import added_at
 from echosift.streams.report_feed import ReportFeed, report_of
 from echosift.streams.retry import Retry
 from echosift.streams.status import Heartbeat, Pace, beat
+from echosift.streams.tracks import TrackBoard
 from echosift_tracker.ordering import Orderer
-from echosift_tracker.tracking import SensorTracker
+from echosift_tracker.trackers import Trackers
 
 GROUP = "tracker"
 _STALE_S = 30  # older reports say nothing about the present, and a sensor that is silent this long has no tracks
-_log = logging.getLogger(__name__)
 
 
 @dataclass
 class _Sensor:
-    tracker: SensorTracker
     orderer: Orderer = field(default_factory=Orderer)
     heard_at: float = 0.0
 
@@ -38,6 +36,8 @@ class TrackerLoop:
     def __init__(self, client: redis.Redis, registry: CollectorRegistry) -> None:
         self._client, self._feed, self._name = client, ReportFeed(client, GROUP), uuid.uuid4().hex
         self._sensors: dict[str, _Sensor] = {}
+        self._board = TrackBoard(client, self._name)
+        self._trackers = Trackers(self._board)
         self._stopping, self._pace, self._renew_at = threading.Event(), Pace(), 0.0
         self._retry, self._leading = Retry(self._join, self._stopping), False
         self._reports = Counter("echosift_tracker_reports", "Reports by outcome.", ["outcome"], registry=registry)
@@ -66,14 +66,14 @@ class TrackerLoop:
 
     def _lead(self) -> bool:
         if time.monotonic() >= self._renew_at:
-            leading = tracks.hold_lease(self._client, self._name)
+            leading = self._board.hold_lease()
             if leading and not self._leading:
                 self._feed.join()
             if leading:
                 rate_hz, seconds = self._pace.read()
                 beat(self._client, self._name, Heartbeat(stage=GROUP, rate_hz=rate_hz, seconds=seconds))
             else:
-                self._sensors.clear()
+                self._sensors, self._trackers = {}, Trackers(self._board)
             self._leading, self._renew_at = leading, time.monotonic() + 1
         return self._leading
 
@@ -84,35 +84,26 @@ class TrackerLoop:
             if redis_now - added_at(entry.id).timestamp() > _STALE_S or not (report := report_of(entry)):
                 self._reports.labels("stale").inc()
                 continue
-            if report.sensor_id not in self._sensors:
-                self._sensors[report.sensor_id] = _Sensor(self._new_tracker())
-            sensor = self._sensors[report.sensor_id]
+            sensor = self._sensors.setdefault(report.sensor_id, _Sensor())
             sensor.heard_at, dropped = now, sensor.orderer.dropped
             if sensor.orderer.add(report, now):
-                sensor.tracker = self._new_tracker()
+                self._trackers.forget(report.sensor_id)
             self._reports.labels("late_or_repeated").inc(sensor.orderer.dropped - dropped)
         self._feed.acknowledge(entries)
 
     def _track(self) -> None:
-        for sensor_id, sensor in list(self._sensors.items()):
-            for report in sensor.orderer.due(time.monotonic()):
-                started = time.perf_counter()
-                try:
-                    current = sensor.tracker.update(report)
-                except (ValueError, ArithmeticError, RuntimeError):
-                    _log.exception("starting afresh", extra={"sensor_id": sensor_id, "sweep_id": report.sweep_id})
-                    sensor.tracker, current = self._new_tracker(), []
-                tracks.publish(self._client, self._name, sensor_id, current)
-                self._pace.add(time.perf_counter() - started)
-                self._reports.labels("tracked").inc()
-                if not self._lead() or self._stopping.is_set():
-                    return
-            if time.monotonic() - sensor.heard_at > _STALE_S:
-                tracks.publish(self._client, self._name, sensor_id, [])
-                del self._sensors[sensor_id]
-
-    def _new_tracker(self) -> SensorTracker:
-        return SensorTracker(lambda: tracks.new_track_id(self._client))
+        now = time.monotonic()
+        due = [report for sensor in self._sensors.values() for report in sensor.orderer.due(now)]
+        for report in sorted(due, key=lambda each: each.time):
+            started = time.perf_counter()
+            self._trackers.update(report)
+            self._pace.add(time.perf_counter() - started)
+            self._reports.labels("tracked").inc()
+            if not self._lead() or self._stopping.is_set():
+                return
+        for sensor_id in [name for name, sensor in self._sensors.items() if now - sensor.heard_at > _STALE_S]:
+            self._trackers.forget(sensor_id)
+            del self._sensors[sensor_id]
 
 
 def tracker_app(settings: Settings) -> FastAPI:

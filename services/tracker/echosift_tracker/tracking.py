@@ -1,4 +1,4 @@
-"""One sensor's tracks. Stone Soup filters and associates; this decides when a track starts, counts and ends."""
+"""One row's tracks, in its plane. Stone Soup filters and associates; this starts, confirms and ends them."""
 
 import math
 from collections import deque
@@ -21,14 +21,11 @@ from echosift.integrations.stonesoup import to_detections
 from echosift.model.link import Link
 from echosift.schemas.report import Report
 from echosift.schemas.track import Track
+from echosift_tracker.lifetime import HITS_TO_CONFIRM, LONGEST_GAP_S, is_lost
 
 _PROCESS_NOISE = 1.0  # m²/s³
 _GATE = 4.5  # standard deviations
 _START_SPEED_STD_MPS = 4.0
-_HITS_TO_CONFIRM = 3
-_TENTATIVE_MISSES = 2
-_COAST_S, _COAST_SWEEPS = 1.5, 5  # a confirmed track ends once both have passed without a detection
-_LONGEST_GAP_S = 30.0
 _TRAIL = 30
 
 
@@ -89,7 +86,7 @@ class SensorTracker:
     def update(self, report: Report) -> list[Track]:
         """Take the next report in order of time, and return the confirmed tracks."""
         detections = {each for each in to_detections(report) if each.state_vector[1] > 0}
-        lives = [life for life in self._lives if (report.time - life.seen_at).total_seconds() < _LONGEST_GAP_S]
+        lives = [life for life in self._lives if (report.time - life.seen_at).total_seconds() < LONGEST_GAP_S]
         if report.error is None:  # a sweep that could not be processed says nothing about what is there
             self._transmitter_m = report.transmitter_m
             for confirmed in (True, False):  # confirmed tracks choose first
@@ -101,7 +98,7 @@ class SensorTracker:
         self._lives = [life for life in lives if not _has_ended(life, report.time)]
         for life in self._lives:
             life.trail.append((round(life.track.state_vector[0], 3), round(life.track.state_vector[2], 3)))
-            if life.track_id is None and life.hits >= _HITS_TO_CONFIRM:
+            if life.track_id is None and life.hits >= HITS_TO_CONFIRM:
                 life.track_id = self._new_id()
         return [
             _describe(life, life.track_id, report.sensor_id, self._transmitter_m)
@@ -124,9 +121,7 @@ class SensorTracker:
 
 
 def _has_ended(life: _Life, time: datetime) -> bool:
-    if life.track_id is None:
-        return life.misses >= _TENTATIVE_MISSES
-    return life.misses >= _COAST_SWEEPS and (time - life.seen_at).total_seconds() > _COAST_S
+    return is_lost(life.track_id is not None, life.misses, (time - life.seen_at).total_seconds())
 
 
 def _describe(life: _Life, track_id: int, sensor_id: str, transmitter_m: tuple[float, float, float] | None) -> Track:

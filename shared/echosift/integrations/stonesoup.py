@@ -1,7 +1,9 @@
 """Reports as Stone Soup detections. Needs the `track` extra. The names in `__all__` are public.
 
-A detection is [bearing in radians, range, range rate] over the state [x, vx, y, vy]. Range rate is positive when
-receding: the negative of a report's radial velocity. Where the transmitter lies apart, the range is half the path.
+In two dimensions, a detection is [bearing, range, range rate] over the state [x, vx, y, vy] in the sensor's frame. In
+three it is [elevation, bearing, range, range rate] over [x, vx, y, vy, z, vz] in the site's. Angles are radians. Range
+rate is positive when receding: the negative of a report's radial velocity. Where the transmitter lies apart, the range
+is half the path.
 """
 
 import math
@@ -20,7 +22,7 @@ from echosift.errors import InputError
 from echosift.extras import require_extra
 from echosift.model.link import Link
 from echosift.schemas.base import explain
-from echosift.schemas.report import Report
+from echosift.schemas.report import Object, Report
 from echosift.streams import names
 from echosift.streams.report_feed import ReportFeed
 
@@ -35,7 +37,18 @@ from stonesoup.types.angle import Bearing  # noqa: E402
 from stonesoup.types.array import StateVector, StateVectors  # noqa: E402
 from stonesoup.types.detection import Detection  # noqa: E402
 
-__all__ = ["BistaticBearingRangeRate", "ErrorFloor", "ReportReader", "ReversibleBearingRangeRate", "to_detections"]
+from echosift.integrations.mast_model import MastModel  # noqa: E402
+
+__all__ = [
+    "BistaticBearingRangeRate",
+    "ErrorFloor",
+    "MastModel",
+    "ReportReader",
+    "ReversibleBearingRangeRate",
+    "to_detections",
+]
+
+_ROW_ELEVATION_STD_DEG = 30.0  # all that a row tells of elevation is that the body is in its elements' pattern
 
 
 @dataclass(frozen=True)
@@ -95,38 +108,70 @@ class BistaticBearingRangeRate(NonLinearGaussianMeasurement, ReversibleModel):
         return state
 
 
-def to_detections(report: Report, floor: ErrorFloor | None = None) -> set[Detection]:
+def to_detections(report: Report, floor: ErrorFloor | None = None, *, dimensions: int = 2) -> set[Detection]:
     """One detection for each object with a position, with its own time and covariance."""
+    if dimensions not in (2, 3):
+        raise InputError(f"dimensions is 2 or 3 (got {dimensions!r})")
     least, detections = floor or ErrorFloor(), set()
     for each in report.objects:
         if each.x_m is None or each.angle_deg is None or each.angle_std_deg is None:
             continue
+        values = [math.radians(each.angle_deg), each.range_m, -each.radial_velocity_mps]
         stds = [
             math.radians(max(each.angle_std_deg, least.angle_deg)),
             max(each.range_std_m, least.range_m),
             max(each.radial_velocity_std_mps, least.radial_velocity_mps),
         ]
-        keys = {"ndim_state": 4, "mapping": (0, 2), "noise_covar": np.diag(np.square(stds))}
-        model = (
-            BistaticBearingRangeRate(transmitter_m=report.transmitter_m, **keys)
-            if Link(report.transmitter_m).is_bistatic
-            else ReversibleBearingRangeRate(**keys)
-        )
-        vector = StateVector([Bearing(math.radians(each.angle_deg)), each.range_m, -each.radial_velocity_mps])
+        if dimensions == 3:
+            vector, model = _in_the_site(report, each, values, stds, least)
+        elif each.elevation_deg is None:
+            vector, model = _in_the_plane(report, values, stds)
+        else:
+            raise InputError(
+                f"{report.sensor_id!r} measures elevation, so its objects lie in no plane: give dimensions=3"
+            )
         about = {"sensor_id": report.sensor_id, "sweep_id": report.sweep_id, "object_id": each.object_id}
         detections.add(Detection(vector, each.time, measurement_model=model, metadata=about | {"snr_db": each.snr_db}))
     return detections
 
 
-class ReportReader(DetectionReader):
-    """Yields (time, set of detections) for every sweep of one sensor, empty ones too.
+def _in_the_plane(report: Report, values: list[float], stds: list[float]) -> tuple[Any, Any]:
+    keys = {"ndim_state": 4, "mapping": (0, 2), "noise_covar": np.diag(np.square(stds))}
+    model = (
+        BistaticBearingRangeRate(transmitter_m=report.transmitter_m, **keys)
+        if Link(report.transmitter_m).is_bistatic
+        else ReversibleBearingRangeRate(**keys)
+    )
+    return StateVector([Bearing(values[0]), *values[1:]]), model
 
-    Stone Soup needs time to advance, so a report that is no later than the one before it is passed over.
+
+def _in_the_site(
+    report: Report, body: Object, values: list[float], stds: list[float], least: ErrorFloor
+) -> tuple[Any, Any]:
+    is_row = body.elevation_deg is None
+    elevation_std_deg = _ROW_ELEVATION_STD_DEG if is_row else max(body.elevation_std_deg or 0, least.angle_deg)
+    model = MastModel(
+        noise_covar=np.diag(np.square([math.radians(elevation_std_deg), *stds])),
+        position_m=report.position_m,
+        heading_deg=report.heading_deg,
+        tilt_deg=report.tilt_deg,
+        transmitter_m=report.transmitter_m,
+        is_row=is_row,
+    )
+    return StateVector([math.radians(body.elevation_deg or 0), *values]), model
+
+
+class ReportReader(DetectionReader):
+    """Yields (time, set of detections) for every sweep of one sensor or of one site, empty ones too.
+
+    Stone Soup needs time to advance, so a report that is earlier than the one before, or repeated, is passed over.
     """
 
     reports: Iterable[Report] = Property(doc="Any reports.")
     sensor_id: str | None = Property(default=None, doc="Whose to read. It may be left out if there is only one sensor.")
     floor: ErrorFloor | None = Property(default=None, doc="The least deviations.")
+    site: str | None = Property(default=None, doc="Read all the sensors of this site.")
+    dimensions: int | None = Property(default=None, doc="2 or 3. Absent: 3 for a site, and otherwise 2.")
 
     @classmethod
     def from_json_lines(cls, path: str | os.PathLike[str], **options: Any) -> Self:
@@ -142,7 +187,8 @@ class ReportReader(DetectionReader):
         if follow:
             return cls(client.follow(sensor_id), **options)
         with client:
-            return cls(sorted(client.reports(sensor_id), key=lambda report: report.time), **options)
+            stored = client.reports(sensor_id, site=options.get("site"))
+            return cls(sorted(stored, key=lambda report: report.time), **options)
 
     @classmethod
     def from_stream(cls, redis_url: str, group: str, **options: Any) -> Self:
@@ -151,15 +197,19 @@ class ReportReader(DetectionReader):
 
     @BufferedGenerator.generator_method
     def detections_gen(self) -> Iterator[tuple[datetime, set[Detection]]]:
-        last: Report | None = None
+        dimensions = self.dimensions or (3 if self.site else 2)
+        if self.site and dimensions != 3:
+            raise InputError("the sensors of a site share no plane: leave out dimensions, or give 3")
+        latest: dict[str, datetime] = {}
         for report in self.reports:
-            if self.sensor_id not in (None, report.sensor_id):
+            name, time = report.sensor_id, report.time
+            if self.sensor_id not in (None, name) or self.site not in (None, report.site):
                 continue
-            if last and last.sensor_id != report.sensor_id:
-                raise InputError(f"the reports come from {last.sensor_id!r} and {report.sensor_id!r}: give sensor_id")
-            if last is None or report.time > last.time:
-                last = report
-                yield report.time, to_detections(report, self.floor)
+            if latest and name not in latest and not self.site:
+                raise InputError(f"the reports come from {min(latest)!r} and {name!r}: give sensor_id or site")
+            if time != latest.get(name) and time >= max(latest.values(), default=time):
+                latest[name] = time
+                yield time, to_detections(report, self.floor, dimensions=dimensions)
 
 
 def _read_lines(path: Path) -> Iterator[Report]:

@@ -1,16 +1,22 @@
 """The current tracks, which the tracker leaves in Redis for the gateway. They go when its lease runs out."""
 
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import cast
 
 import redis
 from pydantic import TypeAdapter
 
-from echosift.schemas.track import Track
+from echosift.schemas.track import SiteTrack, Track
 
-_TRACKS = "echosift:tracks"  # hash: sensor id → its tracks; and under `_HOLDER`, which no sensor id is, the tracker
-_HOLDER = ":holder"
+_TRACKS = (
+    "echosift:tracks"  # hash: sensor id → its tracks. No sensor id has a colon, and the other fields start with one
+)
+_HOLDER = ":holder"  # → the tracker
+_SITE = ":site:"  # and a name → its tracks
 _LEASE_S = 4
 _LIST = TypeAdapter(list[Track])
+_SITE_LIST = TypeAdapter(list[SiteTrack])
 
 _HOLD = f"""#!lua flags=allow-oom
 redis.call('HSETNX', KEYS[1], '{_HOLDER}', ARGV[1])
@@ -23,22 +29,36 @@ if ARGV[3] == '[]' then redis.call('HDEL', KEYS[1], ARGV[2]) else redis.call('HS
 """
 
 
-def hold_lease(client: redis.Redis, tracker: str) -> bool:
-    return bool(client.eval(_HOLD, 1, _TRACKS, tracker))
+@dataclass(frozen=True)
+class TrackBoard:
+    """One tracker's side. What it publishes without the lease is dropped."""
 
+    client: redis.Redis
+    tracker: str
 
-def publish(client: redis.Redis, tracker: str, sensor_id: str, tracks: list[Track]) -> None:
-    client.eval(_PUBLISH, 1, _TRACKS, tracker, sensor_id, _LIST.dump_json(tracks))
+    def hold_lease(self) -> bool:
+        return bool(self.client.eval(_HOLD, 1, _TRACKS, self.tracker))
 
+    def publish(self, sensor_id: str, tracks: Sequence[Track]) -> None:
+        self.client.eval(_PUBLISH, 1, _TRACKS, self.tracker, sensor_id, _LIST.dump_json(list(tracks)))
 
-def new_track_id(client: redis.Redis) -> int:
-    return int(client.incr("echosift:track-count"))
+    def publish_site(self, site: str, tracks: Sequence[SiteTrack]) -> None:
+        self.client.eval(_PUBLISH, 1, _TRACKS, self.tracker, _SITE + site, _SITE_LIST.dump_json(list(tracks)))
+
+    def new_track_id(self) -> int:
+        return int(self.client.incr("echosift:track-count"))
 
 
 def current_tracks(client: redis.Redis, sensor_id: str | None) -> list[Track] | None:
-    """One sensor's, or everyone's. None if no tracker runs."""
+    """One sensor's, or every sensor's. None if no tracker runs."""
     stored = cast(dict[bytes, bytes], client.hgetall(_TRACKS))
-    if stored.pop(_HOLDER.encode(), None) is None:
+    if _HOLDER.encode() not in stored:
         return None
-    wanted = (text for name, text in sorted(stored.items()) if sensor_id in (None, name.decode()))
-    return [track for text in wanted for track in _LIST.validate_json(text)]
+    own = {name.decode(): text for name, text in stored.items() if not name.startswith(b":")}
+    return [track for name in sorted(own) if sensor_id in (None, name) for track in _LIST.validate_json(own[name])]
+
+
+def current_site_tracks(client: redis.Redis, site: str) -> list[SiteTrack] | None:
+    """None if no tracker runs."""
+    holder, text = cast(list[bytes | None], client.hmget(_TRACKS, [_HOLDER, _SITE + site]))
+    return None if holder is None else _SITE_LIST.validate_json(text or b"[]")

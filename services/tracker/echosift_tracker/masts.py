@@ -1,0 +1,27 @@
+"""How long each mast of a site has been silent."""
+
+from dataclasses import dataclass, field
+from datetime import datetime
+
+_SLOWEST_S = 2.0  # the interval of a mast that has swept once
+
+
+@dataclass
+class Mast:
+    """Silence is measured by how far the other masts' clocks have run since, so a mast that lags is not silent."""
+
+    time: datetime
+    interval_s: float = _SLOWEST_S
+    _others_ran_s: dict[str, float] = field(default_factory=dict)
+
+    @property
+    def silent_s(self) -> float:
+        return max(self._others_ran_s.values(), default=0.0)
+
+    def sweep(self, time: datetime) -> None:
+        self.interval_s = (time - self.time).total_seconds()
+        self.time, self._others_ran_s = time, {}
+
+    def wait(self, other: str, step_s: float) -> None:
+        # A mast that comes back from a silence of its own has not shown that this one was away as long.
+        self._others_ran_s[other] = self._others_ran_s[other] + step_s if other in self._others_ran_s else 0.0
