@@ -1,5 +1,7 @@
+import gzip
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 
 import pytest
 
@@ -7,6 +9,7 @@ from echosift import InputError
 from echosift_gateway import database
 from echosift_gateway.queries import DetectionQuery, ReportQuery
 from echosift_gateway.store import Store
+from support.masts import DRONES, MASTS
 from support.scenes import small, trials
 
 (REPORT,) = trials(small(), 1).reports
@@ -27,7 +30,7 @@ def test_the_database_logs_ahead_and_its_queries_use_indexes(tmp_path):
     with closing(database.open_database(tmp_path / "db")) as connection:
         assert connection.execute("PRAGMA journal_mode").fetchone() == ("wal",)
         for table in ("reports", "detections"):
-            for condition in ("sensor_id = 'a' AND id > 5", "time >= 'a' AND time < 'b'"):
+            for condition in ("sensor_id = 'a' AND id > 5", "site = 'a' AND id > 5", "time >= 'a' AND time < 'b'"):
                 plan = connection.execute(f"EXPLAIN QUERY PLAN SELECT body FROM {table} WHERE {condition} ORDER BY id")
                 assert "USING INDEX" in plan.fetchone()[3]
 
@@ -57,3 +60,15 @@ def test_retention_keeps_the_file_bounded_and_the_newest_reports(tmp_path):
             pass
         assert store.select("detections", DetectionQuery()) == ([], False)
     assert (tmp_path / "db").stat().st_size < 2 * 2**20
+
+
+def test_the_released_database_is_migrated_whole_and_takes_the_new_filters(tmp_path):
+    path, released = tmp_path / "db", Path(__file__).parents[1] / "released/data/reports.sqlite3.gz"
+    path.write_bytes(gzip.decompress(released.read_bytes()))
+    with closing(sqlite3.connect(path)) as connection:
+        before = connection.execute("SELECT id, body FROM detections").fetchall()
+    with closing(Store(path)) as store:
+        assert (len(before), store.select("detections", DetectionQuery(multipath=False))[0]) == (6, before)
+        store.add_reports([("9-0", MASTS[0].report(0, DRONES))])
+        for query in (DetectionQuery(site="park"), DetectionQuery(min_site_z_m=-1)):
+            assert [row_id for row_id, _ in store.select("detections", query)[0]] == [7, 8, 9]

@@ -40,6 +40,19 @@ MIGRATIONS = (
     CREATE INDEX detections_by_sweep ON detections (sweep_id);
     CREATE INDEX detections_by_time ON detections (time);
     """,
+    # Earlier rows have none of these, so they stay null and nothing is rewritten.
+    """
+    ALTER TABLE reports ADD COLUMN site TEXT;
+    ALTER TABLE detections ADD COLUMN site TEXT;
+    ALTER TABLE detections ADD COLUMN elevation_deg REAL;
+    ALTER TABLE detections ADD COLUMN z_m REAL;
+    ALTER TABLE detections ADD COLUMN site_x_m REAL;
+    ALTER TABLE detections ADD COLUMN site_y_m REAL;
+    ALTER TABLE detections ADD COLUMN site_z_m REAL;
+    ALTER TABLE detections ADD COLUMN multipath_of INTEGER;
+    CREATE INDEX reports_by_site ON reports (site, id) WHERE site IS NOT NULL;
+    CREATE INDEX detections_by_site ON detections (site, id) WHERE site IS NOT NULL;
+    """,
 )
 
 

@@ -21,6 +21,7 @@ class SparseQuery(Description):
 
 class ReportQuery(SparseQuery):
     sensor_id: str | None = Field(None, max_length=64)
+    site: str | None = Field(None, max_length=64)
     sweep_id: SweepId | None = None
     since: Time | None = Field(None, description="Earliest time, included.")
     until: Time | None = Field(None, description="Latest time, not included.")
@@ -38,3 +39,14 @@ class DetectionQuery(ReportQuery):
     max_radial_velocity_mps: float | None = None
     min_snr_db: float | None = None
     max_snr_db: float | None = None
+    min_elevation_deg: float | None = None
+    max_elevation_deg: float | None = None
+    min_z_m: float | None = None
+    max_z_m: float | None = None
+    min_site_x_m: float | None = None
+    max_site_x_m: float | None = None
+    min_site_y_m: float | None = None
+    max_site_y_m: float | None = None
+    min_site_z_m: float | None = None
+    max_site_z_m: float | None = None
+    multipath: bool | None = Field(None, description="Only reflections, or none of them.")

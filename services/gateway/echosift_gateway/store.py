@@ -4,26 +4,43 @@ import json
 import math
 import threading
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from datetime import datetime
 from pathlib import Path
 from typing import Literal
 
+from echosift.files.target_table import SITE_COLUMNS, flat_fields
 from echosift.schemas.radio import Radio
 from echosift.schemas.report import Detection, Report, format_time
 from echosift_gateway.database import connect, open_database
 from echosift_gateway.queries import ReportQuery
 
 _PRUNED_AT_ONCE = 100
-_MEASURES = ("angle_deg", "range_m", "radial_velocity_mps", "snr_db")
+_MEASURES = ("angle_deg", "range_m", "radial_velocity_mps", "snr_db", "elevation_deg", "z_m", *SITE_COLUMNS)
+_COLUMNS = ("report_id", "sensor_id", "sweep_id", "site", "time", "multipath_of", "body", *_MEASURES)
+_ADD_DETECTION = f"INSERT INTO detections ({', '.join(_COLUMNS)}) VALUES (:{', :'.join(_COLUMNS)})"
 _CONDITIONS = {
     "sensor_id": "sensor_id = ?",
     "sweep_id": "sweep_id = ?",
+    "site": "site = ?",
+    "multipath": "(multipath_of IS NOT NULL) = ?",
     "since": "time >= ?",
     "until": "time < ?",
     **{f"min_{name}": f"{name} >= ?" for name in _MEASURES},
     **{f"max_{name}": f"{name} <= ?" for name in _MEASURES},
 }
+
+
+class StoredDetection(Detection):
+    """A target together with the sweep and the site that it came from."""
+
+    site: str | None = None
+
+
+def _detection_rows(report: Report, report_id: int | None) -> Iterator[dict[str, object]]:
+    for target in report.targets:
+        each = StoredDetection(**dict(target), sensor_id=report.sensor_id, sweep_id=report.sweep_id, site=report.site)
+        yield flat_fields(each) | {"report_id": report_id, "body": each.model_dump_json()}
 
 
 class Store:
@@ -59,18 +76,10 @@ class Store:
                 # Looked up first, because an insert that is ignored would still use up an id.
                 if database.execute("SELECT 1 FROM reports WHERE entry_id = ?", (entry_id,)).fetchone():
                     continue
-                inserted = database.execute(
-                    "INSERT INTO reports VALUES (NULL, ?, ?, ?, ?, ?, ?)",
-                    (entry_id, *labels, format_time(report.time), time.time(), report.model_dump_json()),
-                )
+                row = (entry_id, *labels, format_time(report.time), time.time(), report.model_dump_json(), report.site)
+                inserted = database.execute("INSERT INTO reports VALUES (NULL, ?, ?, ?, ?, ?, ?, ?)", row)
                 added += 1
-                for target in report.targets:
-                    body = Detection(**dict(target), sensor_id=labels[0], sweep_id=labels[1]).model_dump_json()
-                    measures = (getattr(target, name) for name in _MEASURES)
-                    database.execute(
-                        "INSERT INTO detections VALUES (NULL, ?, ?, ?, ?, ?, ?, ?, ?, ?)",
-                        (inserted.lastrowid, *labels, format_time(target.time), *measures, body),
-                    )
+                database.executemany(_ADD_DETECTION, _detection_rows(report, inserted.lastrowid))
         return added
 
     def position(self, reader: str) -> int:

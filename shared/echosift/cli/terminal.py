@@ -18,6 +18,7 @@ from echosift.files.sweeps import EPOCH, Sweeps
 from echosift.schemas.report import Report, Target
 
 _PLAIN_PROGRESS_INTERVAL_S = 10
+_TARGET_HEADINGS = "sweep", "angle_deg", "range_m", "velocity_mps", "snr_db", "beam", "object"
 _AMOUNT = re.compile(r"-?\d[\d.e+-]* (?=(m|degrees)\b)")
 
 
@@ -49,14 +50,18 @@ def target_cells(target: Target) -> list[str]:
 
 
 class ReportPrinter:
-    """A table of targets."""
+    """A table of targets. It gains two columns, under new headings, with the first target that has an elevation."""
 
     def __init__(self) -> None:
-        self._table = Table("sweep", "angle_deg", "range_m", "velocity_mps", "snr_db", "beam", "object")
+        self._table, self._has_height = Table(*_TARGET_HEADINGS), False
 
     def __call__(self, report: Report) -> None:
+        if not self._has_height and any(target.elevation_deg is not None for target in report.targets):
+            self._table, self._has_height = Table(*_TARGET_HEADINGS, "elevation_deg", "z_m"), True
         for target in report.targets:
-            self._table.row(report.sweep_id, *target_cells(target), target.beam_index, target.object_id)
+            body = target.object_id if target.multipath_of is None else f"echo:{target.multipath_of}"
+            height = [number(target.elevation_deg), number(target.z_m)] if self._has_height else []
+            self._table.row(report.sweep_id, *target_cells(target), target.beam_index, body, *height)
         if not report.targets:
             self._table.row(report.sweep_id, report.error or "no targets")
 

@@ -7,7 +7,9 @@ from echosift.schemas.report import Report, Target
 
 # Optional fields come last, so that adding one moves no column.
 _FIELDS = sorted(Target.model_fields, key=lambda name: not Target.model_fields[name].is_required())
-COLUMNS = ["sensor_id", "sweep_id", "time", *(name for name in _FIELDS if name != "time")]
+SITE_COLUMNS = ("site_x_m", "site_y_m", "site_z_m")
+COLUMNS = ["sensor_id", "sweep_id", "time", *(name for name in _FIELDS if name not in ("time", "site_m"))]
+COLUMNS += ["site", *SITE_COLUMNS]
 
 
 class TargetTable:
@@ -17,8 +19,15 @@ class TargetTable:
 
     def __call__(self, report: Report) -> None:
         labels = {"sensor_id": as_text(report.sensor_id), "sweep_id": as_text(report.sweep_id)}
-        self._writer.writerows(labels | target.model_dump(mode="json") for target in report.targets)
+        labels["site"] = as_text(report.site or "")
+        self._writer.writerows(labels | flat_fields(target) for target in report.targets)
         self._file.flush()
+
+
+def flat_fields(target: Target) -> dict[str, object]:
+    """A target's fields as in JSON, with a column for each of the site's coordinates."""
+    place = dict(zip(SITE_COLUMNS, target.site_m or (None, None, None), strict=True))
+    return target.model_dump(mode="json", exclude={"site_m"}) | place
 
 
 def as_text(cell: str) -> str:
