@@ -5,6 +5,7 @@ import os
 import re
 import shutil
 import subprocess
+from dataclasses import replace
 from datetime import timedelta
 from pathlib import Path
 
@@ -15,13 +16,16 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 import echosift
+from echosift.files.target_table import COLUMNS
 from echosift.model.simulator import Simulator
 from echosift.schemas.preview import Preview
 from echosift_gateway import page as gateway_page
 from support.command import COMMAND, clean_environment
 from support.links import point_at, report_of
+from support.masts import DRONES, MASTS, in_turn, publish, with_reflection
 from support.scenes import small
-from support.stack import Up, process
+from support.stack import Up, process, service
+from support.waiting import wait_until
 
 expect.set_options(timeout=60_000)
 
@@ -195,6 +199,57 @@ def test_a_links_targets_show_with_and_without_a_position(page):
     expect(page.locator("#plan path.target")).to_have_count(1)
     expect(page.locator("#targets")).to_contain_text("11.000")
     assert page.errors == []
+
+
+def centres(page, selector):
+    boxes = [each.bounding_box() for each in page.locator(selector).all()]
+    return np.array([(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2) for box in boxes])
+
+
+def test_the_site_view_shows_masts_fields_tracks_heights_and_reflections(page, tmp_path):
+    masts = [*MASTS[:2], replace(MASTS[2], transmitter_m=(30, 120, 0))]
+    reports = [mast.report(at, DRONES) for at, mast in in_turn(masts, 4)]
+    reports[-1] = with_reflection(reports[-1], (-40, 100, 64))
+    radio = small().radio.changed(subcarrier_spacing_hz=3e5)
+    with Up(tmp_path) as up, service("tracker", redis_url=up.addresses["redis"]):
+        up.client.register("lone", radio)
+        for mast in [*masts, replace(MASTS[0], name="d", position_m=(-120, -140, 10), heading_deg=45)]:
+            keys = ("site", "position_m", "heading_deg", "tilt_deg", "transmitter_m")
+            up.client.register(mast.name, radio.changed(**{key: getattr(mast, key) for key in keys}))
+        publish(up.redis, reports)
+        wait_until(lambda: [each.update_count for each in up.client.site_tracks("park")] == [48] * 3, "all hits")
+        page.goto(up.url)
+        expect(page.locator("#site .body")).to_have_count(3)
+        page.click("#pause")
+        picture(page, "site")
+        counts = [page.locator(f"#site .{name}").count() for name in ("field", "sighting", "reflection", "transmitter")]
+        assert counts == [4, 9, 1, 1]
+        assert page.locator("#site text.mast").all_text_contents() == ["a", "b", "c", "d (silent)"]
+
+        truth = np.array([path(47 / 12) for path in DRONES])
+        a, b, *_ = centres(page, "#site rect.mast")
+        metres = (centres(page, "#site .body") - a) * (300 / (b[0] - a[0])) * (1, -1) + masts[0].position_m[:2]
+        np.testing.assert_allclose(metres, truth[:, :2], atol=2)
+        a, b, *_ = centres(page, "#heights rect.mast")[:, 1]
+        np.testing.assert_allclose(15 + 20 * (centres(page, "#heights .body")[:, 1] - a) / (b - a), truth[:, 2], atol=2)
+        expect(page.locator("#site-tracks tbody tr").nth(1)).to_contain_text(re.compile(r"90\.0 ±.*a, b, c"))
+
+        expect(page.locator("#elevation-heading")).to_be_visible()
+        expect(page.locator("#targets")).to_contain_text(f"{reports[-1].targets[1].elevation_deg:.2f}")
+        expect(page.locator("#targets")).to_contain_text("Reflection of 0")
+        expect(page.locator("#plan .reflection")).to_have_count(1)
+        with page.expect_download() as download:
+            page.click("#download")
+        *_, last = csv.DictReader(Path(download.value.path()).read_text().splitlines())
+        assert [last[name] for name in ("site", "site_y_m", "multipath_of")] == ["park", "100", "0"]
+        assert list(last)[:15] == COLUMNS[:15]
+
+        page.set_viewport_size({"width": 375, "height": 740})
+        picture(page, "site-phone")
+        assert page.evaluate("document.documentElement.scrollWidth") == 375
+        page.select_option("#sensor", "lone")
+        expect(page.locator("#site-panel")).to_be_hidden()
+        assert page.errors == []
 
 
 def test_the_live_scenes_movers_stay_in_the_field():

@@ -16,10 +16,11 @@ from echosift.schemas.scenario import MoverTruth
 from echosift.schemas.simulation import SimulatorStatus
 from echosift.schemas.track import Track
 from echosift.streams.previews import request_preview
-from echosift.streams.tracks import current_tracks
+from echosift.streams.tracks import current_site_tracks, current_tracks
 from echosift_gateway.operation import Operation, Status
 from echosift_gateway.queries import ReportQuery
 from echosift_gateway.simulator_routes import SimulatorLink
+from echosift_gateway.site_view import SiteView, site_view
 from echosift_gateway.store import Store
 from echosift_gateway.track_routes import NO_TRACKER
 
@@ -38,6 +39,7 @@ class View(BaseModel):
     beam_angles_deg: tuple[float, ...] | None = None
     preview: Preview | None = None
     tracks: list[Track] | None = None
+    site: SiteView | None = None
     tracker_notice: str = NO_TRACKER
     truth: list[MoverTruth] = []
     status: Status | None = None
@@ -57,6 +59,15 @@ def add_page(app: FastAPI, client: redis.Redis, store: Store, operation: Operati
         rows, _ = store.select("reports", ReportQuery(sensor_id=sensor_id, order="desc", limit=1))
         return Report.model_validate_json(rows[0][1]) if rows else None
 
+    def site_of(name: str, sensor_id: str) -> SiteView:
+        tracks = []
+        with suppress(redis.RedisError):
+            tracks = current_site_tracks(client, name) or []
+        radios = store.sensors
+        members = {sensor_id, *(each for each, radio in radios.items() if radio.site == name)}
+        members.update(*(track.sensor_ids for track in tracks))
+        return site_view(name, tracks, radios, {each: report for each in members if (report := latest(each))})
+
     @app.get("/view", include_in_schema=False)
     def view(sensor_id: Annotated[str | None, Query(max_length=64)] = None) -> View:
         newest = latest(None)
@@ -67,6 +78,9 @@ def add_page(app: FastAPI, client: redis.Redis, store: Store, operation: Operati
             shown.max_range_m, shown.beam_angles_deg = radio.max_range_m, radio.beam_angles_deg
             if searched := radio.processing.speed_interval_mps:
                 shown.searched_speed_mps = min(searched[1], radio.fastest_mps)
+        if sensor_id and (placed := radio or shown.report) and placed.site:
+            shown.site = site_of(placed.site, sensor_id)
+            shown.sensors = sorted({*names, *(mast.sensor_id for mast in shown.site.masts)})
         with suppress(redis.RedisError):
             shown.status, shown.tracks = operation.status(), current_tracks(client, sensor_id)
             shown.preview = request_preview(client, sensor_id) if sensor_id else None

@@ -21,6 +21,23 @@ export function reset(svg) {
 
 export const pathThrough = (points) => points.map(([x, y], index) => `${index ? "L" : "M"}${x} ${y}`).join("");
 
+export function arrow(svg, from, to, className) {
+  if (Math.hypot(to[0] - from[0], to[1] - from[1]) < 8) return;
+  const heading = Math.atan2(to[1] - from[1], to[0] - from[0]);
+  const barb = (turn) => [to[0] - 7 * Math.cos(heading + turn), to[1] - 7 * Math.sin(heading + turn)];
+  shape(svg, "path", { d: pathThrough([from, to]) + pathThrough([barb(0.45), to, barb(-0.45)]), class: `stroke ${className}` });
+}
+
+/** A track's latest places, fading with age. */
+export function trail(svg, points) {
+  points.slice(1).forEach((point, index) => {
+    const opacity = 0.08 + (0.8 * (index + 1)) / points.length;
+    shape(svg, "path", { d: pathThrough([points[index], point]), class: "stroke trail track", opacity });
+  });
+}
+
+export const isReflection = (target) => target.multipath_of !== null;
+
 export const fixed = (value, digits) => (value === null ? "–" : value.toFixed(digits).replace("-", "−"));
 
 export const tickText = (value) => String(Number(value.toPrecision(6))).replace("-", "−");

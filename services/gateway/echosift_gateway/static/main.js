@@ -1,9 +1,10 @@
 // Polls the gateway for one view of everything, and wires the controls. It keeps no state that a restart could break.
 
 import { drawMap, drawSpectrum } from "./charts.js";
-import { byId, html } from "./draw.js";
+import { byId, html, isReflection } from "./draw.js";
 import { drawPlan } from "./plan.js";
-import { downloadCsv, showStages, showTargets } from "./tables.js";
+import { drawSite } from "./site.js";
+import { downloadCsv, showSiteTracks, showStages, showTargets } from "./tables.js";
 import { drawWaterfall } from "./waterfall.js";
 
 const POLL_MS = 200;
@@ -68,6 +69,13 @@ function render() {
   byId("download").disabled = !report;
   byId("truth-key").hidden = !view.truth.length;
   byId("sweep").textContent = report ? `${report.method} · sweep ${report.sweep_id} · ${report.time.slice(11, 22)} UTC` : "";
+  byId("reflection-key").hidden = !report?.targets.some(isReflection);
+  byId("site-panel").hidden = !view.site;
+  if (view.site) {
+    byId("site-name").textContent = `${view.site.name} · ${view.site.masts.length} ${view.site.masts.length === 1 ? "mast" : "masts"}`;
+    showSiteTracks(view.site.tracks);
+    drawSite(byId("site"), byId("heights"), view.site, view.sensor_id);
+  }
   showSimulator(view.simulator);
   showTargets(report);
   showStages(view);

@@ -1,6 +1,6 @@
 // The sector from above. Broadside (x) points up, so positive angles (y) lie to the left.
 
-import { direction, pathThrough, reset, shape, ticks, tickText } from "./draw.js";
+import { arrow, direction, isReflection, pathThrough, reset, shape, ticks, tickText, trail } from "./draw.js";
 
 const RADIANS = Math.PI / 180;
 const farthestSeen = new Map();
@@ -23,9 +23,11 @@ function errorAxes(body) {
 }
 
 /** The least velocity that explains a body's radial one. It bisects the directions to the two ends of the link. */
-function leastVelocity(body, [x, y, z]) {
-  const [inward, outward] = [distanceOf(body) || 1, Math.hypot(body.x_m - x, body.y_m - y, z) || 1];
-  const slope = [(body.x_m / inward + (body.x_m - x) / outward) / 2, (body.y_m / inward + (body.y_m - y) / outward) / 2];
+function leastVelocity(body, transmitter) {
+  const here = [body.x_m, body.y_m, body.z_m ?? 0];
+  const leg = here.map((part, axis) => part - transmitter[axis]);
+  const [inward, outward] = [Math.hypot(...here) || 1, Math.hypot(...leg) || 1];
+  const slope = here.map((part, axis) => (part / inward + leg[axis] / outward) / 2);
   const steepness = Math.hypot(...slope) || 1;
   const speed = Math.min(body.radial_velocity_mps / steepness, inward);
   return slope.map((part) => (-speed * part) / steepness);
@@ -57,14 +59,6 @@ export function drawPlan(svg, view) {
   const arc = (distance) => `${polar(distance, edge)}A${distance * scale} ${distance * scale} 0 0 1 ${polar(distance, -edge)}`;
   const label = ([x, y], text, className = "") => shape(svg, "text", { x, y, class: className }, text);
 
-  function arrow(from, to, className) {
-    const length = Math.hypot(to[0] - from[0], to[1] - from[1]);
-    if (length < 8) return;
-    const heading = Math.atan2(to[1] - from[1], to[0] - from[0]);
-    const barb = (turn) => [to[0] - 7 * Math.cos(heading + turn), to[1] - 7 * Math.sin(heading + turn)];
-    shape(svg, "path", { d: pathThrough([from, to]) + pathThrough([barb(0.45), to, barb(-0.45)]), class: `stroke ${className}` });
-  }
-
   shape(svg, "path", { d: `M${origin}L${arc(range)}Z`, class: "sector" });
   for (const distance of ticks(0, range * 0.97, width < 500 ? 4 : 8).slice(1)) {
     shape(svg, "path", { d: `M${arc(distance)}`, class: "grid" });
@@ -85,13 +79,9 @@ export function drawPlan(svg, view) {
   }
 
   for (const track of view.tracks ?? []) {
-    const trail = track.trail.map(([x, y]) => place(x, y));
-    trail.slice(1).forEach((point, index) => {
-      const opacity = 0.08 + (0.8 * (index + 1)) / trail.length;
-      shape(svg, "path", { d: pathThrough([trail[index], point]), class: "stroke trail track", opacity });
-    });
+    trail(svg, track.trail.map(([x, y]) => place(x, y)));
     const here = place(track.x_m, track.y_m);
-    arrow(here, place(track.x_m + track.vx_mps, track.y_m + track.vy_mps), `track ${track.status}`);
+    arrow(svg, here, place(track.x_m + track.vx_mps, track.y_m + track.vy_mps), `track ${track.status}`);
     const side = track.vy_mps > 0 ? 1 : -1;
     label([here[0] + 22 * side, here[1] - 16], `T${track.track_id}`, "track");
   }
@@ -107,15 +97,15 @@ export function drawPlan(svg, view) {
     const colour = direction(body.radial_velocity_mps);
     const [vx, vy] = leastVelocity(body, transmitter);
     shape(svg, "ellipse", { cx, cy, rx, ry, transform: `rotate(${-angle} ${cx} ${cy})`, class: `spread ${colour}` });
-    arrow([cx, cy], place(body.x_m + vx, body.y_m + vy), colour);
+    arrow(svg, [cx, cy], place(body.x_m + vx, body.y_m + vy), colour);
   }
   // A target without a position is drawn as the line on which it lies, if there is one.
   for (const target of view.report?.targets ?? []) {
-    const colour = direction(target.radial_velocity_mps);
+    const colour = isReflection(target) ? "reflection" : direction(target.radial_velocity_mps);
     const line = (d, more = {}) => shape(svg, "path", { d, class: `stroke target ${colour}`, ...more });
     if (target.x_m !== null) {
       const [cx, cy] = place(target.x_m, target.y_m);
-      shape(svg, "circle", { cx, cy, r: 4, class: `dot target ${colour}` });
+      shape(svg, "circle", { cx, cy, r: 4, class: `${isReflection(target) ? "stroke" : "dot"} target ${colour}` });
     } else if (target.angle_deg !== null) {
       line(pathThrough([origin, polar(range, target.angle_deg)]), { "stroke-dasharray": "7 5" });
     } else if (!view.report.range_is_excess && 2 * target.range_m > baseline) {

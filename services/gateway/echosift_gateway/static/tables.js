@@ -1,9 +1,9 @@
-// The targets, the warnings, the pipeline's stages, and the CSV file.
+// The targets, the site's tracks, the warnings, the pipeline's stages, and the CSV file.
 
-import { byId, direction, fixed, html } from "./draw.js";
+import { byId, direction, fixed, html, isReflection } from "./draw.js";
 
 function fill(id, rows, otherwise) {
-  const empty = Object.assign(html("td", otherwise, "before"), { colSpan: 5 });
+  const empty = Object.assign(html("td", otherwise, "before"), { colSpan: 6 });
   byId(id).tBodies[0].replaceChildren(
     ...(rows.length ? rows : [[empty]]).map((cells) => {
       const row = html("tr");
@@ -20,9 +20,13 @@ function measured(value, std, digits, className = "") {
 }
 
 export function showTargets(report) {
-  const rows = (report?.targets ?? []).map((each) => [
-    html("td", each.object_id),
+  const targets = report?.targets ?? [];
+  const hasHeight = targets.some((each) => each.elevation_deg !== null);
+  byId("elevation-heading").hidden = !hasHeight;
+  const rows = targets.map((each) => [
+    isReflection(each) ? html("td", `Reflection of ${each.multipath_of}`, "reflection") : html("td", each.object_id),
     measured(each.angle_deg, each.angle_std_deg, 2),
+    ...(hasHeight ? [measured(each.elevation_deg, each.elevation_std_deg, 2)] : []),
     measured(each.range_m, each.range_std_m, 3),
     measured(each.radial_velocity_mps, each.radial_velocity_std_mps, 3, direction(each.radial_velocity_mps)),
     html("td", fixed(each.snr_db, 1)),
@@ -30,6 +34,18 @@ export function showTargets(report) {
   fill("targets", rows, !report ? "No report yet" : report.error ? "This sweep could not be processed" : "Nothing moves");
   const warnings = (report?.warnings ?? []).map((text) => html("li", `Warning: ${text}`));
   byId("warnings").replaceChildren(...(report?.error ? [html("li", `Error: ${report.error}`, "bad")] : []), ...warnings);
+}
+
+export function showSiteTracks(tracks) {
+  const rows = tracks.map(({ site_m: [x, y, z], site_velocity_mps: velocity, ...track }) => [
+    html("td", `S${track.track_id}`, "track"),
+    html("td", `${fixed(x, 1)}, ${fixed(y, 1)}`),
+    measured(z, Math.sqrt(track.covariance[4][4]), 1),
+    html("td", fixed(Math.hypot(...velocity), 1)),
+    html("td", fixed(velocity[2], 1)),
+    track.status === "coasting" ? html("td", "coasting", "before") : html("td", track.sensor_ids.join(", ")),
+  ]);
+  fill("site-tracks", rows, "No tracks");
 }
 
 export function showStages(view) {
@@ -52,8 +68,13 @@ function csvCell(value) {
   return `"${value.replace(/^(?=\s*[=+\-@])/, "'").replaceAll('"', '""')}"`;
 }
 
-export function downloadCsv(sensorId, detections) {
-  const columns = [...new Set(["sensor_id", "sweep_id", "time", ...Object.keys(detections[0] ?? {})])];
+// The first release's columns keep their places.
+const FIRST_COLUMNS = `sensor_id sweep_id time angle_deg range_m radial_velocity_mps angle_std_deg range_std_m
+  radial_velocity_std_mps x_m y_m snr_db object_id glr beam_index`.split(/\s+/);
+
+export function downloadCsv(sensorId, items) {
+  const detections = items.map(({ site_m: at, ...rest }) => ({ ...rest, site_x_m: at?.[0], site_y_m: at?.[1], site_z_m: at?.[2] }));
+  const columns = [...new Set([...FIRST_COLUMNS, ...Object.keys(detections.at(-1) ?? {})])];
   const lines = [columns, ...detections.map((each) => columns.map((name) => csvCell(each[name])))];
   const href = URL.createObjectURL(new Blob([`${lines.join("\n")}\n`], { type: "text/csv" }));
   Object.assign(html("a"), { href, download: `${sensorId}-targets.csv` }).click();

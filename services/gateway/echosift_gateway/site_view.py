@@ -1,0 +1,72 @@
+"""What the page shows of a site."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from pydantic import BaseModel
+
+from echosift.model.frames import Pose
+from echosift.schemas.radio import Radio
+from echosift.schemas.report import Report, Target, Time
+from echosift.schemas.track import SiteTrack
+
+_Place = tuple[float, float, float]
+
+
+class MastView(BaseModel):
+    """A sensor in the site's frame, with its latest targets. One that is not registered has no known reach."""
+
+    sensor_id: str
+    position_m: _Place
+    heading_deg: float
+    tilt_deg: float
+    transmitter_m: _Place | None
+    field_deg: tuple[float, float]
+    reach_m: float | None
+    time: Time | None
+    targets: list[Target]
+
+
+class SiteView(BaseModel):
+    name: str
+    masts: list[MastView]
+    tracks: list[SiteTrack]
+
+
+def site_view(
+    name: str, tracks: list[SiteTrack], radios: Mapping[str, Radio], latest: Mapping[str, Report]
+) -> SiteView:
+    """`latest` has the latest report of each sensor that may belong to the site."""
+    masts = []
+    for sensor_id in sorted({*radios, *latest}):
+        radio, report = radios.get(sensor_id), latest.get(sensor_id)
+        placed = radio or report
+        if placed is None or placed.site != name:
+            continue
+        pose = Pose(placed.position_m, placed.heading_deg, placed.tilt_deg)
+        report = report if report and report.site == name else None
+        masts.append(
+            MastView(
+                sensor_id=sensor_id,
+                position_m=pose.position_m,
+                heading_deg=pose.heading_deg,
+                tilt_deg=pose.tilt_deg,
+                transmitter_m=placed.transmitter_m and pose.to_site(np.array(placed.transmitter_m)).tolist(),
+                field_deg=_field_deg(radio) if radio else (-90, 90),
+                reach_m=_reach_m(radio) if radio else None,
+                time=report.time if report else None,
+                targets=report.targets if report else [],
+            )
+        )
+    return SiteView(name=name, masts=masts, tracks=tracks)
+
+
+def _field_deg(radio: Radio) -> tuple[float, float]:
+    """The azimuths that are both scanned and searched."""
+    beams, (low, high) = set(radio.beam_angles_deg or ()), radio.processing.angle_interval_deg or (-90, 90)
+    first, last = (min(beams), max(beams)) if len(beams) > 1 else (-90, 90)
+    return min(max(first, low), high), max(min(last, high), low)
+
+
+def _reach_m(radio: Radio) -> float:
+    return min(radio.max_range_m, (radio.processing.range_interval_m or (0, radio.max_range_m))[1])
