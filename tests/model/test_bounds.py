@@ -47,6 +47,48 @@ def test_bound_agrees_with_finite_differences(clutter, offsets):
     np.testing.assert_allclose(cramer_rao_bound(scenario, clutter)[0], expected, rtol=5e-3)
 
 
+@pytest.mark.parametrize("clutter", ["static", "scatterers"])
+@pytest.mark.parametrize(
+    "array",
+    [
+        {"rx_panel": {"rows": 2, "columns": 2, "polarisations": 2}},
+        {"rx_positions_m": [(2.5e-3 * index, 2e-3 * (index // 2) + 3e-3 * (index % 3)) for index in range(8)]},
+    ],
+)
+def test_the_bound_of_a_panel_is_that_of_a_plain_fisher_matrix(array, clutter):
+    scene = {
+        "movers": [mover(35, 4, 0.6, elevation_deg=40), mover(20, 4.6, 1.1, 2, elevation_deg=25)],
+        "scatterers": [{"angle_deg": 30, "range_m": 4.3, "elevation_deg": 30}],
+    }
+    scenario = small(array | {"beam_angles_deg": None}, antenna_count=8, clutter={}, modulation="none", **scene)
+    labels = np.array(scenario.radio.rx_labels or [0] * 8)
+
+    def echo(group, index, key="range_m", change=0):
+        rows = [
+            dict(each, amplitude=each.get("amplitude", 1) * (row == index)) for row, each in enumerate(scene[group])
+        ]
+        rows[index][key] += change
+        rows[index]["phase_deg"] = 720 * change / scenario.radio.wavelength_m * (key == "range_m")
+        alone = scenario.changed(**{"snr_db": None, "movers": [], "scatterers": [], group: rows})
+        return Simulator(alone).sweep().echo[0].astype(complex)
+
+    steps = {"angle_deg": 0.1, "range_m": 3e-3, "radial_velocity_mps": 3e-3, "elevation_deg": 0.1}
+    columns = []
+    for group in scene if clutter == "scatterers" else ["movers"]:
+        for index, keys in enumerate(scene[group]):
+            for key, step in steps.items():
+                if key in keys:
+                    columns.append((echo(group, index, key, step) - echo(group, index, key, -step)) / (2 * step))
+            whole = echo(group, index)
+            columns += [part * whole * (labels == label)[:, None, None] for label in set(labels) for part in (1, 1j)]
+    jacobian = np.reshape(columns, (len(columns), -1))
+    if clutter == "static":
+        basis = np.repeat(np.eye(8 * 12), 16, axis=1)
+        jacobian = np.vstack([jacobian, basis, 1j * basis])
+    plain = np.linalg.inv(2 * (jacobian.conj() @ jacobian.T).real).diagonal()[:4] ** 0.5
+    np.testing.assert_allclose(cramer_rao_bound(scenario, clutter)[0], plain, rtol=5e-3)
+
+
 def test_sparse_clutter_costs_a_slow_mover_less_than_arbitrary_clutter():
     scenario = small(movers=[mover(10, 10, 0.2)], scatterers=SCATTERERS, clutter={})
     assert (cramer_rao_bound(scenario, "scatterers") < 0.7 * cramer_rao_bound(scenario)).all()

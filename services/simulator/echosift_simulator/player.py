@@ -77,14 +77,11 @@ class _Playing:
 
 def _label(scenario: Scenario) -> str:
     """The built-in scenario that this is, but for its SNR and processing."""
-    for name in built_in_scenarios():
-        known = load_scenario(name)
-        if (
-            known.changed(snr_db=scenario.snr_db, radio=known.radio.changed(processing=scenario.radio.processing))
-            == scenario
-        ):
-            return name
-    return "custom"
+
+    def scene(of: Scenario) -> dict[str, object]:
+        return of.model_dump(exclude={"snr_db": True, "radio": {"processing"}})
+
+    return next((name for name in built_in_scenarios() if scene(load_scenario(name)) == scene(scenario)), "custom")
 
 
 class Player:

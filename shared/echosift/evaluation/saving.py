@@ -5,10 +5,11 @@ import json
 from dataclasses import asdict
 from pathlib import Path
 
+from echosift.evaluation.drops import DropPlan
 from echosift.evaluation.studies import Plan, Tables
 
 
-def save_tables(plan: Plan, tables: Tables, folder: Path) -> list[Path]:
+def save_tables(plan: Plan | DropPlan, tables: Tables, folder: Path) -> list[Path]:
     """One CSV file a table, and results.json with all of them and the plan."""
     paths = []
     for name, rows in tables.items():

@@ -1,7 +1,5 @@
 """Runs the trials on all cores, and tabulates them."""
 
-import multiprocessing
-import signal
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property, partial
@@ -14,11 +12,12 @@ from echosift.arrays import Real
 from echosift.errors import InputError
 from echosift.evaluation.statistics import Row, percentile, proportion, root_mean_square
 from echosift.evaluation.trials import METHODS, PFAS, Score, beam_spectra, paper_refusal, score_methods, statistics
+from echosift.evaluation.workers import trial_pool
 from echosift.model.bounds import cramer_rao_bound
 from echosift.model.simulator import Simulator
 from echosift.schemas.scenario import Scenario
 
-QUANTITIES = ("angle_deg", "range_m", "radial_velocity_mps")
+QUANTITIES = ("angle_deg", "range_m", "radial_velocity_mps", "elevation_deg")
 Tables = dict[str, list[Row]]
 Result = TypeVar("Result")
 
@@ -49,6 +48,10 @@ class Plan:
         return METHODS[:1] if self.paper_refusal else METHODS
 
     @property
+    def quantities(self) -> tuple[str, ...]:
+        return QUANTITIES[: 3 + self.scenario.radio.has_height]
+
+    @property
     def size(self) -> int:
         return self.trials * (len(self.snrs_db) + len(self.roc_snrs_db)) + self.empty_trials
 
@@ -59,10 +62,8 @@ def make_plan(scenario: Scenario, trials: int, empty_trials: int, pfa: float, sn
         raise InputError("the scenario needs a first mover with some amplitude: detection is measured on it")
     scenario.radio.with_processing(pfa=pfa)
     aperture = Simulator(scenario).aperture_of(0)
-    elements = scenario.radio.tx_elements if aperture.beams.width else None
-    gain = (
-        (elements or 1) * aperture.antennas.count * aperture.grids[0].total_weight * scenario.movers[0].amplitude ** 2
-    )
+    elements = (scenario.radio.tx_elements or 1) * scenario.tx_rows if aperture.beams.width else 1
+    gain = elements * aperture.antennas.count * aperture.grids[0].total_weight * scenario.movers[0].amplitude ** 2
     shift = _PAPER_GAIN_DB - round(10 * np.log10(gain))
     snrs, roc_snrs = (tuple(sorted(set(snrs_db or [snr + shift for snr in own]))) for own in (_SNRS_DB, _ROC_SNRS_DB))
     for snr_db in snrs:
@@ -72,7 +73,7 @@ def make_plan(scenario: Scenario, trials: int, empty_trials: int, pfa: float, sn
 
 def run_studies(plan: Plan, workers: int | None, advance: Callable[[], None]) -> Tables:
     """The tables: accuracy, detection, false_alarms, roc and, with the paper method, spectrum."""
-    with multiprocessing.get_context("spawn").Pool(workers, _leave_interrupts_to_the_parent) as pool:
+    with trial_pool(workers) as pool:
         runner = _Runner(plan, pool, advance)
         scores = {snr_db: runner.scores(snr_db) for snr_db in plan.snrs_db}
         empty = runner.empty_sweeps()
@@ -86,10 +87,6 @@ def run_studies(plan: Plan, workers: int | None, advance: Callable[[], None]) ->
         "false_alarms": _false_alarms(empty),
         "roc": roc,
     }
-
-
-def _leave_interrupts_to_the_parent() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
 
 
 class _Runner:
@@ -194,5 +191,5 @@ def _detection(plan: Plan, snr_db: float, method: str, scores: list[Score]) -> R
         **proportion("sweeps_with_false_alarm", int((unmatched > 0).sum()), len(scores)),
         **proportion("unmatched_reports", int(unmatched.sum()), int(unmatched.sum() + found.sum())),
         "p90_position_m": percentile(np.array([score.position_errors_m for score in scores]), 90),
-        **{f"p90_{name}": percentile(errors[..., axis], 90) for axis, name in enumerate(QUANTITIES)},
+        **{f"p90_{name}": percentile(errors[..., axis], 90) for axis, name in enumerate(plan.quantities)},
     }

@@ -1,5 +1,6 @@
 """Single trials. Each depends only on its arguments, so the results do not depend on the number of workers."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 from itertools import takewhile
@@ -16,7 +17,8 @@ from echosift.errors import InputError
 from echosift.files.layout import StoredSweep, arrange
 from echosift.files.sweeps import EPOCH
 from echosift.model.aperture import RANGE, SINE, VELOCITY
-from echosift.model.scoring import match, points_seen
+from echosift.model.frames import angles_of, triad
+from echosift.model.scoring import match, points_seen, sines_seen, unmatched
 from echosift.model.simulator import SimulatedSweep, Simulator
 from echosift.schemas.radio import Radio
 from echosift.schemas.report import Target
@@ -25,11 +27,12 @@ from echosift.schemas.scenario import MoverTruth, Scenario
 METHODS = ("coherent", "paper")
 UNFILTERED = "no clutter filter"
 PFAS = (0.3, 0.1, 0.03, 0.01, 0.003, 0.001)
+_RISE = 3  # its column, after those of a point
 
 
 @dataclass(frozen=True)
 class Score:
-    """Rows are movers, NaN for a miss. Columns are degrees, metres and m/s."""
+    """Rows are movers, NaN for a miss. Columns are angle, range, velocity and elevation, in a report's units."""
 
     errors: Real
     stated: Real
@@ -55,17 +58,18 @@ def score_methods(scenario: Scenario, methods: tuple[str, ...], pfa: float, tria
     """Each method on the same sweep. With the paper's goes root-MUSIC without a filter, on each mover's true beam."""
     simulator = _simulator(scenario)
     sweep = simulator.sweep(trial=trial)
-    stored, true, scores = StoredSweep(*sweep.lossless), points_seen(sweep.truth), {}
+    stored, true, scores = StoredSweep(*sweep.lossless), _points_and_rises(simulator, sweep.truth), {}
     for method in methods:
         targets = _targets(stored, simulator, method, pfa)
-        found, stated = np.full((2, len(true), 3), np.nan)
-        for mover, row in enumerate(match(simulator.aperture, targets, sweep.truth)):
+        found, stated = np.full((2, *true.shape), np.nan)
+        for mover, row in enumerate(rows := match(simulator.aperture, targets, sweep.truth)):
             if row is not None:
                 target = targets[row]
-                found[mover] = points_seen([target])[0]
+                found[mover] = _points_and_rises(simulator, [target])[0]
                 found[mover, RANGE] += _approach_m(simulator, trial, sweep.truth[mover], target)
-                stated[mover] = target.angle_std_deg or np.nan, target.range_std_m, target.radial_velocity_std_mps
-        scores[method] = _score(simulator, found, true, stated, len(targets) - int(np.isfinite(found[:, 1]).sum()))
+                angle_std, elevation_std = target.angle_std_deg or np.nan, target.elevation_std_deg or np.nan
+                stated[mover] = angle_std, target.range_std_m, target.radial_velocity_std_mps, elevation_std
+        scores[method] = _score(simulator, found, true, stated, len(unmatched(targets, rows)))
     if "paper" in methods:
         scores[UNFILTERED] = _score(simulator, _unfiltered_points(simulator, sweep), true, np.nan * true, 0)
     return scores
@@ -143,14 +147,22 @@ def _unfiltered_points(simulator: Simulator, sweep: SimulatedSweep) -> Real:
     for mover in sweep.truth:
         dwell = sweep.echo[mover.beam_index]
         doppler = root_music.masked_frequency(paper.principal_vector(dwell, VELOCITY), aperture.shape[VELOCITY])
-        points.append(paper.locate(aperture, dwell, mover.beam_index, doppler))
-    return np.reshape(points, (-1, 3))
+        points.append((*paper.locate(aperture, dwell, mover.beam_index, doppler), 0.0))
+    return np.reshape(points, (-1, 4))
 
 
-def _score(simulator: Simulator, found: Real, true: Real, stated: Real, unmatched: int) -> Score:
-    errors = simulator.aperture.separation(found, true)
-    errors[:, SINE] = np.degrees(np.arcsin(found[:, SINE]) - np.arcsin(true[:, SINE]))
-    positions = np.abs((true[:, 1] + errors[:, 1]) * np.exp(1j * np.radians(errors[:, SINE])) - true[:, 1])
+def _points_and_rises(simulator: Simulator, rows: Sequence[Target] | Sequence[MoverTruth]) -> Real:
+    """(row, 4). An array without height sees everything in the x-y plane."""
+    return np.column_stack([points_seen(rows), sines_seen(rows)[:, 1] * simulator.radio.has_height])
+
+
+def _score(simulator: Simulator, found: Real, true: Real, stated: Real, false_count: int) -> Score:
+    errors, sines = np.empty(true.shape), [SINE, _RISE]
+    errors[:, :_RISE] = simulator.aperture.separation(found[:, :_RISE], true[:, :_RISE])
+    found_angles, true_angles = angles_of(found[:, sines]), angles_of(true[:, sines])
+    errors[:, sines] = np.degrees(np.subtract(found_angles, true_angles)).T
+    found_place = (true + errors)[:, RANGE, None] * triad(*found_angles)[:, 0]
+    positions = np.linalg.norm(found_place - true[:, RANGE, None] * triad(*true_angles)[:, 0], axis=-1)
     if not simulator.aperture.gives_angle:
-        errors[:, SINE], positions = np.nan, np.abs(errors[:, 1])
-    return Score(errors, stated, positions, unmatched)
+        errors[:, SINE], positions = np.nan, np.abs(errors[:, RANGE])
+    return Score(errors, stated, positions, false_count)

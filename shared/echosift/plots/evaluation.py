@@ -9,12 +9,12 @@ from matplotlib.figure import Figure
 
 from echosift.arrays import Real
 from echosift.evaluation.statistics import Row
-from echosift.evaluation.studies import QUANTITIES, Plan, Tables
+from echosift.evaluation.studies import Plan, Tables
 from echosift.evaluation.trials import METHODS, UNFILTERED
 from echosift.model.simulator import Simulator
 
 _COLOURS = {"coherent": "#0072b2", "paper": "#d55e00", UNFILTERED: "#808080"}
-_SQUARED_UNITS = ("angle (deg²)", "range (m²)", "radial velocity (m²/s²)")
+_SQUARED_UNITS = ("angle (deg²)", "range (m²)", "radial velocity (m²/s²)", "elevation (deg²)")
 _FEWEST_MATCHED = 0.2  # of the trials; the errors of fewer detections are those of the lucky ones
 
 
@@ -65,8 +65,10 @@ def _spectrum(plan: Plan, rows: list[Row]) -> Figure:
 
 
 def _accuracy(plan: Plan, rows: list[Row]) -> Figure:
-    figure, panels = _panels(f"Mean squared error of the first mover, {plan.trials} trials a point", 3)
-    for panel, quantity, unit in zip(panels, QUANTITIES, _SQUARED_UNITS, strict=True):
+    figure, panels = _panels(
+        f"Mean squared error of the first mover, {plan.trials} trials a point", len(plan.quantities)
+    )
+    for panel, quantity, unit in zip(panels, plan.quantities, _SQUARED_UNITS, strict=False):
         own = _where(rows, mover=1, quantity=quantity)
         for method in dict.fromkeys(str(row["method"]) for row in own):
             enough = [
