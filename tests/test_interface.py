@@ -51,6 +51,8 @@ def test_the_docs_descriptions_are_valid_and_their_links_lead_somewhere():
     gridded = echosift.load_radio(tomllib.loads(nr))
     gridded.check_counts(1638, 7)
     assert (gridded.subcarrier_spacing_hz, gridded.symbol_interval_s) == pytest.approx((60e3, 5 * 5e-4 / 14))
+    (panel,) = re.findall(r"```toml\n(.*?)```", (docs / "panels.md").read_text(encoding="utf-8"), re.DOTALL)
+    assert len(echosift.load_radio(tomllib.loads(panel)).rx_places_m) == 64
     trials(echosift.load_scenario(tomllib.loads(scenario)), 1).assert_clean()
     for page in [*docs.glob("*.md"), docs.parent / "README.md"]:
         for target in re.findall(r"\]\((?!http)([^)#]+)", page.read_text(encoding="utf-8")):

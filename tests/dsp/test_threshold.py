@@ -2,11 +2,10 @@
 
 import numpy as np
 import pytest
-from scipy import stats
 
 import echosift
 from echosift.dsp.scan.region import region_of
-from support.scenes import PAPER, RISK, beams, paper, small, trials
+from support.scenes import PAPER, assert_rate, beams, paper, small, trials
 
 RADIOS = {
     "scan": small(movers=[]),
@@ -20,10 +19,6 @@ RADIOS = {
         movers=[],
     ),
 }
-
-
-def assert_rate(count, total, pfa):
-    assert stats.binom.ppf(RISK, total, pfa / 1.5) <= count <= stats.binom.isf(RISK, total, pfa * 1.5)
 
 
 @pytest.mark.parametrize("name", RADIOS)

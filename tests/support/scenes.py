@@ -76,6 +76,10 @@ def trials(scenario, count, gate=0.5, radio=None, spoil=None, **processing):
     return Outcome(reports, errors, stated, strays)
 
 
+def assert_rate(count, total, pfa):
+    assert stats.binom.ppf(RISK, total, pfa / 1.5) <= count <= stats.binom.isf(RISK, total, pfa * 1.5)
+
+
 def rms(ratios, axis=None):
     return np.sqrt(np.nanmean(np.square(ratios), axis=axis))
 

@@ -13,6 +13,7 @@ taken for a reflection if others bear that out, which a mover that merely follow
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import permutations
+from typing import Any
 
 import numpy as np
 
@@ -37,8 +38,8 @@ class _Places:
     values: Real
     variances: Real
 
-    def __getitem__(self, index: object) -> "_Places":
-        return _Places(self.values[index], self.variances[index])  # type: ignore[index]
+    def __getitem__(self, index: Any) -> "_Places":
+        return _Places(self.values[index], self.variances[index])
 
     def mixed(self, weights: Real | float, other: "_Places") -> "_Places":
         """So much of these, and the rest of others."""
