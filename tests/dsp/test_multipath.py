@@ -48,5 +48,20 @@ def test_real_movers_are_never_taken_for_reflections(name):
     assert all(target.multipath_of is None for target in report.targets)
 
 
+@pytest.mark.parametrize(("position_m", "count"), [((0, 0, 0), 2), ((0, 0, 20), 1)])
+def test_a_lone_echo_is_a_reflection_only_where_the_pose_puts_the_ground(position_m, count):
+    ground = GROUND | {"point_m": [0, 0, position_m[2] - 20], "gain": 0.04}
+    scenario = mast(panel(2, 4) | {"position_m": position_m}, [drone(10, 15, 70, 12)], planes=[ground], **SIZE)
+    report, _ = report_of(scenario)
+    assert (len(report.targets), len(report.objects)) == (2, count)
+
+
+def test_a_follower_just_where_the_ground_would_put_an_echo_is_a_mover():
+    leader, height = drone(10, 30, 60, 12), 20
+    middle = (60 + (60**2 + 4 * height * (height + 30)) ** 0.5) / 2
+    scenario = mast(panel(4, 3) | {"position_m": (0, 0, height)}, [leader, drone(10, 30, middle, 10, 0.3)], **SIZE)
+    assert len(report_of(scenario)[0].objects) == 2
+
+
 def test_it_can_be_turned_off():
     assert len(report_of(mast({}, CARS, planes=[WALL], **SIZE), find_multipath=False)[0].objects) == 8

@@ -21,6 +21,7 @@ from echosift.arrays import Mask, Real, nearest_alias, power
 from echosift.dsp.confirm.objects import Finding, common_ranges
 from echosift.dsp.scan.region import region_of
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
+from echosift.model.frames import Pose, angles_of, triad
 from echosift.model.link import Link
 
 _DIRECTION, _PATH = np.array([True, False, False, True]), np.array([False, True, True, False])  # of a place's four
@@ -28,6 +29,7 @@ _MOST_STDS = 4.0  # noise passes it in one of four coordinates once in 4,000 tim
 _SLACK_CELLS = 0.1  # for what the errors leave out: planes that are not flat, and bodies that are not points
 _MOST_GAIN = 4.0  # of a reflection over its mover: the two at r₁ may add up
 _LAW_RATIO = 2.0  # within which energies must follow the law, where they are the only proof
+_CLIMB_STD_MPS = 2.5  # one sensor does not see how fast a mover climbs, and drones reach about 10 m/s
 _LOOSE_RATIO = 10.0  # and where they only could refute: a body reflects unevenly in direction
 
 
@@ -68,16 +70,16 @@ def sources(aperture: Aperture, found: list[Finding]) -> list[int | None]:
     """For each point, the one whose reflection it is, or None."""
     result: list[int | None] = [None] * len(found)
     settings = aperture.radio.processing
-    if len(found) < 3 or settings.method != "coherent" or not settings.find_multipath:
+    if len(found) < 2 or settings.method != "coherent" or not settings.find_multipath:
         return result
     points, link = _Points(aperture, found), Link.of(aperture.radio)
-    proofs = (_by_four,) if link.is_bistatic or link.range_is_excess else (_by_four, _by_energies, _by_pair)
+    proofs = (_by_four,) if link.is_bistatic or link.range_is_excess else (_by_four, _by_energies, _by_pair, _by_ground)
     ranges, images = points.places.values[:, RANGE], {mover: list[_Places]() for mover in range(len(found))}
     for proof in proofs:  # the best proofs first, so that of two movers in a line each gets its own
         for mover in np.argsort(ranges).tolist():
             free = np.array([each is None and not images[index] for index, each in enumerate(result)])
             behind = free & (ranges > ranges[mover]) & (points.energies < _MOST_GAIN * points.energies[mover])
-            if result[mover] is not None or behind.sum() < 2:
+            if result[mover] is not None or behind.sum() < 1 + (proof is not _by_ground):
                 continue
             for image, members in proof(points, mover, behind):
                 if all(result[each] is None for each in members):
@@ -132,6 +134,24 @@ def _by_pair(points: _Points, mover: int, behind: Mask) -> _Proofs:
         searched = region.contains(point, angle_too=False) and abs(point[VELOCITY]) > points.aperture.cells[VELOCITY]
         if _within(points.energies[out] / points.energies[back], _LOOSE_RATIO) and not (clear and searched):
             yield image, (out, back)
+
+
+def _by_ground(points: _Points, mover: int, behind: Mask) -> _Proofs:
+    """Any echo from the image's side, where a panel's pose says that the ground at z = 0 puts one."""
+    aperture, places, own, radio = points.aperture, points.places, points.places[mover], points.aperture.radio
+    if not (aperture.antennas.give_elevation and aperture.gives_angle and (height := radio.position_m[2]) > 0):
+        return
+    pose, (sine, range_m, velocity, rise) = Pose(radio.position_m, radio.heading_deg, radio.tilt_deg), own.values
+    place = pose.to_site(range_m * triad(*angles_of(np.array([sine, rise])))[0])
+    mirrored = pose.to_sensor(place * [1, 1, -1])
+    far = float(np.linalg.norm(mirrored))  # far² = range² + 4·height·z, whose rate gives the velocity
+    unsure = (2 * height / far) ** 2 * np.array([0, range_m**2 * own.variances[3], _CLIMB_STD_MPS**2, 0])
+    image = _Places(np.array([mirrored[1], far**2, velocity * range_m, mirrored[2]]) / far, own.variances + unsure)
+    out, merged, back = (image.mixed(np.where(_PATH, 0.5, share), own) for share in (0, 0.5, 1))
+    aside = behind & ~points.agree(places, own, _DIRECTION)
+    proving = aside & (points.agree(places, merged) | points.agree(places, back) | points.agree(places, image))
+    if place[2] > 0 and proving.any():
+        yield image, tuple(np.flatnonzero(proving | (behind & points.agree(places, out))).tolist())
 
 
 def _crossed(points: _Points, images: list[_Places], behind: Mask) -> Iterator[int]:
