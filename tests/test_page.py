@@ -252,6 +252,22 @@ def test_the_site_view_shows_masts_fields_tracks_heights_and_reflections(page, t
         assert page.errors == []
 
 
+def test_the_drones_demo_shows_one_track_for_each_drone_at_its_height(page):
+    command = *COMMAND, "demo", "--live", "--scenario", "drones"
+    with process(*command, stdout=subprocess.PIPE, text=True, env=clean_environment()) as demo:
+        page.goto(re.search(r"http://\S+", demo.stdout.readline())[0])
+        expect(page.locator("#site .trail").nth(90)).to_be_attached()
+        expect(page.locator("#site .field")).to_have_count(3)
+        expect(page.locator("#plan .truth")).to_have_count(3)
+        picture(page, "drones")
+        page.click("#pause")
+        rows = [row.split("\t") for row in page.locator("#site-tracks tbody tr").all_inner_texts()]
+        page.close()
+    heights = sorted(mover.site_m[2] for mover in echosift.load_scenario("drones").movers)
+    assert sorted(float(row[1].split()[0]) for row in rows) == pytest.approx(heights, abs=4)
+    assert ({row[-1] for row in rows}, page.errors) == ({"east, south, west"}, [])
+
+
 def test_the_live_scenes_movers_stay_in_the_field():
     simulator = Simulator(echosift.load_scenario("live"))
     truths = [mover for index in (*range(60), 10**6) for mover in simulator.truth(index)]

@@ -86,6 +86,7 @@ def add_page(app: FastAPI, client: redis.Redis, store: Store, operation: Operati
             shown.preview = request_preview(client, sensor_id) if sensor_id else None
         with suppress(HTTPException):
             shown.simulator = simulator.status()
-            if shown.report and shown.simulator.sensor_id == sensor_id:
-                shown.truth = [mover for each in simulator.truth(shown.report.sweep_id).items for mover in each.movers]
+            if shown.report and sensor_id in shown.simulator.sensor_ids:
+                truths = simulator.truth(shown.report.sweep_id).items
+                shown.truth = [mover for each in truths if each.sensor_id == sensor_id for mover in each.movers]
         return shown

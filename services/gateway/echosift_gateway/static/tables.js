@@ -37,9 +37,8 @@ export function showTargets(report) {
 }
 
 export function showSiteTracks(tracks) {
-  const rows = tracks.map(({ site_m: [x, y, z], site_velocity_mps: velocity, ...track }) => [
+  const rows = tracks.map(({ site_m: [, , z], site_velocity_mps: velocity, ...track }) => [
     html("td", `S${track.track_id}`, "track"),
-    html("td", `${fixed(x, 1)}, ${fixed(y, 1)}`),
     measured(z, Math.sqrt(track.covariance[4][4]), 1),
     html("td", fixed(Math.hypot(...velocity), 1)),
     html("td", fixed(velocity[2], 1)),
