@@ -9,6 +9,7 @@ import { drawWaterfall } from "./waterfall.js";
 
 const POLL_MS = 200;
 const PATIENCE_MS = 3000;
+const NARROWEST_PX = 200; // below this, the charts' margins leave them no room
 const STATES = {
   live: ["Live", ""],
   paused: ["Paused", ""],
@@ -64,6 +65,7 @@ function showSimulator(simulator) {
 }
 
 function render() {
+  if (window.innerWidth < NARROWEST_PX) return;
   const { report } = view;
   setOptions(byId("sensor"), view.sensors, view.sensor_id);
   byId("download").disabled = !report;

@@ -4,7 +4,6 @@ import { axes } from "./charts.js";
 import { arrow, fixed, isReflection, pathThrough, shape, trail } from "./draw.js";
 
 const RADIANS = Math.PI / 180;
-const NARROWEST_PX = 120;
 const SILENT_MS = 5000;
 const HOLD_MS = 30000; // the view keeps room for what it showed this long ago, so that it seldom jumps
 let shown = { name: null, boxes: [] };
@@ -101,7 +100,6 @@ function drawHeights(svg, masts, tracks, [low, high]) {
 }
 
 export function drawSite(above, heights, site, sensorId) {
-  if (above.clientWidth < NARROWEST_PX) return;
   const newest = Math.max(...site.masts.map((mast) => (mast.time ? Date.parse(mast.time) : -Infinity)));
   const masts = site.masts.map((mast) => {
     const silent = !mast.time || newest - Date.parse(mast.time) > SILENT_MS;
