@@ -21,6 +21,7 @@ class Sweep:
 
     samples: Complex
     aperture: Aperture
+    warnings: tuple[str, ...] = ()  # about the samples as they were stored
 
 
 @dataclass(frozen=True)

@@ -6,6 +6,7 @@ from datetime import datetime
 import numpy as np
 
 from echosift.arrays import Array, Complex, Real
+from echosift.dsp.condition import converter
 from echosift.dsp.paper.inputs import as_paper_sweep
 from echosift.dsp.sweep import Sweep
 from echosift.errors import InputError
@@ -16,6 +17,7 @@ from echosift.schemas.radio import DEFAULT_AXES, Axis, Radio
 
 _LEAST_GAIN = 1e-6  # of the largest. A smaller symbol is a rounded zero
 _ONE_MAGNITUDE = 0.01  # symbols that differ by less weigh the same, which costs under 0.001 dB
+_MOST_CLIPPED = 2 / 3  # of the elements, that are left out. The rest would be too few
 _SAFE_POWERS = 1e-6, 1e10
 
 
@@ -50,6 +52,8 @@ def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
     axes = stored_axes(radio, stored.echo.shape, stored.echo.dtype)
     samples = _without_nulls(_as_dwells(stored.echo, axes), radio)
     gains: Real = np.ones((1, 1, *samples.shape[2:]), np.float32)
+    clipped = converter.clipped(samples)
+    warnings = (converter.CLIPPED,) * (clipped is not None) + (converter.REAL_ONLY,) * converter.is_real_only(samples)
     if stored.symbols is not None:
         if stored.symbols.dtype.kind not in "iufc":
             raise InputError(f"symbols has the type {stored.symbols.dtype}, which is not numbers")
@@ -57,13 +61,15 @@ def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
         samples, gains = _strip_symbols(samples, _in_safe_scale(_without_nulls(symbols, radio), "symbols"))
     else:
         samples = _in_safe_scale(samples, "the echo")
+    if clipped is not None and clipped.mean() < _MOST_CLIPPED and radio.processing.method != "paper":
+        samples = samples * ~clipped
     if radio.conjugate:
         samples = samples.conj()
     if (np.diff(order := np.argsort(radio.subcarrier_places(samples.shape[2]))) < 0).any():
         samples, gains = samples[:, :, order], gains[:, :, order]
     times = None if stored.symbol_times is None else dwell_times(stored.symbol_times, axes, stored.echo.shape, radio)
 
-    sweep = Sweep(samples, _aperture(radio, samples.shape[1], gains, times))
+    sweep = Sweep(samples, _aperture(radio, samples.shape[1], gains, times), warnings)
     if not len(sweep.aperture.usable):
         raise InputError(
             "the grid has nothing in it to sense with: where symbols is not zero, no dwell has 2 subcarriers that are "
@@ -71,8 +77,10 @@ def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
         )
     if not samples[:, 0].all():
         measured = _aperture(radio, samples.shape[1], gains * samples.any(axis=1, keepdims=True), times)
-        # A receiver that has gone quiet gets an empty report, with a warning.
-        sweep = Sweep(samples, measured) if len(measured.usable) else Sweep(0 * samples, sweep.aperture)
+        if len(measured.usable):
+            sweep = replace(sweep, aperture=sweep.aperture.with_fewer(measured.antennas, measured.dwell_grids))
+        else:  # a receiver that has gone quiet gets an empty report, with a warning
+            sweep = replace(sweep, samples=0 * samples)
     return as_paper_sweep(sweep) if radio.processing.method == "paper" else sweep
 
 

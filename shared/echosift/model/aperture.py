@@ -7,7 +7,7 @@ import functools
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, TypeVar
 
@@ -32,6 +32,7 @@ class Aperture:
     grids: tuple[Grid, ...]  # each distinct one once
     grid_numbers: Array  # (beam,) each dwell's
     starts_s: Array  # (beam,) when each dwell starts, from the start of the sweep
+    left_out: int = 0  # how many samples of what was sent are missing from the grids, or from the antennas in use
 
     @staticmethod
     def of(radio: Radio, antenna_count: int, subcarrier_count: int, symbol_count: int) -> "Aperture":
@@ -45,7 +46,20 @@ class Aperture:
         distinct = {grid.digest: grid for grid in grids}
         numbers = {digest: number for number, digest in enumerate(distinct)}
         own = np.resize([numbers[grid.digest] for grid in grids], len(starts_s))
-        return Aperture(self.antennas, tuple(distinct.values()), own, starts_s)
+        return replace(self, grids=tuple(distinct.values()), grid_numbers=own, starts_s=starts_s)
+
+    def with_fewer(self, antennas: Antennas, grids: Sequence[Grid]) -> "Aperture":
+        """With fewer antennas in use or fewer elements in each dwell's grid. What is gone counts as left out."""
+        fewer = replace(self, antennas=antennas).with_grids(grids, self.starts_s)
+        return shared(replace(fewer, left_out=self.left_out + self.sample_count - fewer.sample_count))
+
+    @cached_property
+    def sample_count(self) -> int:
+        return int(self.antennas.used_count * self.each_dwell(lambda grid: np.count_nonzero(grid.gains)).sum())
+
+    @property
+    def dwell_grids(self) -> list[Grid]:
+        return [self.grids[number] for number in self.grid_numbers]
 
     @property
     def radio(self) -> Radio:
@@ -181,7 +195,7 @@ _recent_lock = threading.Lock()
 def shared(aperture: Aperture) -> Aperture:
     """An equal aperture that was seen lately, if any, so that a sensor's sweeps share what was derived from it."""
     digests = tuple(grid.digest for grid in aperture.grids)
-    key = aperture.antennas, digests, aperture.grid_numbers.tobytes(), aperture.starts_s.tobytes()
+    key = aperture.antennas, digests, aperture.grid_numbers.tobytes(), aperture.starts_s.tobytes(), aperture.left_out
     with _recent_lock:
         aperture = _recent.setdefault(key, aperture)
         _recent.move_to_end(key)

@@ -99,6 +99,9 @@ class Report(Record):
     range_is_excess: bool = Field(
         False, description="Ranges are half the path in excess of the direct one: a free clock without transmitter_m."
     )
+    left_out_share: float = Field(
+        0.0, description="Of the samples that were sent: those that were zero, clipped, or unlike their neighbours."
+    )
     site: str | None = Field(None, description="The radio's site.")
     position_m: tuple[float, float, float] = Field((0.0, 0.0, 0.0), description="The radio's pose in the site's frame.")
     heading_deg: float = 0.0

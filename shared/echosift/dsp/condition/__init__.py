@@ -29,7 +29,7 @@ def condition(sweep: Sweep) -> Conditioned:
         dwells = replace(
             dwells, aperture=aperture, moving=dwells.moving * factors[..., None], static=dwells.static * factors
         )
-    warnings = *advice.about_radio(dwells.aperture), *faults.values(), *advice.about_clutter(dwells)
+    warnings = *sweep.warnings, *advice.about_radio(dwells.aperture), *faults.values(), *advice.about_clutter(dwells)
     if free:
         return Conditioned(align.on_everything(dwells, dwells.moving)[0], warnings, aligned=True)
     warnings += (advice.FREE_CLOCK,) * clock.looks_free(dwells)

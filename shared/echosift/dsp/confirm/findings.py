@@ -70,6 +70,7 @@ def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: dateti
         warnings=[*findings.warnings, *[NEAR_BASELINE] * unplaced],
         transmitter_m=link.transmitter_m,
         range_is_excess=link.range_is_excess,
+        left_out_share=aperture.left_out / max(aperture.left_out + aperture.sample_count, 1),
         site=radio.site,
         position_m=radio.position_m,
         heading_deg=radio.heading_deg,
