@@ -24,6 +24,13 @@ def power(values: Complex) -> Real:
     return np.multiply(magnitudes, magnitudes, out=magnitudes)
 
 
+def summed_power(values: Complex) -> Real:
+    """Over the second axis, without an array of the powers."""
+    parts = np.ascontiguousarray(values).view(values.real.dtype)
+    squares = np.einsum("ij...,ij...->i...", parts, parts)
+    return np.asarray(squares[..., ::2] + squares[..., 1::2])
+
+
 def phasor(radians: Real) -> Complex:
     """exp(j·radians) in single precision, whose sines are ten times as fast. Double-precision phases may be large."""
     small = radians if radians.dtype == np.float32 else nearest_alias(radians, 2 * np.pi).astype(np.float32)

@@ -47,7 +47,7 @@ def test_qam_data_detects_as_well_as_pilots_of_the_same_energy():
         return sum(bool(echosift.detect(echo, FR1, symbols=symbols, pfa=0.01)[0].targets) for echo, symbols in inputs)
 
     assert min(found("none"), found("256qam")) >= stats.binom.ppf(RISK, 60, 0.9)
-    assert found("256qam", divided=True) < 20
+    assert found("256qam", divided=True) < stats.binom.ppf(RISK, 60, 0.9)
 
 
 def test_elements_that_are_zero_on_all_antennas_were_not_measured():

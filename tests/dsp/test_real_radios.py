@@ -125,7 +125,7 @@ def test_a_mover_that_outshines_the_clutter_is_not_held_still_in_its_place():
     turns = np.exp(1j * np.radians(30) * rng.standard_normal((40, 1, 1, 16)))
     cube = ((still + strengths * echo * np.exp(1j * np.arange(16))) * turns).astype(np.complex64)
     radio = PAPER.radio.changed(beam_angles_deg=np.linspace(-50, 50, 40).tolist())
-    dwells = align.on_clutter(clutter.split(arrange(StoredSweep(cube), radio)))
+    dwells = align.on_clutter(clutter.split(arrange(StoredSweep(cube), radio)), align.Alignment.PHASE)
     assert (energy(dwells.moving[:25]) < 1e-3 * energy(dwells.static[:25])).all()
     assert (energy(dwells.moving[25:]) > 2 * 16 * energy(dwells.static[25:])).all()
 
@@ -134,7 +134,8 @@ def test_jitter_costs_dearly_if_it_is_left_in():
     faults = {"clutter": {"count": 400, "variance": 500}, "impairments": {"phase_jitter_deg": 3}}
     scenario = paper(FEW_BEAMS, movers=IN_VIEW, snr_db=-10, **faults)
     removed, left = (trials(scenario, 1, remove_jitter=flag, max_targets=4).reports[0] for flag in (True, False))
-    assert removed.targets[0].snr_db > left.targets[0].snr_db + 6
+    assert removed.targets[0].snr_db > max((target.snr_db for target in left.targets), default=15) + 6
+    assert left.warnings
 
 
 @pytest.mark.parametrize("velocity", [0.16, 2.0, 6.2])

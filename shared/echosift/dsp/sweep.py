@@ -23,6 +23,13 @@ class Sweep:
     aperture: Aperture
     warnings: tuple[str, ...] = ()  # about the samples as they were stored
 
+    def on(self, fewer: Aperture) -> "Sweep":
+        """Without the antennas and elements that another aperture lacks."""
+        if fewer is self.aperture:
+            return self
+        kept = fewer.antennas.used[:, None, None] & fewer.each_dwell(lambda grid: grid.gains > 0)[:, None]
+        return Sweep(self.samples * kept, fewer, self.warnings)
+
 
 @dataclass(frozen=True)
 class Dwells:

@@ -17,6 +17,7 @@ class Stream(IntEnum):
     MOVER_POLARISATIONS = 4
     STATIC_POLARISATIONS = 5
     DROP = 6
+    RECEIVER = 7
 
 
 def generator(seed: int, mast: int, stream: Stream, *numbers: int) -> np.random.Generator:

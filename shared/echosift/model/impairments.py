@@ -1,11 +1,14 @@
-"""What a simulated radio's faults multiply a sweep by."""
+"""A simulated radio's faults: what they multiply the channel by, add to it, and do to the samples."""
 
 import numpy as np
 
 from echosift.arrays import Complex
 from echosift.model.aperture import Aperture
+from echosift.model.draws import gaussian
 from echosift.schemas.base import LIGHT_SPEED_MPS
 from echosift.schemas.scenario import Impairments
+
+_TOGGLES = 1 / 8  # the chance that a gain control steps at a symbol
 
 
 def fault_factors(
@@ -33,4 +36,42 @@ def fault_factors(
         channels = channels * np.exp(1j * own @ groups)[:, None, None]
     if faults.gain_jitter_db:
         channels = channels * 10 ** (levels.normal(0, faults.gain_jitter_db, turns.shape) / 20)
+    if faults.shifted_antennas:
+        shifted = np.isin(np.arange(antennas), faults.shifted_antennas)[:, None, None]
+        phases = phases + np.radians(faults.shift_deg) * shifted * (np.arange(symbols) >= faults.shift_symbol)
+    if faults.negated_band_share:
+        phases = phases + np.pi * (
+            np.arange(len(frequencies))[::-1, None] < faults.negated_band_share * len(frequencies)
+        )
     return np.asarray(channels.astype(np.complex64) * np.exp(1j * phases).astype(np.complex64))
+
+
+def as_received(faults: Impairments, samples: Complex, rng: np.random.Generator) -> Complex:
+    """Noisy samples (beam, antenna, subcarrier, symbol) once interference is added and the receiver has had them."""
+    samples, (beams, antennas, subcarriers, symbols) = samples.copy(), samples.shape
+    for subcarrier in faults.spur_subcarriers:
+        cycles = rng.random((beams, antennas, 1)) + rng.random() * np.arange(symbols)
+        samples[:, :, subcarrier] += 10 ** (faults.spur_db / 20) * np.exp(2j * np.pi * cycles)
+    for beam, symbol in np.argwhere(rng.random((beams, symbols)) < faults.burst_share):
+        width = -(-subcarriers // 3)
+        band = slice(first := rng.integers(subcarriers - width + 1), first + width)
+        samples[beam, :, band, symbol] += gaussian(rng, (antennas, width), 10 ** (faults.burst_db / 10))
+    raised = (rng.random((beams, 1, 1, symbols)) < _TOGGLES).cumsum(axis=-1) % 2
+    samples *= 10 ** (faults.gain_step_db / 20 * raised)
+    if faults.iq_image_db is not None:
+        samples += 10 ** (faults.iq_image_db / 20) * samples.conj()
+    if faults.clipped_share:
+        parts = samples.view(np.float32)
+        limit = np.quantile(np.abs(parts), 1 - faults.clipped_share)
+        parts.clip(-limit, limit, out=parts)
+    samples *= rng.random((beams, 1, 1, symbols)) >= faults.lost_symbol_share
+    return samples.real + np.complex64(0) if "real_only" in faults.storage else samples
+
+
+def as_stored(faults: Impairments, array: Complex) -> Complex:
+    """An echo or its symbols (..., subcarrier, symbol), in another order than the radio description gives."""
+    if "fft_order" in faults.storage:
+        array = np.fft.ifftshift(array, axes=-2)
+    if "symbols_reversed" in faults.storage:
+        array = array[..., ::-1]
+    return np.ascontiguousarray(array.mT if "axes_swapped" in faults.storage else array)

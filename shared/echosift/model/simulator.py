@@ -21,7 +21,7 @@ from echosift.model.aperture import Aperture
 from echosift.model.beams import Beams
 from echosift.model.draws import Stream, gaussian, generator
 from echosift.model.frames import angles_of
-from echosift.model.impairments import fault_factors
+from echosift.model.impairments import as_received, as_stored, fault_factors
 from echosift.model.link import Link
 from echosift.model.reflectors import Reflectors
 from echosift.model.synthesis import Synthesis
@@ -94,8 +94,8 @@ class Simulator:
             times_s = self.start_s(index) + aperture.starts_s[:, None] + aperture.grids[0].starts_s
             received = self.synthesis.exact(rays, self.reflectors.moving_rays(times_s))
         received += self._swaying(rng) if scenario.clutter.sway_mps else self._static
-        if scenario.impairments != Impairments():
-            received *= fault_factors(scenario.impairments, self.aperture, self._generator(Stream.CHANNELS), rng)
+        if (faults := scenario.impairments) != Impairments():
+            received *= fault_factors(faults, self.aperture, self._generator(Stream.CHANNELS), rng)
         symbols = data_symbols(rng, scenario.modulation, received[:, 0].shape)
         if scenario.schedule:
             symbols = aperture.each_dwell(lambda grid: grid.gains) * (np.complex64(1) if symbols is None else symbols)
@@ -103,6 +103,9 @@ class Simulator:
             received *= symbols[:, None]
         if scenario.snr_db is not None:
             received += gaussian(rng, received.shape, 10 ** (-scenario.snr_db / 10))
+        if faults != Impairments():
+            received = as_stored(faults, as_received(faults, received, self._generator(Stream.RECEIVER, index, trial)))
+            symbols = None if symbols is None else as_stored(faults, symbols)
         return SimulatedSweep(received, symbols, self._truth(index, aperture.times_s))
 
     def truth(self, index: int = 0) -> list[MoverTruth]:

@@ -145,6 +145,23 @@ class Impairments(Description):
     group_phase_deg: Annotated[NonNegative, Field(le=1e4)] = Field(
         0.0, description="RMS phase of each of radio.rx_groups, drawn anew in every sweep."
     )
+    gain_step_db: Annotated[Number, Field(ge=-60, le=60)] = Field(
+        0.0, description="A gain control toggles by this, about every eighth symbol."
+    )
+    shifted_antennas: tuple[Whole, ...] = Field((), max_length=4096, description="These have another phase.")
+    shift_deg: Number = Field(90.0, description="That phase.")
+    shift_symbol: Whole = Field(0, description="From this symbol of each dwell on. 0 is a board that starts so.")
+    negated_band_share: Share = Field(0.0, description="So much of the band, from its top, has the other sign.")
+    spur_subcarriers: tuple[Whole, ...] = Field((), max_length=65_536, description="Each holds a tone.")
+    spur_db: Decibels = Field(40.0, description="Its power over that of a unit echo.")
+    burst_share: Share = Field(0.0, description="Of the symbols, in which noise hits a third of the band.")
+    burst_db: Decibels = Field(40.0, description="Its power over that of a unit echo.")
+    lost_symbol_share: Share = Field(0.0, description="They are filled with zeros.")
+    iq_image_db: Decibels | None = Field(None, description="The level of each sample's conjugate, which is added.")
+    clipped_share: Annotated[Share, Field(lt=1)] = Field(0.0, description="Of the I and Q values.")
+    storage: tuple[Literal["real_only", "fft_order", "symbols_reversed", "axes_swapped"], ...] = Field(
+        (), max_length=4, description="How the echo is stored without the radio description saying so."
+    )
 
 
 class Schedule(Description):
@@ -203,6 +220,9 @@ class Scenario(Description):
             raise ValueError(f"radio.{error}, but antenna_count is {self.antenna_count}") from None
         if any(index >= self.subcarrier_count for index in radio.null_subcarriers):
             raise ValueError("radio.null_subcarriers has an index past subcarrier_count")
+        for key, count in (("shifted_antennas", self.antenna_count), ("spur_subcarriers", self.subcarrier_count)):
+            if any(index >= count for index in getattr(self.impairments, key)):
+                raise ValueError(f"impairments.{key} has an index past the last, which is {count - 1}")
         radio.check_counts(self.subcarrier_count, self.symbol_count)
         if self.frozen and self.exact_delays:
             raise ValueError("a frozen scene has no exact_delays: its movers keep their place")

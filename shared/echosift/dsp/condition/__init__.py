@@ -5,36 +5,59 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from echosift.arrays import Complex
-from echosift.dsp.condition import advice, align, clock, clutter, screen
+from echosift.dsp.condition import advice, align, clock, clutter, dead, screen
+from echosift.dsp.condition.align import Alignment
 from echosift.dsp.sweep import Dwells, Sweep
-from echosift.model.aperture import Aperture, shared
+from echosift.model.aperture import Aperture
 
 
 @dataclass(frozen=True)
 class Conditioned:
     dwells: Dwells
     warnings: tuple[str, ...]
-    aligned: bool  # jitter was found and removed
+    aligned: Alignment  # what is being taken out of each symbol
 
 
 def condition(sweep: Sweep) -> Conditioned:
     """The input is not changed."""
-    free = sweep.aperture.radio.clock == "free"
-    dwells = clutter.split(clock.locked(sweep) if free else sweep)
-    faults = screen.faulty_antennas(dwells)
-    if faults or dwells.aperture.radio.calibration:
-        antennas = replace(dwells.aperture.antennas, unused=tuple(sorted(faults)))
-        aperture = shared(replace(dwells.aperture, antennas=antennas))
-        factors = _corrections(aperture)
-        dwells = replace(
-            dwells, aperture=aperture, moving=dwells.moving * factors[..., None], static=dwells.static * factors
-        )
-    warnings = *sweep.warnings, *advice.about_radio(dwells.aperture), *faults.values(), *advice.about_clutter(dwells)
-    if free:
-        return Conditioned(align.on_everything(dwells, dwells.moving)[0], warnings, aligned=True)
-    warnings += (advice.FREE_CLOCK,) * clock.looks_free(dwells)
-    steadied = align.on_clutter(dwells) if align.has_jitter(dwells, dwells.moving, dwells.energies) else None
-    return Conditioned(steadied or dwells, warnings, aligned=steadied is not None)
+    radio, dwells = sweep.aperture.radio, clutter.split(sweep)
+    early: tuple[str, ...] = ()
+    if radio.clock == "free":
+        fewer = screen.screened(dwells, gross=True).aperture  # or else a spur would be locked to
+        dwells, early = clutter.split(clock.locked(sweep.on(fewer))), (*screen.named(sweep.aperture, fewer),)
+    faults = dead.faulty_antennas(dwells)
+    if faults or radio.calibration:
+        dwells = _corrected(dwells, tuple(faults))
+    ready, aligned = _steadied(dwells)
+    if radio.processing.method == "paper" and ready is not dwells:
+        ready, early = dwells, (advice.OUTLIERS,)
+    warnings = (
+        *sweep.warnings,
+        *advice.about_radio(dwells.aperture),
+        *faults.values(),
+        *early,
+        *screen.named(dwells.aperture, ready.aperture),
+        *advice.about_clutter(ready),
+    )
+    return Conditioned(ready, warnings, aligned)
+
+
+def _steadied(dwells: Dwells) -> tuple[Dwells, Alignment]:
+    """Screened and aligned. A burst misleads the alignment, and a symbol that only needs aligning looks like one."""
+    if dwells.aperture.radio.clock == "free":
+        return screen.screened(align.on_everything(dwells, dwells.moving, Alignment.GAIN)[0]), Alignment.GAIN
+    fine = screen.screened(dwells)
+    rough = dwells if fine is dwells else screen.screened(dwells, gross=True)
+    if (kind := align.needed(rough, rough.moving, rough.energies)) and (steady := align.on_clutter(rough, kind)):
+        return screen.screened(steady), kind
+    return fine, Alignment.NONE
+
+
+def _corrected(dwells: Dwells, unused: tuple[int, ...]) -> Dwells:
+    antennas = replace(dwells.aperture.antennas, unused=tuple(sorted({*dwells.aperture.antennas.unused, *unused})))
+    aperture = dwells.aperture.with_fewer(antennas, dwells.aperture.dwell_grids)
+    factors = _corrections(aperture)
+    return replace(dwells, aperture=aperture, moving=dwells.moving * factors[..., None], static=dwells.static * factors)
 
 
 def _corrections(aperture: Aperture) -> Complex:

@@ -30,7 +30,7 @@ def clipped(samples: Complex) -> Mask | None:
         or np.count_nonzero(sizes > _PILE_UP * highest) > 2 * stopped.sum()
     ):
         return None
-    return np.asarray(stopped.any(axis=(1, 4))[:, None])
+    return np.asarray(stopped.any(axis=(1, 4)))[:, None]
 
 
 def is_real_only(samples: Complex) -> bool:

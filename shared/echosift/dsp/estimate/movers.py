@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from echosift.arrays import Real, power
+from echosift.arrays import Real
 from echosift.dsp.condition import clock
 from echosift.dsp.estimate import directions
 from echosift.dsp.estimate.angles import Sighting, refine_sine
@@ -22,7 +22,6 @@ from echosift.model.link import Link
 from echosift.model.steering import ACCELERATION, CELL_RADIANS, POINT, RISE, SINES, SQUINTS, WALK
 
 _SHORT_CELLS = 2.0  # locking takes the static pattern out of a mover, and what is left peaks about a cell to each side
-_PLANE_SHARE = 0.8  # about 27 degrees of phase error
 
 
 @dataclass(frozen=True)
@@ -150,18 +149,3 @@ def _rival(scene: Scene, row: int, index: int, frozen: bool, noise: float) -> tu
     alone = steering.superpose(aperture.antennas, grid, echo, fit.amplitudes[own] / fit.lengths[own])
     offset = doubtful_lobe(aperture, grid, fit.echoes[row, index], frozen, alone[0] + scene.residual[row], noise)
     return () if offset is None else tuple(offset.tolist())
-
-
-def is_plane_wave(scene: Scene, index: int, missed: float) -> bool:
-    """Whether a mover's echo across the antennas is one plane wave, or two that leave no misfit."""
-    fit, aperture, row = scene.fit, scene.dwells.aperture, scene.fit.best[0][index]
-    echoes = fit.echoes[row]
-    cells = np.abs(aperture.separation(echoes[:, POINT], echoes[index, POINT])) / aperture.cells
-    if not missed and np.count_nonzero(cells[:, RANGE:].max(axis=1) < 1) <= 2:
-        return True
-    plane = fit.dwells.grid(row).without_clutter(steering.planes(fit.dwells.grid(row), echoes[index])).ravel()
-    across = fit.dwells.moving[row].reshape(aperture.antennas.count, -1) @ plane.conj() / np.linalg.norm(plane)
-    along = power(
-        aperture.antennas.combiners @ (steering.factors(aperture.antennas, echoes[index]).conj() * across)
-    ).sum()
-    return bool(along > _PLANE_SHARE * (np.vdot(across, across).real - 3 * len(across) * scene.noise[row]))
