@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-from echosift import InputError
 from echosift.model.fourier import Fourier
 from support.plain import assert_close, noise
 
@@ -39,6 +38,11 @@ def test_places_that_are_nearly_whole_cost_under_a_hundredth_of_a_radian():
     assert_close(fourier.along_rows(np.eye(300)), plain_matrix(places, 1024, 7000.5, 1024), 0.01)
 
 
-def test_a_matrix_that_would_not_fit_is_refused():
-    with pytest.raises(InputError, match="symbol_interval_s"):
-        Fourier(np.arange(10_000) * 1.01, 20_000)
+@pytest.mark.parametrize(("first", "count"), [(0, 4096), (-6000.5, 12_001), (9000.5, 1500)])
+def test_long_axes_off_the_lattice_need_no_matrix(first, count):
+    places = np.arange(1500) * 1.37 + 0.3 * np.sin(np.arange(1500))
+    fourier, values = Fourier(places, 4096, first, count), noise(2, 3, len(places)).astype(np.complex64)
+    assert fourier._matrix is None
+    expected = values @ plain_matrix(places, 4096, first, count)
+    assert_close(fourier.along_rows(values), expected)
+    assert_close(fourier.along_columns(values.mT), expected.mT)
