@@ -6,29 +6,8 @@ import pytest
 import scipy.io
 
 import echosift
-from echosift.files.layout import arrange
 from echosift.files.sweeps import Source, open_sweeps
-from support.scenes import small
-
-SIMULATOR = echosift.Simulator(small())
-CUBE = (np.stack([SIMULATOR.sweep(index).echo for index in range(3)]) * 100).round()
-PAIRS = np.stack([CUBE.real, CUBE.imag], axis=-1)
-AXES = ["sweep", "beam", "antenna", "subcarrier", "symbol"]
-
-
-def read_all(path, radio=None, **options):
-    with open_sweeps(Source(path, SIMULATOR.radio.changed(**radio or {}), **options)) as sweeps:
-        labelled = [sweeps.read(index) for index in range(len(sweeps))]
-    return np.array([arrange(each.stored, each.radio).samples for each in labelled])
-
-
-def save_matlab_73(path, **arrays):
-    with h5py.File(path, "w", userblock_size=512) as file:
-        for name, array in arrays.items():
-            file[name] = np.rec.fromarrays([array.T.real, array.T.imag], names="real,imag")
-            file[name].attrs["MATLAB_class"] = np.bytes_("single")
-    with path.open("r+b") as file:
-        file.write(b"MATLAB 7.3 MAT-file")
+from support.stored import AXES, CUBE, PAIRS, SIMULATOR, read_all, save_matlab_73
 
 
 def save_matlab_5(path, **arrays):
@@ -76,6 +55,13 @@ def test_one_of_several_arrays_is_chosen_by_name(tmp_path):
         (CUBE, {}, "3,9,4,12,16", None),
         (CUBE.astype(">c8"), {}, "-1x9x4x12x16", "complex64be"),
         (PAIRS.astype("<i2"), {}, "-1,9,4,12,16", "int16"),
+        ((PAIRS + 2**15).astype(">u2"), {}, "-1,9,4,12,16", "UInt16BE"),
+        (
+            PAIRS.reshape(3, 9, 4, 12, 8, 2, 2).swapaxes(-1, -2).astype("<i2"),
+            {"axes": [*AXES, "iq", "symbol"]},
+            "-1,9,4,12,8,2,2",
+            "int16",
+        ),
         (PAIRS.astype(">i2"), {"axes": AXES}, "(3, 9, 4, 12, 16, 2)", "int16be"),
         (PAIRS.astype("<i2"), {"axes": [*AXES, "iq"]}, "-1,9,4,12,16", "int16"),
         (PAIRS.astype("<i2"), {"axes": [*AXES, "iq"]}, "-1,9,4,12,16,2", "int16"),

@@ -8,7 +8,7 @@ import pytest
 
 from echosift import InputError, Radio, load_radio
 from echosift.cli.schema import json_schema
-from echosift.files.axes import stored_axes
+from echosift.files.axes import echo_layout
 from echosift.files.descriptions import write_description
 
 KEYS = {"carrier_hz": 3.5e9, "subcarrier_spacing_hz": 120e3, "symbol_interval_s": 5e-4}
@@ -91,7 +91,7 @@ def test_a_bad_list_is_named(changes, message):
 )
 def test_an_array_that_does_not_fit_the_grid_is_refused(radio, shape, message):
     with pytest.raises(InputError, match=message):
-        stored_axes(radio, shape, np.dtype(np.complex64))
+        echo_layout(radio, shape, np.dtype(np.complex64))
 
 
 @pytest.mark.parametrize(("numerology", "prefix"), [*((each, "normal") for each in range(7)), (2, "extended")])
@@ -136,7 +136,7 @@ def test_nr_stores_the_chosen_symbols_of_the_sensed_slots(numerology, changes, s
 
 def test_a_comb_widens_the_spacing():
     radio = nr_radio(comb=4)
-    assert stored_axes(radio, (2, 153, 9), np.dtype(np.complex64)) == ("antenna", "subcarrier", "symbol")
+    assert echo_layout(radio, (2, 153, 9), np.dtype(np.complex64)).axes == ("antenna", "subcarrier", "symbol")
     assert (radio.subcarrier_spacing_hz, list(radio.subcarrier_places(153))) == (120e3, list(range(153)))
 
 

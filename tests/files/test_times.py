@@ -8,12 +8,13 @@ import pytest
 import scipy.io
 
 from echosift import InputError, detect, load_radio
+from echosift.files.axes import Layout
 from echosift.files.containers import TooLargeError, read_upload
 from echosift.files.layout import StoredSweep
 from echosift.files.recording import RecordingWriter
 from echosift.files.sweeps import EPOCH, Source, open_sweeps
 from echosift.files.times import dwell_times
-from echosift.schemas.radio import DEFAULT_AXES
+from echosift.schemas.axes import DEFAULT_AXES
 
 KEYS = {"carrier_hz": 3.5e9, "subcarrier_spacing_hz": 1e6, "symbol_interval_s": 1e-3}
 RADIO = load_radio(KEYS | {"beam_angles_deg": [-20, 20]})
@@ -24,7 +25,7 @@ ONE = TIMES[0]
 
 
 def checked(times, axes=DEFAULT_AXES[1:], shape=ECHO.shape[1:]):
-    return dwell_times(np.asarray(times), axes, shape, RADIO)
+    return dwell_times(np.asarray(times), Layout(axes, shape), RADIO)
 
 
 def spoiled(value, place=(1, 3)):

@@ -39,6 +39,8 @@ def main() -> None:
         app(prog_name="echosift")
     except EchosiftError as error:
         _fail(str(error), 2 if isinstance(error, InputError) else 1)
+    except MemoryError:
+        _fail("there is too little memory for this: close other programs, or cut the data into smaller sweeps", 1)
     except OSError as error:
         _fail(f"{error.filename}: {error.strerror}" if error.filename else str(error), 2)
 

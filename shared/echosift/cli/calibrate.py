@@ -1,6 +1,7 @@
 """`echosift calibrate`"""
 
 import os
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated
 
@@ -42,7 +43,8 @@ def calibrate(
     from echosift.dsp.calibrate import calibrate as measure
     from echosift.files.descriptions import calibration_path, read_mapping, write_description
     from echosift.files.layout import arrange
-    from echosift.files.sweeps import Source, open_sweeps
+    from echosift.files.sources import stated_keys
+    from echosift.files.sweeps import open_sweeps
     from echosift.schemas.radio import Radio
 
     finite = all(abs(value or 0) < 1e9 for value in (range_m, angle, elevation))
@@ -52,8 +54,8 @@ def calibrate(
     named = calibration_path(keys, radio.parent)
     out = out or named or radio.with_name("calibration.toml")
     options.refuse_overwrite(out, force)
-    uncalibrated = Radio.parse(keys | {"calibration": None}, str(radio))
-    with open_sweeps(Source(file, uncalibrated, array, shape, dtype)) as sweeps:
+    uncalibrated = Radio.parse(stated_keys(file) | keys | {"calibration": None}, str(radio))
+    with open_sweeps(replace(options.source(file, None, array, shape, dtype), radio=uncalibrated)) as sweeps:
         stored = (sweeps.read(index) for index in range(min(len(sweeps), _MOST_SWEEPS)))
         arranged = (arrange(each.stored, each.radio) for each in stored)
         result = measure(arranged, range_m or 0, angle, max_offset, elevation)

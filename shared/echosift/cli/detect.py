@@ -35,7 +35,8 @@ def detect(
     as_csv: Annotated[bool, typer.Option("--csv", help="Print one CSV row a target, and nothing else.")] = False,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw a picture: .png, .svg or .pdf.")] = None,
     plot_kind: Annotated[
-        PlotKind, typer.Option(help="What to draw: one sweep, or velocity against time for all of them.")
+        PlotKind,
+        typer.Option(case_sensitive=False, help="What to draw: one sweep, or velocity against time for all of them."),
     ] = PlotKind.SWEEP,
     plot_sweep: Annotated[int, typer.Option(min=0, help="Which sweep to draw, counted from 0.")] = 0,
     sensor: options.Sensor = None,

@@ -2,13 +2,23 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from contextlib import ExitStack
+from dataclasses import replace
+from pathlib import Path
 
 from echosift.dsp.confirm import cautions
 from echosift.dsp.scan.region import region_of
 from echosift.dsp.stages import process
+from echosift.errors import InputError
+from echosift.files import folders
+from echosift.files.containers import choose_arrays
+from echosift.files.drafts import draft_radio
+from echosift.files.flat import StoredArray
 from echosift.files.layout import arrange
-from echosift.files.recording import Recording
-from echosift.files.sweeps import Source, open_file, open_sweeps
+from echosift.files.sigmf import is_sigmf
+from echosift.files.sources import Source, naming, open_file, stated_keys
+from echosift.files.stacks import Unusable
+from echosift.files.sweeps import open_sweeps
 from echosift.model.ambiguity import snr_to_tell_db
 from echosift.model.aperture import Aperture
 from echosift.model.gratings import gratings
@@ -17,20 +27,24 @@ from echosift.schemas.report import format_time
 _LOBES_SHOWN, _COUPLED = 6, 1.5
 
 
-def describe(source: Source) -> Iterator[str]:
-    """The arrays come first, so that they show even if the radio does not fit them."""
-    with open_file(source) as (contents, radio):
-        if isinstance(contents, Recording):
+def describe(source: Source, draft: Path | None = None) -> Iterator[str]:
+    """The arrays come first, so that they show even if the radio does not fit them. Without one, a draft is made."""
+    with naming(source.path), ExitStack() as resources:
+        files = folders.frames(source.path, source.warn) if folders.is_folder(source.path) else []
+        if files:
+            yield f"A run of {len(files)} files, from {files[0].name} to {files[-1].name}. The first holds"
+        contents, radio = open_file(replace(source, path=files[0]) if files else source, resources)
+        if isinstance(contents, Mapping):
+            yield "Arrays"
+            yield from (f"  {name}: {_summary(array)}" for name, array in contents.items())
+            if radio is None:
+                yield from _drafted(source, contents, len(files), draft)
+                return
+        else:
             yield f"A recording of the sensor {contents.sensor_id}: {len(contents)} sweeps, {contents.missed} missed"
             if len(contents):
                 first, last = (format_time(contents.read(index).time) for index in (0, len(contents) - 1))
                 yield f"  from {first} to {last}"
-        elif isinstance(contents, Mapping):
-            yield "Arrays"
-            yield from (f"  {name}: {array.shape} of {array.dtype}" for name, array in contents.items())
-            if radio is None:
-                yield "Give --radio to see the axes, the resolutions and any warnings."
-                return
     with open_sweeps(source) as sweeps:
         if len(sweeps):
             labelled = sweeps.read(0)
@@ -43,6 +57,40 @@ def describe(source: Source) -> Iterator[str]:
             warnings = process(sweep, "", "", labelled.time).warnings
             yield "Warnings, from the first sweep" if warnings else "No warnings in the first sweep"
             yield from (f"  {warning}" for warning in warnings)
+
+
+def _summary(array: StoredArray) -> str:
+    if isinstance(array, Unusable):
+        return array.reason
+    return f"{array.shape} of {array.dtype}" + f", stacked from {array.parts} parts" * bool(array.parts)
+
+
+def _drafted(source: Source, arrays: Mapping[str, StoredArray], file_count: int, path: Path | None) -> Iterator[str]:
+    """A file that exists is never replaced."""
+    stated, echo = stated_keys(source.path), None
+    yield from (f"Its metadata gives {key} = {value}" for key, value in stated.items())
+    try:
+        echo = choose_arrays(arrays, source.array).echo
+    except InputError as error:
+        if source.array:
+            raise
+        yield f"The echo is not plain: {error}"
+    if is_sigmf(source.path) and source.shape is None:
+        echo = None
+        yield "SigMF does not say how the samples are laid out: give --shape."
+    text = draft_radio(echo, stated, file_count)
+    path = path or (source.path if source.path.is_dir() else source.path.parent) / "radio.toml"
+    try:
+        with path.open("x", encoding="utf-8") as file:
+            file.write(text)
+    except FileExistsError:
+        yield f"{path} exists. Give it as --radio to see the axes, the resolutions and any warnings,"
+        yield "or give --out FILE for a new draft."
+    except OSError as error:
+        yield f"{path} cannot be written ({error.strerror}). Save this draft, fill it in, and give it as --radio:"
+        yield text
+    else:
+        yield f"Wrote a draft of its radio description to {path}. Fill it in, and give it as --radio."
 
 
 def _limits(aperture: Aperture, count: int, period_s: float) -> Iterator[str]:

@@ -5,6 +5,7 @@ import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from datetime import datetime
+from functools import cache
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -14,12 +15,19 @@ from echosift.errors import InputError
 
 if TYPE_CHECKING:
     from echosift.client import Client
-    from echosift.files.sweeps import Source
+    from echosift.files.sources import Source
 
-EchoFile = Annotated[Path, typer.Argument(help="The echoes: .npy, .npz, .mat, HDF5, a recording, or headerless.")]
+EchoFile = Annotated[
+    Path, typer.Argument(help="The echoes: .npy, .npz, .mat, HDF5, SigMF, CSV, a recording, headerless, or a folder.")
+]
 RadioFile = Annotated[Path | None, typer.Option("--radio", help="The radio description. A recording needs none.")]
-ArrayName = Annotated[str | None, typer.Option("--array", help="Which of the file's arrays is the echo.")]
-Shape = Annotated[str | None, typer.Option(help="A headerless file's shape, such as -1,57,16,16,20.")]
+ArrayName = Annotated[
+    str | None,
+    typer.Option("--array", help="Which array is the echo, or which two: real=I,imag=Q or magnitude=A,phase=P."),
+]
+Shape = Annotated[
+    str | None, typer.Option(help="The shape of a headerless, SigMF or CSV file, such as -1,57,16,16,20.")
+]
 Dtype = Annotated[str | None, typer.Option(help="A headerless file's type, such as int16.  [default: complex64]")]
 Sensor = Annotated[str | None, typer.Option(help="The sensor id.  [default: a recording's own, or else local]")]
 GatewayUrl = Annotated[
@@ -61,12 +69,15 @@ def source(
     dtype: str | None,
     settings: dict[str, object] | None = None,
 ) -> "Source":
-    from echosift.files.descriptions import load_radio
-    from echosift.files.sweeps import Source
+    from echosift.cli.terminal import note
+    from echosift.files.descriptions import completed_radio
+    from echosift.files.sources import Source, stated_keys
     from echosift.schemas.processing import Processing
 
     Processing.parse(settings or {})  # so that a bad option is not blamed on the file
-    return Source(file, load_radio(radio) if radio else None, array, shape, dtype, settings or {})
+    described = completed_radio(radio, stated_keys(file)) if radio else None
+    warn_once = cache(lambda doubt: note(f"warning: {file}: {doubt}"))
+    return Source(file, described, array, shape, dtype, settings or {}, warn_once)
 
 
 def client(url: str | None) -> "Client":

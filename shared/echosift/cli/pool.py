@@ -14,6 +14,7 @@ from pathlib import Path
 from echosift.dsp.stages import process
 from echosift.errors import EchosiftError
 from echosift.files.layout import LabelledSweep, arrange
+from echosift.files.sources import size_on_disk
 from echosift.schemas.report import Report
 
 Submit = Callable[[LabelledSweep, str], Callable[[], Report]]
@@ -23,7 +24,7 @@ _LARGEST_SWEEP_BYTES = 8 * 2**20  # a worker's memory is some tens of times its 
 
 
 def default_workers(path: Path, sweep_count: int) -> int:
-    if path.stat().st_size > _LARGEST_SWEEP_BYTES * sweep_count:
+    if size_on_disk(path) > _LARGEST_SWEEP_BYTES * sweep_count:
         return 1
     cores = len(os.sched_getaffinity(0)) if sys.platform == "linux" else os.cpu_count() or 1
     return max(min(cores, _MOST_WORKERS, sweep_count // _FEWEST_SWEEPS), 1)

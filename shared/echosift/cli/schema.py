@@ -8,7 +8,7 @@ import typer
 SchemaName = Literal["calibration", "radio", "report", "scenario", "sweep-header"]
 
 
-def schema(name: Annotated[SchemaName, typer.Argument(help="Which format.")]) -> None:
+def schema(name: Annotated[SchemaName, typer.Argument(case_sensitive=False, help="Which format.")]) -> None:
     """Print the JSON Schema of a format."""
     print(json.dumps(json_schema(name), indent=1, ensure_ascii=False))
 

@@ -1,31 +1,139 @@
 """Names a stored array's axes, and checks from its shape and type alone that it fits the radio."""
 
+import math
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
 import numpy as np
 
+from echosift.arrays import Array
 from echosift.errors import InputError
-from echosift.schemas.panel import MAX_ANTENNAS
-from echosift.schemas.radio import DEFAULT_AXES, Axis, Radio
+from echosift.files.limits import check_shape
+from echosift.schemas.axes import DEFAULT_AXES, MAX_AXES, Axis
+from echosift.schemas.radio import Radio
 
 _MIN_CHANNEL_SYMBOLS = 8
+# Receiver, its antenna, transmitter, its antenna, time and frequency. Sionna's link-level channels add a batch.
+_SIONNA_AXES: tuple[Axis, ...] = ("sweep", "antenna", "antenna", "antenna", "antenna", "symbol", "subcarrier")
 
 
-def stored_axes(radio: Radio, shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> tuple[Axis, ...]:
-    """The name of each axis of an array, once its shape and type are known to fit the radio."""
+@dataclass(frozen=True)
+class Layout:
+    """An array's axes. Those of one name merge in C order. One without a name has length 1."""
+
+    axes: tuple[Axis | None, ...]
+    shape: tuple[int, ...]
+
+    @staticmethod
+    def of(pairs: Iterable[tuple[Axis | None, int]]) -> "Layout":
+        listed = list(pairs)
+        return Layout(tuple(axis for axis, _ in listed), tuple(size for _, size in listed))
+
+    def __str__(self) -> str:
+        return " × ".join(f"{size} {axis}" for axis, size in self.pairs if axis)
+
+    @property
+    def pairs(self) -> list[tuple[Axis | None, int]]:
+        return list(zip(self.axes, self.shape, strict=True))
+
+    @property
+    def dwell_shape(self) -> tuple[int, int, int]:
+        return self.size("antenna"), self.size("subcarrier") * self.size("delay"), self.size("symbol")
+
+    def size(self, name: Axis | None) -> int:
+        return math.prod(size for axis, size in self.pairs if axis == name)
+
+    def without(self, *names: Axis) -> "Layout":
+        """Also without the axes that have no name."""
+        return Layout.of((axis, size) for axis, size in self.pairs if axis and axis not in names)
+
+    def squeezed(self) -> "Layout":
+        return Layout.of((axis, size) for axis, size in self.pairs if size != 1)
+
+    def merged(self) -> "Layout":
+        """Each name once, where it first stands."""
+        return Layout.of((axis, self.size(axis)) for axis in dict.fromkeys(self.axes))
+
+    def fitted_to(self, shape: tuple[int, ...]) -> "Layout | None":
+        """Of another shape, if that differs only by axes of length 1."""
+        own = self.squeezed()
+        if own.shape != tuple(size for size in shape if size != 1):
+            return None
+        names = iter(own.axes)
+        return Layout(tuple(None if size == 1 else next(names) for size in shape), shape)
+
+    def ordered(self, array: Array, names: Sequence[Axis]) -> Array:
+        """A view with these axes last, in this order, so that a reshape merges the repeats."""
+        ranks = [names.index(axis) if axis in names else -1 for axis in self.axes]
+        return array.transpose(np.argsort(ranks, kind="stable"))
+
+
+def named_axes(radio: Radio, shape: tuple[int, ...]) -> Layout:
+    """One sweep may come with or without its `sweep` axes, and any array with further axes of length 1."""
+    if len(shape) > MAX_AXES:
+        raise InputError(f"the echo has {len(shape)} axes, and the limit is {MAX_AXES}")
+    if radio.axes is None:
+        return Layout(_default_axes(radio, shape), shape)
+    choices = radio.axes, tuple(axis for axis in radio.axes if axis != "sweep")
+    for axes in choices:
+        if len(axes) == len(shape):
+            return Layout(axes, shape)
+    fitting = {each.squeezed(): each for axes in choices for each in _among_ones(radio, axes, shape)}
+    if len(fitting) > 1:
+        first, second = list(fitting)[:2]
+        raise InputError(f"the shape {shape} may be {first} or {second}: name each of its {len(shape)} axes in axes")
+    if not fitting:
+        raise InputError(
+            f"axes names {len(radio.axes)} axes ({', '.join(radio.axes)}), but the echo has the shape {shape}"
+        )
+    return fitting.popitem()[1]
+
+
+def _default_axes(radio: Radio, shape: tuple[int, ...]) -> tuple[Axis, ...]:
+    if not 2 <= len(shape) <= len(_SIONNA_AXES):
+        raise InputError(f"the echo has the shape {shape}, but needs 2 to 5 axes: {', '.join(DEFAULT_AXES)}")
+    if len(shape) > len(DEFAULT_AXES):
+        if (shape[-6], shape[-4], shape[-3]) != (1, 1, 1):
+            raise InputError(
+                f"the shape {shape} needs axes. If it is Sionna's cfr, it has several receivers, transmitters or "
+                "transmit antennas: choose one of each, or name them 'antenna' to merge them into one array"
+            )
+        return _SIONNA_AXES[-len(shape) :]
+    if len(shape) == 4 and radio.beam_angles_deg is None and shape[0] != 1:
+        raise InputError(
+            f"the first axis of the shape {shape} is ambiguous: "
+            "give beam_angles_deg if it holds beams, or axes if it holds sweeps"
+        )
+    return DEFAULT_AXES[-len(shape) :]
+
+
+def _among_ones(radio: Radio, axes: tuple[Axis, ...], shape: tuple[int, ...]) -> Iterable[Layout]:
+    """Each way to give the names to some of the axes that leaves only lengths of 1 over, and could be an echo."""
+    for places in combinations(range(len(shape)), len(axes)):
+        names = dict(zip(places, axes, strict=True))
+        layout = Layout(tuple(names.get(place) for place in range(len(shape))), shape)
+        sizes = layout.size(None), layout.size("beam"), layout.size("iq")
+        if sizes == (1, radio.beam_count, 1 + ("iq" in axes)) and 1 not in layout.dwell_shape[1:]:
+            yield layout
+
+
+def echo_layout(radio: Radio, shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> Layout:
+    """The name of each axis of an array, once its shape and type are known to fit the radio and the limits."""
     if dtype.kind not in "iufc":
         raise InputError(f"the echo has the type {dtype}, which is not numbers")
     if dtype.kind != "c" and "iq" not in (radio.axes or ()):
         raise InputError("the echo is real, not complex. If one axis holds I and Q, name it 'iq' in axes")
-    axes = radio.named_axes(shape)
-    sizes = dict(zip(axes, shape, strict=True))
-    found = f"the array is {' × '.join(f'{size} {axis}' for axis, size in sizes.items())}"
+    layout = named_axes(radio, shape)
+    found = f"the array is {layout}"
     if 0 in shape:
         raise InputError(f"the echo is empty: {found}")
-    if "iq" in sizes and (sizes["iq"] != 2 or dtype.kind == "c"):
+    if "iq" in layout.axes and (layout.size("iq") != 2 or dtype.kind == "c"):
         raise InputError(f"the iq axis should hold two real values, I then Q: {found} of {dtype}")
-    if sizes.get("beam", 1) != radio.beam_count:
+    if layout.size("beam") != radio.beam_count:
         listed = f"lists {radio.beam_count} beams" if radio.beam_angles_deg else "is absent, which means one beam"
         raise InputError(f"the beam axis does not fit: {found}, but beam_angles_deg {listed}. Check it and axes")
-    antennas, subcarriers, symbols = (sizes.get(axis, 1) for axis in DEFAULT_AXES[2:])
+    antennas, subcarriers, symbols = layout.dwell_shape
     try:
         radio.check_antenna_count(antennas)
     except InputError as error:
@@ -36,24 +144,18 @@ def stored_axes(radio: Radio, shape: tuple[int, ...], dtype: np.dtype[np.generic
         raise InputError(f"null_subcarriers has the index {max(radio.null_subcarriers)}, but {found}")
     try:
         radio.check_counts(subcarriers, symbols)
+        check_shape(radio.beam_count, antennas, subcarriers, symbols)
     except InputError as error:
         raise InputError(f"{error}: {found}") from None
-    if antennas > MAX_ANTENNAS:
-        raise InputError(f"the antenna axis is longer than {MAX_ANTENNAS}: {found}. Check axes")
     used = subcarriers - len(set(radio.null_subcarriers))
     if used < 2 or symbols < 3 or antennas * used * (symbols - 1) < _MIN_CHANNEL_SYMBOLS:
         raise InputError(f"a dwell needs 2 subcarriers in use, 3 symbols and some samples to spare: {found}")
-    return axes
+    return layout
 
 
-def symbol_axes(
-    axes: tuple[Axis, ...], echo_shape: tuple[int, ...], symbols_shape: tuple[int, ...]
-) -> tuple[Axis, ...]:
-    """The axes of the data symbols: the echo's less `antenna`. They may be complex where the echo has an `iq` axis."""
-    for left_out in ({"antenna", "iq"}, {"antenna"}):
-        wanted = {axis: size for axis, size in zip(axes, echo_shape, strict=True) if axis not in left_out}
-        if tuple(wanted.values()) == symbols_shape:
-            return tuple(wanted)
-    raise InputError(
-        f"symbols has the shape {symbols_shape}, but should have the echo's axes less antenna: {tuple(wanted.values())}"
-    )
+def symbol_layout(echo: Layout, shape: tuple[int, ...]) -> Layout:
+    """The data symbols have the echo's axes less `antenna`. They may be complex where the echo has an `iq` axis."""
+    for wanted in (echo.without("antenna", "iq"), echo.without("antenna")):
+        if layout := wanted.fitted_to(shape) or wanted.merged().fitted_to(shape):
+            return layout
+    raise InputError(f"symbols has the shape {shape}, but should have the echo's axes less antenna: {wanted.shape}")

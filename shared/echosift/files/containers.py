@@ -6,10 +6,12 @@ from collections.abc import Mapping
 from typing import IO, NamedTuple
 
 from echosift.errors import InputError
-from echosift.files.axes import stored_axes, symbol_axes
+from echosift.files.axes import echo_layout, symbol_layout
 from echosift.files.flat import MemoryFile, StoredArray, open_npy, open_npz
 from echosift.files.layout import StoredSweep
-from echosift.files.times import time_axes
+from echosift.files.pairs import Pair, pair_hint, parse_pair
+from echosift.files.stacks import Unusable
+from echosift.files.times import time_layout
 from echosift.schemas.radio import Radio
 
 _NPY_MAGIC, _ZIP_MAGIC = b"\x93NUMPY", b"PK"
@@ -39,20 +41,42 @@ def open_numpy(file: IO[bytes]) -> dict[str, StoredArray] | None:
     return open_npz(file) if magic.startswith(_ZIP_MAGIC) else None
 
 
-def choose_arrays(arrays: Mapping[str, StoredArray], name: str | None = None) -> ChosenArrays:
-    """The echo (the array named, or `echo`, or the only one), and any `symbols` and `symbol_times` beside it."""
-    if name is None:
-        others = [key for key in arrays if key.rpartition("/")[2] not in _BESIDE_THE_ECHO]
-        named = [key for key in others if key.rpartition("/")[2] == "echo"]
-        grids = [key for key in others if sum(length > 1 for length in arrays[key].shape) > 1]  # not scalars or lists
-        name = next((keys[0] for keys in (named, grids, others) if len(keys) == 1), "echo")
+def choose_arrays(
+    arrays: Mapping[str, StoredArray], name: str | None = None, radio: Radio | None = None
+) -> ChosenArrays:
+    """The echo (the array or the pair named, or the likely one), and any `symbols` and `symbol_times` beside it."""
+    name = _likely_echo(arrays) if name is None else name
+    if "=" in name and name not in arrays:
+        roles, (name, second) = parse_pair(name)
+        echo: StoredArray = Pair(roles, _named(arrays, name), _named(arrays, second))
+    else:
+        echo = _named(arrays, name)
+    if echo.dtype.kind != "c" and radio and "iq" not in (radio.axes or ()) and (hint := pair_hint(arrays)):
+        raise InputError(f"the echo is real, not complex. {hint}")
+    beside = (name[: name.rfind("/") + 1] + key for key in _BESIDE_THE_ECHO)
+    return ChosenArrays(echo, *(_named(arrays, key) if key in arrays else None for key in beside))
+
+
+def _likely_echo(arrays: Mapping[str, StoredArray]) -> str:
+    """`echo`, or the only array of its sort: complex, or stored in one piece, or more than a list, or any."""
+    others = [key for key in arrays if key.rpartition("/")[2] not in _BESIDE_THE_ECHO]
+    named = [key for key in others if key.rpartition("/")[2] == "echo"]
+    grids = [key for key in others if arrays[key].is_grid]
+    complexes = [key for key in grids if arrays[key].dtype.kind == "c"]
+    whole = [key for key in grids if not arrays[key].parts and not isinstance(arrays[key], Unusable)]
+    return next((keys[0] for keys in (named, complexes, whole, grids, others) if len(keys) == 1), "echo")
+
+
+def _named(arrays: Mapping[str, StoredArray], name: str) -> StoredArray:
     if name not in arrays:
         listing = ", ".join(f"{key[:60]} {array.shape}" for key, array in list(arrays.items())[:20]) or "no arrays"
-        raise InputError(f"there is no array named {name!r}; it holds {listing}. Choose one with --array")
-    if arrays[name].dtype.hasobject:
+        advice = pair_hint(arrays) or "Choose one with --array"
+        raise InputError(f"there is no array named {name!r}; it holds {listing}. {advice}")
+    if isinstance(array := arrays[name], Unusable):
+        raise InputError(f"{name}: {array.reason}")
+    if array.dtype.hasobject:
         raise InputError("the array holds pickled Python objects, which are never loaded: save a numeric array")
-    group = name[: name.rfind("/") + 1]
-    return ChosenArrays(arrays[name], *(arrays.get(group + key) for key in _BESIDE_THE_ECHO))
+    return array
 
 
 def read_upload(body: bytes, radio: Radio, max_bytes: int) -> StoredSweep:
@@ -60,13 +84,13 @@ def read_upload(body: bytes, radio: Radio, max_bytes: int) -> StoredSweep:
     arrays = open_numpy(MemoryFile(body))
     if arrays is None:
         raise InputError("the body is neither .npy nor .npz")
-    echo, symbols, times = choose_arrays(arrays)
+    echo, symbols, times = choose_arrays(arrays, radio=radio)
     declared = sum(math.prod(each.shape) * each.dtype.itemsize for each in (echo, symbols, times) if each)
     if declared > max_bytes:
         raise TooLargeError(f"the arrays declare {declared} bytes, and the limit is {max_bytes}")
-    axes = stored_axes(radio, echo.shape, echo.dtype)
+    layout = echo_layout(radio, echo.shape, echo.dtype)
     if symbols is not None:
-        symbol_axes(axes, echo.shape, symbols.shape)
+        symbol_layout(layout, symbols.shape)
     if times is not None:
-        time_axes(axes, echo.shape, times.shape, times.dtype)
+        time_layout(layout, times.shape, times.dtype)
     return StoredSweep(echo.read(), symbols.read() if symbols else None, times.read() if times else None)

@@ -27,11 +27,16 @@ _SCENARIOS = resources.files("echosift.model") / "scenarios"
 
 def load_radio(source: RadioLike) -> Radio:
     """A radio description, with any calibration that it names, from a TOML or JSON file or a mapping of its keys."""
+    return completed_radio(source, {})
+
+
+def completed_radio(source: RadioLike, stated: Mapping[str, object]) -> Radio:
+    """As `load_radio`. The keys that the echo's file has `stated` may be left out."""
     if isinstance(source, Radio):
         return source
     if isinstance(source, Mapping):
-        return Radio.parse(_with_calibration(source, Path()))
-    return Radio.parse(_with_calibration(read_mapping(Path(source)), Path(source).parent), str(source))
+        return Radio.parse({**stated, **_with_calibration(source, Path())})
+    return Radio.parse({**stated, **_with_calibration(read_mapping(Path(source)), Path(source).parent)}, str(source))
 
 
 def calibration_path(keys: Mapping[str, Any], folder: Path) -> Path | None:
@@ -46,15 +51,17 @@ def _with_calibration(keys: Mapping[str, Any], folder: Path) -> Mapping[str, Any
         return keys
     if not os.path.isfile(path):  # noqa: PTH113 (unlike Path.is_file, this takes any text as a name)
         raise InputError(f"calibration: there is no file {path}; `echosift calibrate` makes it")
-    return {**keys, "calibration": Calibration.parse(read_mapping(path), str(path))}
+    if not (measured := read_mapping(path)):
+        raise InputError(f"calibration: {path} is empty; `echosift calibrate --force` makes it anew")
+    return {**keys, "calibration": Calibration.parse(measured, str(path))}
 
 
 def load_scenario(source: ScenarioLike = "paper") -> Scenario:
     """A scenario from a built-in name, a TOML or JSON file, or a mapping of the same keys."""
     if isinstance(source, Scenario | Mapping):
         return Scenario.parse(source)
-    if source in built_in_scenarios():
-        return Scenario.parse(parse_text((_SCENARIOS / f"{source}.toml").read_bytes(), str(source)))
+    if source in built_in_scenarios() or (str(source).lower() in built_in_scenarios() and not Path(source).is_file()):
+        return Scenario.parse(parse_text((_SCENARIOS / f"{str(source).lower()}.toml").read_bytes(), str(source)))
     if not Path(source).exists():
         raise InputError(f"{source}: no such file, and the built-in scenarios are {', '.join(built_in_scenarios())}")
     return Scenario.parse(read_mapping(Path(source)), str(source))
@@ -85,7 +92,7 @@ def parse_text(content: bytes, source: str) -> dict[str, Any]:
     """The keys of a TOML or JSON document. The content tells which it is, and in which encoding."""
     if len(content) > MAX_TEXT_BYTES:
         raise InputError(f"{source}: too large to be a description")
-    text = _decode(content, source).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
+    text = decode_text(content, source).replace("\r\n", "\n").replace("\r", "\n").rstrip("\x1a")
     text = text.replace("\xa0", " ")  # pasted from a page
     is_json = text.lstrip().startswith("{") or source.lower().endswith(".json")
     try:
@@ -110,7 +117,7 @@ def _hint(text: str, error: Exception) -> str:
     )
 
 
-def _decode(content: bytes, source: str) -> str:
+def decode_text(content: bytes, source: str) -> str:
     # JSON's detection goes by the byte-order mark or the first zero bytes, and suits TOML as well.
     encoding = json.detect_encoding(content)
     if encoding == "utf-8" and b"\0" in content:

@@ -5,33 +5,49 @@ import math
 import tokenize
 import zipfile
 import zlib
+from abc import ABC, abstractmethod
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import IO, Protocol
+from contextlib import ExitStack, contextmanager
+from pathlib import Path
+from typing import IO
 
 import numpy as np
 from numpy.lib import format as npy
 
 from echosift.arrays import Array
 from echosift.errors import InputError
+from echosift.files.limits import require_room
 
 _MOST_MEMBERS = 1000
+_MOST_DEFLATED = 1032  # times its compressed size
 _BLOCK_BYTES = 64 * 2**20
 
 
-class StoredArray(Protocol):
+class StoredArray(ABC):
     """An array that stays in its file until a part of it is asked for."""
 
     shape: tuple[int, ...]
     dtype: np.dtype[np.generic]
-    is_matlab: bool
+    is_matlab = False
+    parts = 0  # how many arrays were stacked to make it, if any
 
+    @property
+    def is_grid(self) -> bool:
+        """Whether it is more than a number or a list."""
+        return sum(length > 1 for length in self.shape) > 1
+
+    def held(self, axis: int) -> int:
+        """How many slices along an axis there are, up to the last that the file has data for."""
+        return self.shape[axis]
+
+    @abstractmethod
     def read(self) -> Array: ...
 
+    @abstractmethod
     def read_slice(self, axis: int, index: int) -> Array: ...
 
 
-class MemoryArray:
+class MemoryArray(StoredArray):
     """An array that is already loaded."""
 
     def __init__(self, array: Array, *, is_matlab: bool = False) -> None:
@@ -52,16 +68,23 @@ class MemoryFile(io.BytesIO):
         self.content = content
 
 
-class FlatArray:
+class FlatArray(StoredArray):
     """`size` bytes of items in C or Fortran order, from the file's present position. The end may be missing."""
 
     def __init__(
         self, file: IO[bytes], size: int, shape: tuple[int, ...], dtype: np.dtype[np.generic], *, fortran: bool = False
     ) -> None:
-        self.shape, self.dtype, self.is_matlab = shape, dtype, False
+        self.shape, self.dtype = shape, dtype
         self._file, self._start, self._size, self._fortran = file, file.tell(), size, fortran
         self._stored_shape = shape[::-1] if fortran else shape
         self._batch: tuple[int, int, Array] | None = None
+
+    def held(self, axis: int) -> int:
+        axis = len(self.shape) - 1 - axis if self._fortran else axis
+        if math.prod(self._stored_shape[:axis]) > 1:
+            self._require(math.prod(self.shape))  # every slice reaches to the end
+        each = math.prod(self._stored_shape[axis + 1 :]) * self.dtype.itemsize
+        return min(self._stored_shape[axis], self._size // each)
 
     def read(self) -> Array:
         return self._shaped(self._items(0, math.prod(self.shape)), self._stored_shape)
@@ -81,6 +104,7 @@ class FlatArray:
 
     def _gather(self, outer: int, count: int, inner: int, first: int, last: int) -> Array:
         self._require(outer * count * inner)
+        require_room((outer, last - first, inner), self.dtype)
         batch = np.empty((outer, last - first, inner), self.dtype)
         rows = _BLOCK_BYTES // (count * inner * self.dtype.itemsize)
         for row in range(0, outer, max(rows, 1)):
@@ -101,6 +125,7 @@ class FlatArray:
 
     def _items(self, first: int, count: int) -> Array:
         self._require(first + count)
+        require_room((count,), self.dtype)
         start = self._start + first * self.dtype.itemsize
         with damage_named():
             if isinstance(self._file, MemoryFile):
@@ -116,6 +141,8 @@ def damage_named() -> Iterator[None]:
         yield
     except InputError:
         raise
+    except MemoryError:
+        raise InputError("the data is damaged, or declares more than memory holds") from None
     except (
         ArithmeticError,
         EOFError,
@@ -132,6 +159,16 @@ def damage_named() -> Iterator[None]:
         raise InputError(f"the data is damaged: {str(error)[:200] or type(error).__name__}") from None
 
 
+def open_binary(path: Path, resources: ExitStack) -> IO[bytes]:
+    try:
+        file = resources.enter_context(path.open("rb"))
+    except OSError as error:
+        raise InputError(error.strerror) from None
+    if not file.seekable():
+        raise InputError("a pipe cannot be read: save it to a file")
+    return file
+
+
 def open_npy(file: IO[bytes], size: int) -> FlatArray:
     """An .npy file of `size` bytes. Only its header is read."""
     with damage_named():
@@ -145,10 +182,13 @@ def open_npy(file: IO[bytes], size: int) -> FlatArray:
 def open_npz(file: IO[bytes]) -> dict[str, StoredArray]:
     """The arrays of an .npz file. Only their headers are read."""
     with damage_named():
+        size = file.seek(0, io.SEEK_END)
         archive = zipfile.ZipFile(file)
         members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
         if len(members) > _MOST_MEMBERS:
             raise InputError(f"the archive holds more than {_MOST_MEMBERS} arrays")
         if any(member.compress_type not in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED) for member in members):
             raise InputError("the archive uses a compression that NumPy does not write")
+        if any(each.file_size > _MOST_DEFLATED * min(each.compress_size, size) for each in members):
+            raise InputError("the data is damaged: the archive declares more than it can hold")
         return {each.filename.removesuffix(".npy"): open_npy(archive.open(each), each.file_size) for each in members}

@@ -4,20 +4,24 @@ from dataclasses import dataclass, replace
 from datetime import datetime
 
 import numpy as np
+import scipy.fft
 
-from echosift.arrays import Array, Complex, Real
+from echosift.arrays import Array, Complex, Real, power
 from echosift.dsp.condition import converter
 from echosift.dsp.paper.inputs import as_paper_sweep
 from echosift.dsp.sweep import Sweep
 from echosift.errors import InputError
-from echosift.files.axes import stored_axes, symbol_axes
+from echosift.files.axes import Layout, echo_layout, symbol_layout
+from echosift.files.limits import check_search
+from echosift.files.reversal import reversed_in_time
 from echosift.files.times import dwell_times
 from echosift.model.aperture import Aperture, shared
-from echosift.schemas.radio import DEFAULT_AXES, Axis, Radio
+from echosift.schemas.radio import Radio
 
 _LEAST_GAIN = 1e-6  # of the largest. A smaller symbol is a rounded zero
 _ONE_MAGNITUDE = 0.01  # symbols that differ by less weigh the same, which costs under 0.001 dB
 _MOST_CLIPPED = 2 / 3  # of the elements, that are left out. The rest would be too few
+_ROUNDING = 16  # times the precision: what a transform there and back leaves of a zero is some 3 times it
 _SAFE_POWERS = 1e-6, 1e10
 
 
@@ -40,24 +44,27 @@ class LabelledSweep:
 
 def check(stored: StoredSweep, radio: Radio) -> None:
     """Refuse what `arrange` would refuse. A finite echo by itself need not be arranged for that."""
-    _one_sweep_sizes(stored.echo, stored_axes(radio, stored.echo.shape, stored.echo.dtype))
+    layout = _of_one_sweep(echo_layout(radio, stored.echo.shape, stored.echo.dtype))
     finite = stored.echo.dtype.kind in "iu" or np.isfinite(_mean_square(stored.echo))
     alone = stored.symbols is None and stored.symbol_times is None
     if not (finite and alone) or radio.processing.method == "paper":
         arrange(stored, radio)
+    else:
+        check_search(shared(Aperture.of(radio, *layout.dwell_shape)))
 
 
 def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
     """Check one sweep, and put it in the model's convention with its grids. The input is not changed."""
-    axes = stored_axes(radio, stored.echo.shape, stored.echo.dtype)
-    samples = _without_nulls(_as_dwells(stored.echo, axes), radio)
+    layout = _of_one_sweep(echo_layout(radio, stored.echo.shape, stored.echo.dtype))
+    samples = _as_dwells(stored.echo, layout)
+    samples = _without_nulls(_from_delays(samples, radio) if "delay" in layout.axes else samples, radio)
     gains: Real = np.ones((1, 1, *samples.shape[2:]), np.float32)
     clipped = converter.clipped(samples)
     warnings = (converter.CLIPPED,) * (clipped is not None) + (converter.REAL_ONLY,) * converter.is_real_only(samples)
     if stored.symbols is not None:
         if stored.symbols.dtype.kind not in "iufc":
             raise InputError(f"symbols has the type {stored.symbols.dtype}, which is not numbers")
-        symbols = _as_dwells(stored.symbols, symbol_axes(axes, stored.echo.shape, stored.symbols.shape))
+        symbols = _as_dwells(stored.symbols, symbol_layout(layout, stored.symbols.shape))
         samples, gains = _strip_symbols(samples, _in_safe_scale(_without_nulls(symbols, radio), "symbols"))
     else:
         samples = _in_safe_scale(samples, "the echo")
@@ -67,9 +74,10 @@ def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
         samples = samples.conj()
     if (np.diff(order := np.argsort(radio.subcarrier_places(samples.shape[2]))) < 0).any():
         samples, gains = samples[:, :, order], gains[:, :, order]
-    times = None if stored.symbol_times is None else dwell_times(stored.symbol_times, axes, stored.echo.shape, radio)
+    times = None if stored.symbol_times is None else dwell_times(stored.symbol_times, layout, radio)
 
     sweep = Sweep(samples, _aperture(radio, samples.shape[1], gains, times), warnings)
+    check_search(sweep.aperture)
     if not len(sweep.aperture.usable):
         raise InputError(
             "the grid has nothing in it to sense with: where symbols is not zero, no dwell has 2 subcarriers that are "
@@ -79,8 +87,11 @@ def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
         measured = _aperture(radio, samples.shape[1], gains * samples.any(axis=1, keepdims=True), times)
         if len(measured.usable):
             sweep = replace(sweep, aperture=sweep.aperture.with_fewer(measured.antennas, measured.dwell_grids))
+            check_search(sweep.aperture)
         else:  # a receiver that has gone quiet gets an empty report, with a warning
             sweep = replace(sweep, samples=0 * samples)
+    if radio.reverse_doppler:
+        sweep = reversed_in_time(sweep)
     return as_paper_sweep(sweep) if radio.processing.method == "paper" else sweep
 
 
@@ -105,6 +116,18 @@ def _aperture(radio: Radio, antenna_count: int, gains: Real, times: Real | None)
     return shared(described.with_grids(grids, starts_s))
 
 
+def _from_delays(taps: Complex, radio: Radio) -> Complex:
+    """The subcarriers of which the taps are the transform. Delay rises along the taps in either sign convention.
+
+    What only rounding keeps from being zero on all antennas is made zero, and so counts as not measured.
+    """
+    taps = _in_safe_scale(taps, "the echo", across="delay")
+    samples = np.ascontiguousarray((scipy.fft.ifft if radio.conjugate else scipy.fft.fft)(taps, axis=2, norm="ortho"))
+    powers = power(samples).sum(axis=1, keepdims=True)
+    samples *= powers > (_ROUNDING * np.finfo(powers.dtype).eps) ** 2 * powers.mean(axis=2, keepdims=True)
+    return samples
+
+
 def _without_nulls(dwells: Complex, radio: Radio) -> Complex:
     if not radio.null_subcarriers:
         return dwells
@@ -122,25 +145,23 @@ def _strip_symbols(samples: Complex, symbols: Complex) -> tuple[Complex, Real]:
     return samples * (gains / np.where(sent, scaled, 1).astype(samples.dtype)), gains
 
 
-def _one_sweep_sizes(array: Array, axes: tuple[Axis, ...]) -> dict[Axis, int]:
-    sizes = dict(zip(axes, array.shape, strict=True))
-    if sizes.get("sweep", 1) != 1:
-        raise InputError(f"one sweep was expected, but the sweep axis has length {sizes['sweep']}")
-    return sizes
+def _of_one_sweep(layout: Layout) -> Layout:
+    if layout.size("sweep") != 1:
+        raise InputError(f"one sweep was expected, but the sweep axis has length {layout.size('sweep')}")
+    return layout
 
 
-def _as_dwells(array: Array, axes: tuple[Axis, ...]) -> Complex:
+def _as_dwells(array: Array, layout: Layout) -> Complex:
     """A contiguous complex array (beam, antenna, subcarrier, symbol), in single precision unless it holds more."""
-    sizes = _one_sweep_sizes(array, axes)
-    ordered = array.transpose([axes.index(axis) for axis in (*DEFAULT_AXES, "iq") if axis in axes])
+    ordered = layout.ordered(array, ("beam", "antenna", "subcarrier", "delay", "symbol", "iq"))
     single = np.can_cast(array.dtype, np.complex64)
     dtype = np.dtype(np.complex64 if single else np.complex128)
-    if "iq" in axes:
+    if "iq" in layout.axes:
         if array.dtype.kind == "c":
             raise InputError("an array with an iq axis should be real, not complex")
         ordered = np.ascontiguousarray(ordered, np.float32 if single else np.float64).view(dtype)
     dwells = np.array(ordered, dtype, order="C", copy=None if ordered.flags.aligned else True)
-    return dwells.reshape([sizes.get(axis, 1) for axis in DEFAULT_AXES[1:]])
+    return dwells.reshape(layout.size("beam"), *layout.dwell_shape)
 
 
 def _mean_square(array: Array) -> float:
@@ -150,7 +171,7 @@ def _mean_square(array: Array) -> float:
         return float(np.vdot(parts, parts)) / parts.size
 
 
-def _in_safe_scale(dwells: Complex, name: str) -> Complex:
+def _in_safe_scale(dwells: Complex, name: str, across: str = "subcarrier") -> Complex:
     """Refuses values that are not finite. One pass does all for most sweeps."""
     if _SAFE_POWERS[0] < _mean_square(dwells) < _SAFE_POWERS[1]:
         return dwells
@@ -158,6 +179,7 @@ def _in_safe_scale(dwells: Complex, name: str) -> Complex:
     if not np.isfinite(largest := max(parts.max(), -parts.min())):
         bad = ~np.isfinite(dwells)
         first = np.unravel_index(bad.argmax(), bad.shape)
-        place = ", ".join(f"{axis} {index}" for axis, index in zip(DEFAULT_AXES[1:], first, strict=True))
+        axes = "beam", "antenna", across, "symbol"
+        place = ", ".join(f"{axis} {index}" for axis, index in zip(axes, first, strict=True))
         raise InputError(f"{name} has {bad.sum()} NaN or infinite values, the first at {place}")
     return np.asarray(np.ldexp(parts, -np.frexp(largest)[1]).view(dwells.dtype))  # a power of two does not round

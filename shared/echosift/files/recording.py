@@ -20,6 +20,7 @@ import h5py
 
 from echosift.errors import InputError
 from echosift.files.flat import damage_named
+from echosift.files.hdf5 import Hdf5Array
 from echosift.files.layout import LabelledSweep, StoredSweep
 from echosift.schemas.radio import Radio
 from echosift.schemas.report import format_time
@@ -80,7 +81,9 @@ class Recording:
             self.missed = int(file.attrs["missed"])
             self._sweeps, self._count = file["sweeps"], len(file["sweeps"])
             self._radios = {
-                name: (radio or Radio.parse(json.loads(text[()]), "its radio")).with_processing(**settings)
+                name: (radio or Radio.parse(json.loads(Hdf5Array(text).read().item()), "its radio")).with_processing(
+                    **settings
+                )
                 for name, text in file["radios"].items()
             }
 
@@ -90,8 +93,8 @@ class Recording:
     def read(self, index: int) -> LabelledSweep:
         with damage_named():
             group = self._sweeps[f"{index:08d}"]
-            beside = {name: group[name][()] for name in ("symbols", "symbol_times") if name in group}
-            stored = StoredSweep(group["echo"][()], **beside)
+            beside = {name: Hdf5Array(group[name]).read() for name in ("symbols", "symbol_times") if name in group}
+            stored = StoredSweep(Hdf5Array(group["echo"]).read(), **beside)
             labels = group.attrs
             return LabelledSweep(
                 stored, str(labels["sweep_id"]), datetime.fromisoformat(labels["time"]), self._radios[labels["radio"]]

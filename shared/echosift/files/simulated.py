@@ -12,7 +12,7 @@ from numpy.lib import format as npy
 from echosift.arrays import Array
 from echosift.files.descriptions import write_description
 from echosift.model.simulator import Simulator
-from echosift.schemas.radio import DEFAULT_AXES
+from echosift.schemas.axes import DEFAULT_AXES
 
 
 def save_simulation(

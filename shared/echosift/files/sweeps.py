@@ -1,26 +1,30 @@
-"""A file of sweeps, in any format, read one at a time."""
+"""A file or a folder of sweeps, in any format, read one at a time."""
 
+from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
-from dataclasses import dataclass, field
+from dataclasses import replace
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
-from typing import IO, Protocol
+from typing import Protocol
 
 import numpy as np
 
 from echosift.arrays import Array
 from echosift.errors import InputError
-from echosift.files.axes import stored_axes, symbol_axes
-from echosift.files.containers import ChosenArrays, choose_arrays, open_numpy
-from echosift.files.flat import StoredArray, damage_named
+from echosift.files import folders
+from echosift.files.axes import Layout, echo_layout, symbol_layout
+from echosift.files.containers import ChosenArrays, choose_arrays
+from echosift.files.flat import MemoryArray, StoredArray
 from echosift.files.layout import LabelledSweep, StoredSweep
-from echosift.files.raw import open_raw
-from echosift.files.times import dwell_times, sweep_duration_s, time_axes
-from echosift.schemas.radio import Axis, Radio
+from echosift.files.limits import require_room
+from echosift.files.sources import Source, naming, open_arrays, open_file
+from echosift.files.stacks import stacked
+from echosift.files.times import dwell_times, sweep_duration_s, time_layout
+from echosift.schemas.radio import Radio
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_HDF5_MAGIC, _HDF5_OFFSETS = b"\x89HDF\r\n\x1a\n", (0, 512, 1024, 2048)
+_NO_RADIO = "give its radio description with --radio; only a recording has its own. `echosift inspect` drafts one"
 
 
 class Sweeps(Protocol):
@@ -32,141 +36,194 @@ class Sweeps(Protocol):
         """Raises `InputError` if this sweep is damaged; the others can still be read."""
 
 
-@dataclass(frozen=True)
-class Source:
-    """A file, and what it does not say about itself."""
+class _BySweep:
+    """An array, cut along its sweep axes. Axes that have no name are left out."""
 
-    path: Path
-    radio: Radio | None = None
-    array: str | None = None  # which one is the echo
-    shape: str | None = None  # of a headerless file
-    dtype: str | None = None
-    settings: dict[str, object] = field(default_factory=dict)  # replace the radio's processing settings
+    def __init__(self, array: StoredArray, layout: Layout) -> None:
+        self._array, self._shape = array, layout.without("sweep").shape
+        self._axes = [place for place, (axis, size) in enumerate(layout.pairs) if axis == "sweep" and size > 1]
+        self._counts = [layout.shape[place] for place in self._axes]
+        self._last: tuple[int, Array] | None = None
+
+    def held(self) -> int:
+        """How many sweeps there are, up to the last that the file has data for."""
+        return self._array.held(self._axes[0]) * int(np.prod(self._counts[1:], dtype=object)) if self._axes else 1
+
+    def read(self, index: int) -> Array:
+        if not self._axes:
+            return self._array.read().reshape(self._shape)
+        places = []
+        for count in reversed(self._counts):
+            index, place = divmod(index, count)
+            places.append(place)
+        first = places.pop()
+        part = self._last[1] if self._last and self._last[0] == first else self._array.read_slice(self._axes[0], first)
+        self._last = (first, part) if places else None
+        for axis, place in zip(reversed(self._axes[1:]), places, strict=True):
+            part = part.take(place, axis - 1)
+        return part.reshape(self._shape)
 
 
 class ArraySweeps:
     """The sweeps of an echo array whose shape fits the radio. Their times count from the Unix epoch.
 
-    Without `sweep_interval_s`, each starts where the one before it ends.
+    Without `sweep_interval_s`, each starts where the one before it ends. All those that the file declares past the end
+    of its data count as one damaged sweep.
     """
 
     sensor_id: str | None = None
 
     def __init__(self, arrays: ChosenArrays, radio: Radio) -> None:
         echo, symbols, times = arrays
-        self._radio, self._echo, self._symbols = radio, echo, symbols
-        self._shape = _padded(echo, len(radio.axes or ()))
-        self._axes = stored_axes(radio, self._shape, echo.dtype)
-        self._sizes = dict(zip(self._axes, self._shape, strict=True))
+        # MATLAB drops trailing axes of length 1.
+        padding = (1,) * (len(radio.axes or ()) - len(echo.shape)) * echo.is_matlab
+        self.radio, self.layout = radio, echo_layout(radio, echo.shape + padding, echo.dtype)
+        require_room(self.layout.without("sweep").shape, echo.dtype)
+        self._echo, self._symbols, self._times = _BySweep(echo, self.layout), None, None
         if symbols:
-            self._symbols_shape = _padded(symbols, len(set(self._axes) - {"antenna", "iq"}))
-            self._symbol_axes = symbol_axes(self._axes, self._shape, self._symbols_shape)
-        self._time_axes = time_axes(self._axes, self._shape, times.shape, times.dtype) if times else ()
-        self._times = times.read().squeeze() if times else None
-        self._starts_s = [0.0]
+            self._symbols = _BySweep(symbols, symbol_layout(self.layout, symbols.shape))
+        if times:
+            layout = time_layout(self.layout, times.shape, times.dtype).squeezed()
+            self._times = _BySweep(MemoryArray(times.read().squeeze()), layout)
+        self._held, self._starts_s = self._echo.held(), [0.0]
 
     def __len__(self) -> int:
-        return self._sizes.get("sweep", 1)
+        return min(self.layout.size("sweep"), self._held + 1)
 
     def read(self, index: int) -> LabelledSweep:
-        symbols = _one_sweep(self._symbols, self._symbols_shape, self._symbol_axes, index) if self._symbols else None
-        stored = StoredSweep(_one_sweep(self._echo, self._shape, self._axes, index), symbols, self._times_of(index))
-        return LabelledSweep(stored, str(index), EPOCH + timedelta(seconds=self._start_s(index)), self._radio)
+        if index >= self._held:
+            declared = self.layout.size("sweep")
+            raise InputError(f"the data is cut short: the file declares {declared:,} sweeps, and holds {self._held:,}")
+        beside = (each.read(index) if each else None for each in (self._symbols, self._times))
+        stored = StoredSweep(self._echo.read(index), *beside)
+        return LabelledSweep(stored, str(index), _after_epoch(self.start_s(index)), self.radio)
 
-    def _times_of(self, index: int) -> Array | None:
-        if self._times is None or "sweep" not in self._time_axes:
-            return self._times
-        return np.asarray(self._times.take(index, self._time_axes.index("sweep")))
-
-    def _start_s(self, index: int) -> float:
-        if self._times is None or self._radio.sweep_interval_s:
-            return index * self._radio.sweep_period_s(self._sizes["symbol"])
+    def start_s(self, index: int) -> float:
+        """Of a sweep, or of what follows the last."""
+        if self._times is None or self.radio.sweep_interval_s:
+            return index * self.radio.sweep_period_s(self.layout.size("symbol"))
         while (count := len(self._starts_s)) <= index:
-            self._starts_s.append(self._starts_s[-1] + self._duration_s(count - 1))
+            self._starts_s.append(self._starts_s[-1] + self._duration_s(self._times.read(count - 1)))
         return self._starts_s[index]
 
-    def _duration_s(self, index: int) -> float:
+    def _duration_s(self, times: Array) -> float:
         """By the sweep's own times. If those are damaged, by the radio's."""
-        shape = tuple((self._sizes | {"sweep": 1})[axis] for axis in self._axes)
-        if (times := self._times_of(index)) is not None:
-            with suppress(InputError):
-                return sweep_duration_s(dwell_times(times, self._axes, shape, self._radio), self._radio)
-        return self._radio.sweep_period_s(self._sizes["symbol"])
+        with suppress(InputError):
+            return sweep_duration_s(dwell_times(times, self.layout.without("sweep"), self.radio), self.radio)
+        return self.radio.sweep_period_s(self.layout.size("symbol"))
 
 
-def _padded(array: StoredArray, rank: int) -> tuple[int, ...]:
-    """MATLAB drops trailing axes of length 1."""
-    return array.shape + (1,) * (rank - len(array.shape)) * array.is_matlab
+class FolderSweeps:
+    """The sweeps of several files as one run. One file is open at a time, and a damaged one counts as one sweep."""
 
+    sensor_id: str | None = None
 
-def _one_sweep(array: StoredArray, shape: tuple[int, ...], axes: tuple[Axis, ...], index: int) -> Array:
-    own = [length for length, axis in zip(shape, axes, strict=True) if axis != "sweep"]
-    sliced = "sweep" in axes[: len(array.shape)]
-    return (array.read_slice(axes.index("sweep"), index) if sliced else array.read()).reshape(own)
-
-
-@contextmanager
-def open_file(source: Source) -> Iterator[tuple[Mapping[str, StoredArray] | Sweeps, Radio | None]]:
-    """A file's arrays, or a recording's sweeps, told apart by content. An `InputError` names the file."""
-    with ExitStack() as resources:
-        with _naming(source.path):
+    def __init__(self, source: Source, files: list[Path], resources: ExitStack) -> None:
+        self._source, self._files, self._resources = source, files, resources.enter_context(ExitStack())
+        self._current: tuple[int, ArraySweeps] | None = None
+        counts, spans_s, failure = [], [], None
+        for number in range(len(files)):
             try:
-                file = resources.enter_context(source.path.open("rb"))
-            except OSError as error:
-                raise InputError(error.strerror) from None
-            if not file.seekable():
-                raise InputError("a pipe cannot be read: save it to a file")
-            opened = _open(file, source, resources)
-        yield opened
+                sweeps = self._open(number)
+            except InputError as error:
+                counts.append(1)
+                spans_s.append(np.nan)
+                failure = failure or error
+            else:
+                counts.append(len(sweeps))
+                spans_s.append(sweeps.start_s(len(sweeps)))
+        if failure and np.isnan(spans_s).all():
+            raise failure
+        self._firsts: list[int] = np.cumsum([0, *counts]).tolist()
+        self._starts_s = np.cumsum([0, *np.nan_to_num(spans_s, nan=float(np.nanmedian(spans_s)))])
+
+    def __len__(self) -> int:
+        return self._firsts[-1]
+
+    def read(self, index: int) -> LabelledSweep:
+        number = bisect_right(self._firsts, index) - 1
+        sweeps, own = self._open(number), index - self._firsts[number]
+        with naming(self._files[number].name):
+            sweep = sweeps.read(own)
+        return replace(sweep, sweep_id=str(index), time=_after_epoch(self._starts_s[number] + sweeps.start_s(own)))
+
+    def _open(self, number: int) -> ArraySweeps:
+        if self._current is None or self._current[0] != number:
+            self._current = None
+            self._resources.close()
+            source = replace(self._source, path=self._files[number])
+            with naming(source.path.name):
+                self._current = number, _array_sweeps(source, *open_arrays(source, self._resources))
+        return self._current[1]
 
 
 @contextmanager
 def open_sweeps(source: Source) -> Iterator[Sweeps]:
-    with open_file(source) as (contents, radio):
-        if not isinstance(contents, Mapping):
-            yield contents
-            return
-        with _naming(source.path):
-            if radio is None:
-                raise InputError("give its radio description with --radio; only a recording has its own")
-            sweeps = ArraySweeps(choose_arrays(contents, source.array), radio.with_processing(**source.settings))
+    """An `InputError` from opening it names the file."""
+    with ExitStack() as resources:
+        with naming(source.path):
+            if folders.is_folder(source.path) and (files := folders.frames(source.path, source.warn)):
+                sweeps = _open_frames(source, files, resources)
+            else:
+                contents, radio = open_file(source, resources)
+                sweeps = _array_sweeps(source, contents, radio) if isinstance(contents, Mapping) else contents
         yield sweeps
 
 
-def _open(
-    file: IO[bytes], source: Source, resources: ExitStack
-) -> tuple[Mapping[str, StoredArray] | Sweeps, Radio | None]:
-    start = file.read(_HDF5_OFFSETS[-1] + len(_HDF5_MAGIC))
-    is_hdf5 = any(start.startswith(_HDF5_MAGIC, offset) for offset in _HDF5_OFFSETS)
-    if source.shape is not None:
-        if is_hdf5 or start.startswith((b"\x93NUMPY", b"MATLAB", b"PK\3\4")):
-            raise InputError("has a header of its own: leave out --shape")
-        array, radio = open_raw(file, source.shape, source.dtype or "complex64", source.radio)
-        return {"echo": array}, radio
-    # These readers are imported when they are needed, because each takes a tenth of a second or more.
-    if is_hdf5:
-        import h5py
-
-        from echosift.files.hdf5 import hdf5_arrays
-        from echosift.files.recording import Recording, is_recording
-
-        with damage_named():
-            opened = resources.enter_context(h5py.File(source.path, "r"))
-            recorded = is_recording(opened)
-        return Recording(opened, source.radio, source.settings) if recorded else hdf5_arrays(opened), source.radio
-    if start.startswith(b"MATLAB"):
-        from echosift.files.matlab import matlab_arrays
-
-        return matlab_arrays(source.path), source.radio
-    arrays = open_numpy(file)
-    if arrays is None:
-        raise InputError("is not .npy, .npz, MATLAB or HDF5. For a headerless file, give --shape and --dtype")
-    return arrays, source.radio
+def _array_sweeps(source: Source, arrays: Mapping[str, StoredArray], radio: Radio | None) -> ArraySweeps:
+    if radio is None:
+        raise InputError(_NO_RADIO)
+    return _stacks_named(source, choose_arrays(arrays, source.array, radio), radio)
 
 
-@contextmanager
-def _naming(path: Path) -> Iterator[None]:
+def _stacks_named(source: Source, arrays: ChosenArrays, radio: Radio) -> ArraySweeps:
+    """Packets stack along the first axis, which the default axes would take for the antennas."""
+    echo = arrays.echo
+    if echo.parts and radio.axes is None and len(echo.shape) < 4:
+        raise InputError(
+            f"its {echo.parts} parts stack to the shape {echo.shape}: give axes, with 'symbol' first for packets"
+        )
+    sweeps = ArraySweeps(arrays, radio.with_processing(**source.settings))
+    if echo.parts and (axis := sweeps.layout.axes[0]) not in ("sweep", "beam", "symbol"):
+        source.warn(
+            f"its {echo.parts} parts are the first axis, {axis}. If each is a packet, put 'symbol' first in axes"
+        )
+    return sweeps
+
+
+def _open_frames(source: Source, files: list[Path], resources: ExitStack) -> Sweeps:
+    """Each file holds whole sweeps, unless it lacks the first of the radio's axes: then the files make up that one."""
+    if source.radio is None:
+        raise InputError(_NO_RADIO)
+    gap = folders.first_gap(files)
     try:
-        yield
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        sweeps = FolderSweeps(source, files, resources)
+    except InputError:
+        first, radio = _loaded(source, files[0])
+        if not radio.axes or radio.axes[0] == "sweep" or len(first["echo"].shape) != len(radio.axes) - 1:
+            raise
+    else:
+        if gap:
+            source.warn(f"{gap}, so the times of the later sweeps are too early")
+        return sweeps
+    if gap and "symbol_times" not in first and not radio.symbol_times_s:
+        raise InputError(f"{gap}: put zeros in their place, or give symbol_times")
+    require_room((len(files), *first["echo"].shape), first["echo"].dtype)
+    entries = [_loaded(source, file)[0] for file in files]
+    return _stacks_named(source, choose_arrays(stacked(entries, (len(files),), [file.name for file in files])), radio)
+
+
+def _loaded(source: Source, file: Path) -> tuple[dict[str, StoredArray], Radio]:
+    with naming(file.name), ExitStack() as resources:
+        arrays, radio = open_arrays(replace(source, path=file), resources)
+        if radio is None:
+            raise InputError(_NO_RADIO)
+        chosen = choose_arrays(arrays, source.array, radio)._asdict()
+        return {name: MemoryArray(array.read()) for name, array in chosen.items() if array}, radio
+
+
+def _after_epoch(seconds: float) -> datetime:
+    try:
+        return EPOCH + timedelta(seconds=seconds)
+    except OverflowError:
+        raise InputError(f"it would start {seconds:.3g} s after the first sweep") from None

@@ -4,48 +4,47 @@ import numpy as np
 
 from echosift.arrays import Array, Real
 from echosift.errors import InputError
-from echosift.schemas.radio import Axis, Radio
+from echosift.files.axes import Layout
+from echosift.schemas.axes import Axis
+from echosift.schemas.radio import Radio
 from echosift.schemas.uneven import unit_slip
 
 _COARSEST_SHARE = 0.01  # of the symbol interval. Rounding then turns a mover at the Doppler alias by under 1 degree
 _LONGEST_SWEEP_S = 86_400
+_MAY_BE_LEFT_OUT: tuple[tuple[Axis, ...], ...] = (), ("sweep",), ("beam",), ("sweep", "beam")
 
 
-def time_axes(
-    axes: tuple[Axis, ...], echo_shape: tuple[int, ...], shape: tuple[int, ...], dtype: np.dtype[np.generic]
-) -> tuple[Axis, ...]:
-    """The names of the times' axes that are longer than 1. Times without `sweep` or `beam` hold for each of them."""
+def time_layout(echo: Layout, shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> Layout:
+    """Times without `sweep` or `beam` hold for each of them. Axes of one name may be apart, or merged."""
     if dtype.kind not in "iuf":
         raise InputError(f"symbol_times has the type {dtype}, which is not real numbers: give seconds")
-    whole = {axis: size for axis, size in zip(axes, echo_shape, strict=True) if axis in ("sweep", "beam", "symbol")}
-    wanted = f"({', '.join(f'{size} {axis}' for axis, size in whole.items())})"
-    if len(shape) == len(whole):
-        given = dict(zip(whole, shape, strict=True))
-        if given["symbol"] > 1 and all(given[axis] in (1, size) for axis, size in whole.items()):
-            return tuple(axis for axis, size in given.items() if size > 1)
-    choices = {
-        tuple(axis for axis, size in whole.items() if size > 1 and axis not in left_out)
-        for left_out in ((), ("sweep",), ("beam",), ("sweep", "beam"))
+    whole = echo.without("antenna", "subcarrier", "delay", "iq")
+    wanted = f"({', '.join(f'{size} {axis}' for axis, size in whole.pairs)})"
+    if len(shape) == len(whole.shape):
+        given = Layout(whole.axes, shape).squeezed()
+        if any(given.pairs == whole.without(*left_out).squeezed().pairs for left_out in _MAY_BE_LEFT_OUT):
+            return Layout(whole.axes, shape)
+    fitting = {
+        fitted
+        for each in (whole, whole.merged())
+        for left_out in _MAY_BE_LEFT_OUT
+        if (fitted := each.without(*left_out).fitted_to(shape))
     }
-    fitting = [names for names in choices if [whole[axis] for axis in names] == [size for size in shape if size != 1]]
     if len(fitting) > 1:
         raise InputError(f"symbol_times has the shape {shape}, which fits both sweeps and beams: give it as {wanted}")
     if not fitting:
         raise InputError(
             f"symbol_times has the shape {shape}, but should have the echo's axes less antenna and subcarrier: {wanted}"
         )
-    return fitting[0]
+    return fitting.pop()
 
 
-def dwell_times(times: Array, axes: tuple[Axis, ...], echo_shape: tuple[int, ...], radio: Radio) -> Real:
-    """One sweep's times as (beam, symbol), or (1, symbol) if one row serves all, in seconds from the earliest.
-
-    `axes` and `echo_shape` are those of the stored echo.
-    """
-    names = time_axes(axes, echo_shape, times.shape, times.dtype)
-    if "sweep" in names:
+def dwell_times(times: Array, echo: Layout, radio: Radio) -> Real:
+    """One sweep's times as (beam, symbol), or (1, symbol) if one row serves all, in seconds from the earliest."""
+    layout = time_layout(echo, times.shape, times.dtype)
+    if layout.size("sweep") > 1:
         raise InputError(f"symbol_times has the shape {times.shape}, but one sweep was expected")
-    stored = np.atleast_2d(np.moveaxis(times.squeeze(), names.index("symbol"), -1))
+    stored = layout.ordered(times, ("beam", "symbol")).reshape(-1, layout.size("symbol"))
     with np.errstate(all="ignore"):
         rows = stored.astype(np.float64, order="C")
         if (bad := ~np.isfinite(rows)).any():

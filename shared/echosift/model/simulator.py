@@ -29,7 +29,7 @@ from echosift.model.traffic import data_symbols, scheduled
 from echosift.schemas.radio import Radio
 from echosift.schemas.scenario import Impairments, MoverTruth, Scenario
 
-_STORAGE_KEYS = {"axes", "conjugate", "subcarrier_order", "null_subcarriers", "calibration"}
+_STORAGE_KEYS = {"axes", "conjugate", "reverse_doppler", "subcarrier_order", "null_subcarriers", "calibration"}
 
 
 @dataclass(frozen=True)

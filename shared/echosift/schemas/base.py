@@ -1,15 +1,28 @@
 """The strictness and the error messages that all user-written descriptions share."""
 
 import difflib
+import re
 from collections.abc import Iterable, Mapping
-from typing import Annotated, Any, Literal, Self, get_args
+from functools import cache
+from itertools import islice
+from typing import Annotated, Any, Literal, Self, TypeVar, get_args, get_origin
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Field, ValidationError, model_validator
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    ValidationError,
+    model_validator,
+)
 
 from echosift.errors import InputError
 
 LIGHT_SPEED_MPS = 299_792_458.0
+TO_FILL_IN = "?"  # stands for a value in a draft
 _PROBLEMS_SHOWN = 5
+_LONGEST_CHOICE, _MOST_CHOSEN = 64, 64
 
 
 def _refuse_boolean(value: object) -> object:
@@ -34,23 +47,53 @@ Angle = Annotated[float, Field(ge=-90, le=90), NOT_BOOLEAN]
 Count = Annotated[int, Field(ge=1), NOT_BOOLEAN]
 Whole = Annotated[int, Field(ge=0), NOT_BOOLEAN]
 
+_Item = TypeVar("_Item")
+Listed = Annotated[tuple[_Item, ...], Field(fail_fast=True)]  # an error for each bad item is slow and large
+
 VersionOne = Annotated[Literal[1], BeforeValidator(lambda value: 1 if value == "1" else value)]
 
 SensorId = Annotated[str, Field(pattern=r"^[A-Za-z0-9][A-Za-z0-9._-]*$", max_length=64)]
 SweepId = Annotated[str, Field(pattern=r"^[^\x00-\x1f\x7f]+$", min_length=1, max_length=128)]
 
 
+def _plain(word: str) -> str:
+    return re.sub(r"[\s_-]", "", word).casefold()
+
+
+def _words(annotation: object) -> list[str]:
+    if get_origin(annotation) is Literal:
+        return [word for word in get_args(annotation) if isinstance(word, str)]
+    return [word for inner in get_args(annotation) for word in _words(inner)]
+
+
+@cache
+def _choices(model: type[BaseModel]) -> dict[str, dict[str, str]]:
+    """For each key that takes fixed words, those words by their plain spelling."""
+    words = {key: _words(field.annotation) for key, field in model.model_fields.items()}
+    return {key: {_plain(word): word for word in own} for key, own in words.items() if own}
+
+
+def _chosen(value: object, words: Mapping[str, str]) -> object:
+    """A word, or a list of them, in the schema's spelling. Anything else is left for validation to refuse."""
+    if isinstance(value, list | tuple) and len(value) <= _MOST_CHOSEN:
+        return [_chosen(item, words) if isinstance(item, str) else item for item in value]
+    return words.get(_plain(value), value) if isinstance(value, str) and len(value) <= _LONGEST_CHOICE else value
+
+
 class Description(BaseModel):
-    """Immutable and hashable. An unknown key is an error that names the nearest known one."""
+    """Immutable and hashable. An unknown key is an error that names the nearest known one. Choices take any case."""
 
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False)
 
     @model_validator(mode="before")
     @classmethod
-    def _name_unknown_keys(cls, given: object) -> object:
-        if isinstance(given, Mapping) and (unknown := [str(key) for key in given if key not in cls.model_fields]):
-            raise ValueError("; ".join(cls._unknown_key(key) for key in unknown[:_PROBLEMS_SHOWN]))
-        return given
+    def _read_as_typed(cls, given: object) -> object:
+        if not isinstance(given, Mapping):
+            return given
+        known = cls.model_fields
+        if unknown := list(islice((str(key) for key in given if key not in known), _PROBLEMS_SHOWN)):
+            raise ValueError("; ".join(map(cls._unknown_key, unknown)))
+        return {**given, **{key: _chosen(given[key], words) for key, words in _choices(cls).items() if key in given}}
 
     @classmethod
     def _unknown_key(cls, key: str) -> str:
@@ -83,7 +126,9 @@ def explain(problems: Iterable[Mapping[str, Any]]) -> str:
         place = ".".join(str(part) for part in problem["loc"])
         text = "is required" if problem["type"] == "missing" else problem["msg"].removeprefix("Value error, ")
         value = problem.get("input")
-        if isinstance(value, str | int | float) and problem["type"] != "missing":
+        if isinstance(value, str) and value == TO_FILL_IN:
+            text = f"is still {TO_FILL_IN!r}: fill it in"
+        elif isinstance(value, str | int | float) and problem["type"] != "missing":
             text += f" (got {value!r:.60})"
         lines.append(f"{place}: {text}" if place else text)
     return "; ".join(lines)

@@ -4,7 +4,7 @@ from typing import Annotated, Self
 
 from pydantic import Field, model_validator
 
-from echosift.schemas.base import Description, Number, VersionOne
+from echosift.schemas.base import Description, Listed, Number, VersionOne
 
 
 class Calibration(Description):
@@ -12,10 +12,10 @@ class Calibration(Description):
 
     format_version: VersionOne = Field(1, description="The version of this format.")
     range_offset_m: Annotated[Number, Field(ge=-1e7, le=1e7)] = Field(0.0, description="Measured less true range.")
-    channel_gain_db: tuple[Annotated[Number, Field(ge=-60, le=60)], ...] = Field(
+    channel_gain_db: Listed[Annotated[Number, Field(ge=-60, le=60)]] = Field(
         (), description="Each antenna's gain error. Empty: none."
     )
-    channel_phase_deg: tuple[Annotated[Number, Field(ge=-1e4, le=1e4)], ...] = Field(
+    channel_phase_deg: Listed[Annotated[Number, Field(ge=-1e4, le=1e4)]] = Field(
         (), description="Each antenna's phase error, in echosift's sign convention. Empty: none."
     )
 

@@ -7,7 +7,7 @@ from typing import Annotated, Literal, Self
 
 from pydantic import Field, field_validator, model_validator
 
-from echosift.schemas.base import Count, Description, Whole
+from echosift.schemas.base import Count, Description, Listed, Whole
 
 _BASE_SPACING_HZ, _SUBFRAME_S, _BLOCK_SUBCARRIERS = 15e3, 1e-3, 12
 _MOST_SLOTS = 640  # a frame at the highest numerology
@@ -34,7 +34,7 @@ class NrGrid(Description):
     special_uplink_symbols: SymbolCount | None = Field(
         None, description="How many symbols at the end of an S slot are uplink. Required to sense the uplink."
     )
-    symbols: tuple[Whole, ...] | None = Field(
+    symbols: Listed[Whole] | None = Field(
         None, min_length=1, max_length=14, description="Which symbols of a slot are stored. Absent: all."
     )
     first_slot: Annotated[Whole, Field(lt=_MOST_SLOTS)] = Field(

@@ -10,16 +10,17 @@ from pydantic import (
     ConfigDict,
     Field,
     ModelWrapValidatorHandler,
-    field_validator,
     model_validator,
 )
 
 from echosift.errors import InputError
+from echosift.schemas.axes import Axes
 from echosift.schemas.base import (
     LIGHT_SPEED_MPS,
     Angle,
     Count,
     Description,
+    Listed,
     NonNegative,
     Number,
     Positive,
@@ -31,11 +32,10 @@ from echosift.schemas.calibration import Calibration
 from echosift.schemas.nr import NrGrid
 from echosift.schemas.panel import MAX_ANTENNAS, MAX_SPACING_WAVELENGTHS, Panel, Place, Positions, extents
 from echosift.schemas.processing import Processing
-from echosift.schemas.uneven import SubcarrierIndices, SymbolTimes, unit_slip
+from echosift.schemas.uneven import MAX_INDEX_SPAN, SubcarrierIndices, SymbolTimes, unit_slip
 
-Axis = Literal["sweep", "beam", "antenna", "subcarrier", "symbol", "iq"]
-DEFAULT_AXES: tuple[Axis, ...] = ("sweep", "beam", "antenna", "subcarrier", "symbol")
 Coordinate = Annotated[Number, Field(ge=-1e7, le=1e7)]
+_Label = Annotated[Whole | Annotated[str, Field(max_length=64)], Field(union_mode="left_to_right")]
 MAX_BEAMS = 4096
 MOST_ALIASES = 8  # a search reaches at most this many times the speed of the Doppler alias
 
@@ -92,13 +92,13 @@ class Radio(Description):
         None, description="Each stored subcarrier's place, in steps of the spacing. Absent: 0, 1, 2, ..."
     )
     nr: NrGrid | None = Field(None, description="A 5G NR grid, in place of the four keys above.")
-    beam_angles_deg: tuple[Angle, ...] | None = Field(
+    beam_angles_deg: Listed[Angle] | None = Field(
         None,
         min_length=1,
         max_length=MAX_BEAMS,
         description="Each dwell's transmit direction, in the order sent. Absent: one dwell lights the whole field.",
     )
-    beam_elevations_deg: tuple[Angle, ...] | None = Field(
+    beam_elevations_deg: Listed[Angle] | None = Field(
         None, min_length=1, max_length=MAX_BEAMS, description="Beside beam_angles_deg. Absent: zeros."
     )
     tx_elements: Annotated[Count, Field(le=65_536)] | None = Field(
@@ -110,9 +110,7 @@ class Radio(Description):
     rx_panel: Panel | None = Field(None, description="A regular panel, in place of rx_positions_m.")
     rx_spacing_m: Positive | None = Field(None, description="Receive element spacing. Absent: half a wavelength.")
     tx_spacing_m: Positive | None = Field(None, description="Transmit element spacing. Absent: half a wavelength.")
-    rx_groups: (
-        tuple[Annotated[Whole | Annotated[str, Field(max_length=64)], Field(union_mode="left_to_right")], ...] | None
-    ) = Field(
+    rx_groups: Listed[_Label] | None = Field(
         None,
         min_length=1,
         max_length=MAX_ANTENNAS,
@@ -138,14 +136,21 @@ class Radio(Description):
     sweep_interval_s: Positive | None = Field(
         None, description="Start of one sweep to the next, for files without time stamps. Absent: no gap."
     )
-    axes: tuple[Axis, ...] | None = Field(
-        None, description="The array's axes in stored order. Absent: the last n of sweep, beam, ..., symbol."
+    axes: Axes | None = Field(
+        None,
+        description="The array's axes in stored order. Those of one name merge in C order. "
+        "Absent: the last n of sweep, beam, antenna, subcarrier, symbol.",
     )
     conjugate: bool = Field(False, description="The data is the conjugate of echosift's sign convention.")
+    reverse_doppler: bool = Field(False, description="Velocities alone have the other sign: positive when receding.")
     subcarrier_order: Literal["ascending", "fft"] = Field("ascending", description="Stored order of the subcarriers.")
-    null_subcarriers: tuple[Whole, ...] = Field((), description="Indices, as stored, whose values mean nothing.")
-    antenna_time_offsets_s: tuple[Number, ...] | None = Field(
-        None, description="How late each antenna is sampled (time-multiplexed MIMO). Absent: zeros."
+    null_subcarriers: Listed[Whole] = Field(
+        (), max_length=MAX_INDEX_SPAN, description="Indices, as stored, whose values mean nothing."
+    )
+    antenna_time_offsets_s: Listed[Number] | None = Field(
+        None,
+        max_length=MAX_ANTENNAS,
+        description="How late each antenna is sampled (time-multiplexed MIMO). Absent: zeros.",
     )
     antenna_order: Literal["ascending", "descending"] = Field(
         "ascending", description="Whether a target at a positive angle is nearer to later antennas, or to earlier ones."
@@ -154,16 +159,6 @@ class Radio(Description):
         Calibration | None, BeforeValidator(_refuse_path, json_schema_input_type=Calibration | str | None)
     ] = Field(None, description="A calibration's keys or, in a radio file, the path of its file from that folder.")
     processing: Processing = Field(Processing(), description="How this radio's sweeps are processed.")
-
-    @field_validator("axes")
-    @classmethod
-    def _axes_are_distinct(cls, axes: tuple[Axis, ...] | None) -> tuple[Axis, ...] | None:
-        if axes is not None:
-            if repeated := {axis for axis in axes if axes.count(axis) > 1}:
-                raise ValueError(f"names {min(repeated)!r} twice")
-            if "symbol" not in axes:
-                raise ValueError("has no 'symbol' axis, and motion shows only across symbols")
-        return axes
 
     @model_validator(mode="wrap")
     @classmethod
@@ -367,21 +362,3 @@ class Radio(Description):
     def with_processing(self, **settings: object) -> Self:
         """A copy with some processing settings replaced."""
         return self.changed(processing=self.processing.changed(**settings)) if settings else self
-
-    def named_axes(self, shape: tuple[int, ...]) -> tuple[Axis, ...]:
-        """The name of each axis of an array of this shape. One sweep may come with or without its `sweep` axis."""
-        axes = self.axes
-        if axes is None:
-            if not 2 <= len(shape) <= len(DEFAULT_AXES):
-                raise InputError(f"the echo has the shape {shape}, but needs 2 to 5 axes: {', '.join(DEFAULT_AXES)}")
-            if len(shape) == 4 and self.beam_angles_deg is None and shape[0] != 1:
-                raise InputError(
-                    f"the first axis of the shape {shape} is ambiguous: "
-                    "give beam_angles_deg if it holds beams, or axes if it holds sweeps"
-                )
-            return DEFAULT_AXES[-len(shape) :]
-        if len(shape) == len(axes) - 1 and "sweep" in axes:
-            return tuple(axis for axis in axes if axis != "sweep")
-        if len(shape) != len(axes):
-            raise InputError(f"axes names {len(axes)} axes ({', '.join(axes)}), but the echo has the shape {shape}")
-        return axes

@@ -6,7 +6,7 @@ from typing import Annotated
 
 from pydantic import AfterValidator, Field
 
-from echosift.schemas.base import NOT_BOOLEAN, Number
+from echosift.schemas.base import NOT_BOOLEAN, Listed, Number
 
 MAX_LISTED_SYMBOLS = 2**16
 MAX_INDEX_SPAN = 2**17
@@ -39,9 +39,9 @@ def _distinct_and_near(indices: tuple[int, ...]) -> tuple[int, ...]:
     return indices
 
 
-SymbolTimes = Annotated[tuple[Number, ...], Field(min_length=2, max_length=MAX_LISTED_SYMBOLS), AfterValidator(_rising)]
+SymbolTimes = Annotated[Listed[Number], Field(min_length=2, max_length=MAX_LISTED_SYMBOLS), AfterValidator(_rising)]
 SubcarrierIndices = Annotated[
-    tuple[Annotated[int, Field(gt=-(2**31), lt=2**31), NOT_BOOLEAN], ...],
+    Listed[Annotated[int, Field(gt=-(2**31), lt=2**31), NOT_BOOLEAN]],
     Field(min_length=2, max_length=MAX_INDEX_SPAN + 1),
     AfterValidator(_distinct_and_near),
 ]

@@ -11,6 +11,7 @@ from pydantic import Field
 from echosift.arrays import Array
 from echosift.errors import InputError
 from echosift.files.layout import StoredSweep
+from echosift.schemas.axes import MAX_AXES
 from echosift.schemas.base import Description, SensorId, SweepId, Whole
 from echosift.schemas.radio import Radio
 from echosift.schemas.report import Time
@@ -24,7 +25,7 @@ class ArraySpec(Description):
     dtype: Annotated[str, Field(pattern=r"^([<>|](b1|[iu][1248]|f[248]|c8|c16))$")] = Field(
         description="NumPy's type string: '<c8' is little-endian complex64, '<i2' int16."
     )
-    shape: tuple[Whole, ...] = Field(max_length=6)
+    shape: tuple[Whole, ...] = Field(max_length=MAX_AXES)
 
     @property
     def byte_count(self) -> int:
