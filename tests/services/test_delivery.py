@@ -5,25 +5,16 @@ import json
 import threading
 import time
 import tracemalloc
-from datetime import UTC, datetime
 
 import numpy as np
 import pytest
-from prometheus_client import CollectorRegistry
 
-import echosift
-from echosift.files.layout import StoredSweep
 from echosift.streams import names, worker
-from echosift.streams.inbox import Inbox
-from echosift.streams.intake import submit
-from echosift.streams.messages import SweepHeader, pack_sweep, spec_of
-from echosift.streams.worker import MAX_ATTEMPTS, Worker
-from support.scenes import small
+from echosift.streams.worker import MAX_ATTEMPTS
+from support.queue import ECHO, SIMULATOR, accept, drain, join
 from support.stack import valkey
 from support.waiting import wait_until
 
-SIMULATOR = echosift.Simulator(small())
-ECHO = SIMULATOR.sweep().echo
 HEADER = {"sensor_id": "lab", "sweep_id": "7", "echo": {"dtype": "<c8", "shape": ECHO.shape}}
 WITH_RADIO = HEADER | {"radio": SIMULATOR.radio.model_dump(mode="json")}
 
@@ -39,30 +30,6 @@ def client(url):
     with names.connect(url) as connection:
         connection.flushall()
         yield connection
-
-
-def accept(client, sweep_id, sensor_id="lab", limit=10**9):
-    labels = {"sensor_id": sensor_id, "sweep_id": str(sweep_id), "time": datetime.now(UTC)}
-    header = SweepHeader(**labels, echo=spec_of(ECHO), radio=SIMULATOR.radio)
-    return submit(client, header, pack_sweep(StoredSweep(ECHO)), backlog_bytes=limit, remember_s=60)
-
-
-def join(client, stage, **options):
-    inbox = Inbox(client, stage, **options)
-    inbox.join()
-    return inbox, Worker(inbox, CollectorRegistry())
-
-
-def drain(client):
-    """Run the stages in turn until nothing is left, and return all reports."""
-    for stage, stream in names.STAGE_INPUTS.items():
-        inbox, stage_worker = join(client, stage, abandoned_ms=0)
-        for _ in range(client.xlen(stream)):
-            if delivery := inbox.receive():
-                stage_worker.handle(delivery)
-    assert not any(client.xlen(stream) for stream in names.STAGE_INPUTS.values())
-    assert not client.keys(f"{names.BLOB_PREFIX}*")
-    return [echosift.Report.model_validate_json(fields[b"report"]) for _, fields in client.xrange(names.REPORTS)]
 
 
 def test_two_workers_that_hold_the_same_entry_publish_it_once(client):

@@ -90,10 +90,13 @@ def process(*command, **options):
 
 
 @contextmanager
-def valkey(folder, memory_bytes=2**30):
+def valkey(folder, memory_bytes=2**30, **environment):
     """Yields the URL of a real server."""
     server = EmbeddedServer(folder, memory_bytes)
-    with process(*server.command, cwd=folder, env=server.environment), names.connect(server.url) as client:
+    with (
+        process(*server.command, cwd=folder, env=server.environment | environment),
+        names.connect(server.url) as client,
+    ):
         wait_until(client.ping, "Valkey")
         yield server.url
 
@@ -106,6 +109,17 @@ def service(name, **settings):
     with process(*COMMAND, "serve", name, env=clean_environment(**settings)):
         wait_until(lambda: httpx.get(f"{url}/healthz", trust_env=False).is_success, name)
         yield url
+
+
+@contextmanager
+def gateway(redis_url, folder, **settings):
+    """Yields an HTTP client of a gateway without stages, once it stores reports."""
+    with (
+        service("gateway", redis_url=redis_url, data_dir=folder, **settings) as url,
+        httpx.Client(base_url=url, trust_env=False, timeout=60) as http,
+    ):
+        wait_until(lambda: http.get("/readyz").json()["checks"].get("store"), "the collector")
+        yield http
 
 
 def npy_bytes(array):

@@ -66,6 +66,13 @@ for _, row in ipairs(redis.call('XINFO', 'CONSUMERS', KEYS[1], ARGV[1])) do
     if row[4] == 0 and row[6] > 60000 then redis.call('XGROUP', 'DELCONSUMER', KEYS[1], ARGV[1], row[2]) end
 end
 """
+# Redis times claims by its wall clock. After that steps back, a claim lies in the future and its age reads as 0 until
+# the clock has caught up. Dated anew, it ages again; and one that really was just made loses nothing.
+_DATE_CLAIMS_ANEW = """#!lua flags=allow-oom
+for _, row in ipairs(redis.call('XPENDING', KEYS[1], ARGV[1], '-', '+', 1000)) do
+    if row[3] <= 0 then redis.call('XCLAIM', KEYS[1], ARGV[1], row[2], 0, row[1], 'JUSTID') end
+end
+"""
 
 
 @dataclass(frozen=True)
@@ -129,6 +136,7 @@ class Inbox:
         self.client.xack(self._stream, self.stage, entry.id)
 
     def _reclaim(self) -> Delivery | None:
+        self.client.eval(_DATE_CLAIMS_ANEW, 1, self._stream, self.stage)
         reply = self.client.xautoclaim(
             self._stream, self.stage, self._consumer, self._abandoned_ms, self._claim_cursor, count=1
         )

@@ -9,7 +9,9 @@ from typing import Literal
 import redis
 import xxhash
 
+from echosift.files.containers import TooLargeError
 from echosift.streams import names
+from echosift.streams.capacity import exceeded_setting, is_logged
 from echosift.streams.messages import SweepHeader
 
 Outcome = Literal["accepted", "repeated", "conflict", "full"]
@@ -44,16 +46,28 @@ return 'accepted'
 def submit(
     client: redis.Redis, header: SweepHeader, data: memoryview, *, backlog_bytes: int, remember_s: int
 ) -> Outcome:
-    """Queue a sweep, unless its id was seen in the last `remember_s` seconds or the backlog is full."""
+    """Queue a sweep, unless its id was seen in the last `remember_s` seconds or the backlog is full.
+
+    A sweep that is accepted or repeated is in the server's log. After a Redis error it may be queued or not.
+    """
     # Digests outlive an upgrade, so that of a sweep without times must not name them.
     arrays = {"echo", "symbols", "symbol_times"} if header.symbol_times else {"echo", "symbols"}
     digest = xxhash.xxh3_128(header.model_dump_json(include=arrays).encode())
     digest.update(data)
     text, blob = header.model_dump_json(exclude_none=True), names.new_blob_key()
-    keys = names.SWEEPS, names.BACKLOG, names.seen_key(header.sensor_id, header.sweep_id), blob
+    seen = names.seen_key(header.sensor_id, header.sweep_id)
+    keys = names.SWEEPS, names.BACKLOG, seen, blob
     arguments = text, header.sensor_id, digest.hexdigest(), data.nbytes + len(text), backlog_bytes, remember_s
     pipeline = client.pipeline(transaction=False)
     pipeline.set(blob, data, ex=names.UNCLAIMED_BLOB_S)
     pipeline.eval(_ACCEPT, len(keys), *keys, *arguments)
-    outcome: Outcome = pipeline.execute()[-1].decode()
+    try:
+        outcome: Outcome = pipeline.execute()[-1].decode()
+    except redis.RedisError:
+        size = max(data.nbytes, len(text))
+        if setting := exceeded_setting(client, size):
+            raise TooLargeError(f"the sweep has {size} bytes, which is more than Redis's {setting} allows") from None
+        raise
+    if outcome in ("accepted", "repeated") and not is_logged(client, seen):
+        raise redis.ConnectionError("Redis restarted, and has lost the sweep")
     return outcome

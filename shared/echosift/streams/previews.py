@@ -32,8 +32,11 @@ def request_preview(client: redis.Redis, sensor_id: str) -> Preview | None:
 
 def offer_preview(client: redis.Redis, sensor_id: str, sweep: Sweep) -> None:
     """Unless any worker made one lately."""
-    if client.set(_key("-made", sensor_id), 1, nx=True, ex=_WANTED_S):
+    made = _key("-made", sensor_id)  # holds the milliseconds for which it was set
+    if client.set(made, 1000 * _WANTED_S, nx=True, ex=_WANTED_S):
         started = time.perf_counter()
         client.set(_key("", sensor_id), preview(condition(sweep).dwells).model_dump_json(), ex=_KEPT_S)
-        pause_s = max(_LEAST_INTERVAL_S, (time.perf_counter() - started) / _MOST_SHARE)
-        client.set(_key("-made", sensor_id), 1, px=int(1000 * pause_s))
+        pause_ms = int(1000 * max(_LEAST_INTERVAL_S, (time.perf_counter() - started) / _MOST_SHARE))
+        client.set(made, pause_ms, px=pause_ms)
+    elif held := cast(bytes | None, client.get(made)):
+        client.pexpire(made, int(held), lt=True)  # or a step back of Redis's clock would lengthen the pause

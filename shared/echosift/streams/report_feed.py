@@ -38,6 +38,10 @@ class ReportFeed:
             return self.read(block_ms)
         return entries
 
+    def kept_after(self, entry_id: str) -> list[Entry]:
+        """A batch of what the stream still has, whether it was acknowledged or not."""
+        return entries_of(self._client.xrange(names.REPORTS, f"({entry_id}", "+", _BATCH))
+
     def acknowledge(self, entries: Sequence[Entry]) -> None:
         if entries:
             self._client.xack(names.REPORTS, self._group, *(entry.id for entry in entries))

@@ -2,6 +2,7 @@
 
 import logging
 import threading
+import time
 from collections.abc import Callable
 from typing import TypeVar
 
@@ -30,6 +31,13 @@ class Retry:
         self._errors: tuple[type[Exception], ...] = (redis.RedisError, *also)
         self.joined = False
         self.error: Exception | None = None  # the latest, until `join` succeeds
+        self._tried_at: float | None = None
+
+    @property
+    def busy_s(self) -> float:
+        """How long the present try has lasted. Waiting out an outage does not add to it."""
+        tried_at = self._tried_at
+        return 0.0 if tried_at is None else time.monotonic() - tried_at
 
     def until_done(self, step: Callable[[], Result], *, rejoin: bool = True) -> Result | None:
         """The step's result, or None if it fails once `stopping` is set.
@@ -37,6 +45,7 @@ class Retry:
         A step on an entry in hand needs no `rejoin`. It also ends with None if the entry's group is gone.
         """
         while True:
+            self._tried_at = time.monotonic()
             try:
                 if rejoin and not self.joined:
                     self._join()
@@ -48,3 +57,5 @@ class Retry:
                 self.joined, self.error = False, error
                 if self._stopping.wait(RETRY_S) or (not rejoin and "NOGROUP" in str(error)):
                     return None
+            finally:
+                self._tried_at = None

@@ -1,6 +1,7 @@
 """What the workers say about themselves, and what waits for them."""
 
 from collections import deque
+from contextlib import suppress
 from time import monotonic
 from typing import Any, cast
 
@@ -47,10 +48,11 @@ def stage_statuses(client: redis.Redis) -> list[StageStatus]:
     beats = []
     for consumer, text in workers.items():
         time, _, heartbeat = text.partition(b" ")
-        if now - int(time) <= _SILENT_S:
+        if abs(now - int(time)) <= _SILENT_S:  # once the clock steps back, a dead worker's is in the future
             beats.append(Heartbeat.model_validate_json(heartbeat))
         else:
-            client.hdel(_WORKERS, consumer)
+            with suppress(redis.ResponseError):  # it cannot write just now
+                client.hdel(_WORKERS, consumer)
     statuses = []
     # A sweep stays on the first stream until it is reported. A group's own `lag` is null once entries are deleted.
     backlogs: dict[str, int] = dict(zip(names.STAGE_INPUTS, [max(unreported - sum(later), 0), *later], strict=True))

@@ -6,6 +6,7 @@ An entry's id is 0-n for the nth sweep since the tap was opened.
 
 import json
 import uuid
+from contextlib import suppress
 from datetime import datetime
 from typing import Any, cast
 
@@ -87,10 +88,10 @@ def copy_to_tap(client: redis.Redis, origin: str, stored: StoredSweep, labels: d
         header.model_dump_json(exclude_unset=True).encode() + b"\n" + pack_sweep(stored),
         names.new_blob_key(),
     )
-    pipeline = client.pipeline(transaction=False)
-    pipeline.set(blob, message, ex=_OPEN_S)
-    pipeline.eval(_COPY, 4, *keys, blob, f"echosift:tapped:{origin}", max(_KEPT_BYTES // len(message), 2))
-    pipeline.execute(raise_on_error=False)  # out of memory, the sweep is only counted
+    with suppress(redis.RedisError):  # a sweep that Redis has no room for is only counted
+        client.set(blob, message, ex=_OPEN_S)
+    with suppress(redis.ResponseError):
+        client.eval(_COPY, 4, *keys, blob, f"echosift:tapped:{origin}", max(_KEPT_BYTES // len(message), 2))
 
 
 def unpack_tapped(message: bytes) -> tuple[StoredSweep, str, datetime, Radio]:

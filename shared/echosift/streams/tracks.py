@@ -18,7 +18,9 @@ _LEASE_S = 4
 _LIST = TypeAdapter(list[Track])
 _SITE_LIST = TypeAdapter(list[SiteTrack])
 
+# A lease that has too long to run was given before Redis's clock stepped back.
 _HOLD = f"""#!lua flags=allow-oom
+redis.call('EXPIRE', KEYS[1], {_LEASE_S}, 'LT')
 redis.call('HSETNX', KEYS[1], '{_HOLDER}', ARGV[1])
 if redis.call('HGET', KEYS[1], '{_HOLDER}') ~= ARGV[1] then return 0 end
 return redis.call('EXPIRE', KEYS[1], {_LEASE_S})

@@ -3,6 +3,7 @@
 import logging
 import threading
 import time
+from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import cast
@@ -17,6 +18,7 @@ from echosift.errors import InputError
 from echosift.files.layout import arrange
 from echosift.schemas.report import Report
 from echosift.streams import names
+from echosift.streams.capacity import is_writable
 from echosift.streams.entries import Entry, Ticket, entries_of, read_sweep, ticket_for
 from echosift.streams.inbox import Delivery, Inbox
 from echosift.streams.products import Product, code_version, pack_product, unpack_product
@@ -25,6 +27,7 @@ from echosift.streams.status import SECONDS_BUCKETS, Heartbeat, Pace
 from echosift.streams.watchers import Watchers
 
 MAX_ATTEMPTS = 3
+_MAX_REFUSALS = 3
 _OUTPUTS = {"filter_scan": (stages.Candidates, names.CANDIDATES), "estimator": (stages.Estimates, names.ESTIMATES)}
 _log = logging.getLogger(__name__)
 
@@ -44,6 +47,7 @@ class Worker:
         self._stopping = threading.Event()
         self._watchers = Watchers(inbox.client)
         self._in_hand: str | None = None
+        self._waiting = False  # for Redis, with an entry in hand
         self._retry, self._pace = Retry(self._join, self._stopping), Pace()
 
         def counter(name: str, text: str) -> Counter:
@@ -60,6 +64,10 @@ class Worker:
     def connected(self) -> bool:
         return self._retry.joined
 
+    @property
+    def busy_s(self) -> float:
+        return self._retry.busy_s
+
     def run(self) -> None:
         """Work until `stop`, through any outage of Redis. The entry in hand is finished first."""
         threading.Thread(target=self._renew, name="renew", daemon=True).start()
@@ -68,15 +76,15 @@ class Worker:
                 # The entry stays in hand while Redis is away or cannot write, so that an outage costs it no attempt.
                 self._in_hand = delivery.entry.id
                 try:
-                    self._retry.until_done(partial(self.handle, delivery), rejoin=False)
+                    self._retry.until_done(partial(self._try, delivery), rejoin=False)
                 finally:
-                    self._in_hand = None
+                    self._in_hand, self._waiting = None, False
 
     def stop(self) -> None:
         self._stopping.set()
 
     def handle(self, delivery: Delivery) -> None:
-        """Compute and publish one entry's result. Only a Redis error leaves it pending."""
+        """Compute and publish one entry's result. Only an outage of Redis leaves it pending."""
         started, entry = time.perf_counter(), delivery.entry
         try:
             first = self._inbox.stage == "filter_scan"
@@ -92,7 +100,7 @@ class Worker:
         try:
             if delivery.attempt > MAX_ATTEMPTS:
                 raise InputError(f"{MAX_ATTEMPTS} workers of the {self._inbox.stage} stage died on this sweep")
-            published = self._forward_or_finish(entry, ticket, run_stage(self._load(entry, ticket), ticket))
+            published = self._insist(lambda: self._process(entry, ticket))
         except redis.RedisError:
             raise
         except Exception as error:
@@ -100,8 +108,7 @@ class Worker:
             _log.error("cannot be processed: %s", error, extra=about, exc_info=not expected)
             text = str(error) if expected else f"{self._inbox.stage} failed: {type(error).__name__}: {error}"
             text = text[:1000].encode(errors="replace").decode()
-            report = Report(**ticket.model_dump(), error=text)
-            published = self._inbox.finish(entry, ticket, report, self._origin(ticket))
+            published = self._give_up(entry, ticket, Report(**ticket.model_dump(), error=text))
             self._dead_letters.inc(published)
         self._finished.inc(published)
         seconds = time.perf_counter() - started
@@ -109,6 +116,36 @@ class Worker:
         self._pace.add(seconds)
         _log.debug("done", extra=about)
         self._watchers.after()
+
+    def _try(self, delivery: Delivery) -> None:
+        """After a failure, nothing is computed again until Redis can take the result."""
+        if self._waiting and not is_writable(self._client):
+            raise redis.ConnectionError("it cannot write")
+        self._waiting = True
+        self.handle(delivery)
+
+    def _insist(self, step: Callable[[], bool]) -> bool:
+        """A step that Redis keeps refusing while it takes other writes is at fault itself: waiting cannot help."""
+        for _ in range(_MAX_REFUSALS):
+            try:
+                return step()
+            except redis.RedisError as error:
+                if "NOGROUP" in str(error) or not is_writable(self._client):
+                    raise
+                cause = str(error)
+        raise InputError(f"Redis keeps refusing this sweep or its report, which may be too large for it: {cause}")
+
+    def _process(self, entry: Entry, ticket: Ticket) -> bool:
+        return self._forward_or_finish(entry, ticket, run_stage(self._load(entry, ticket), ticket))
+
+    def _give_up(self, entry: Entry, ticket: Ticket, report: Report) -> bool:
+        """The dead letter goes without the sweep's bytes, if those are what Redis refuses."""
+        try:
+            return self._inbox.finish(entry, ticket, report, self._origin(ticket))
+        except redis.RedisError:
+            if not is_writable(self._client):
+                raise
+        return self._inbox.finish(entry, ticket, report)
 
     def _load(self, entry: Entry, ticket: Ticket) -> Sweep | Product:
         if self._inbox.stage != "filter_scan":
@@ -129,9 +166,13 @@ class Worker:
         if isinstance(result, own_kind) and not isinstance(result, Report):
             text, data = pack_product(result)
             fields = {"ticket": ticket.model_dump_json(), "code": code_version(), "product": text}
-            # With Redis out of memory, only finishing the sweep here can free any.
-            with suppress(redis.OutOfMemoryError):
+            try:
                 return self._inbox.forward(entry, stream, fields, data)
+            except redis.RedisError:
+                # The result is too large for Redis, or for its free memory. The report is small, and frees some.
+                if not is_writable(self._client):
+                    raise
+            del data
         while not isinstance(result, Report):
             result = run_stage(result, ticket)
         return self._inbox.finish(entry, ticket, result)
