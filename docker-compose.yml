@@ -41,6 +41,7 @@ services:
     user: redis
     restart: unless-stopped
     # The first start makes the Redis password and the API token. The services read both from this volume.
+    # A log that a power cut has damaged is copied, and cut back to what is whole.
     # appendfsync no: see "What a crash can cost" in docs/operations.md.
     command:
       - sh
@@ -51,6 +52,12 @@ services:
         for name in password echosift_token; do [ -s $$name ] || secret > $$name; done
         [ -s echosift_redis_url ] || echo "redis://:$$(cat password)@redis:6379" > echosift_redis_url
         rm -f /data/temp-rewriteaof-*
+        for log in /data/appendonlydir/*.incr.aof; do
+          [ -s $$log ] && ! redis-check-aof $$log > /dev/null || continue
+          kept=/data/damaged/$$(date -u +%Y%m%dT%H%M%SZ) && mkdir -p $$kept && cp $$log $$kept
+          echo "The log is damaged. Sweeps accepted in the part that is cut get no report. A copy is in $$kept"
+          echo y | redis-check-aof --fix $$log | tee -a $$kept/lost.txt
+        done
         exec redis-server - <<END
         dir /data
         requirepass $$(cat password)

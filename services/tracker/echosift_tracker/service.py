@@ -9,7 +9,7 @@ import redis
 from fastapi import FastAPI
 from prometheus_client import CollectorRegistry, Counter
 
-from echosift.runtime.app import in_background, service_app
+from echosift.runtime.app import service_app, watched
 from echosift.runtime.settings import Settings
 from echosift.streams import names
 from echosift.streams.entries import added_at
@@ -45,6 +45,10 @@ class TrackerLoop:
     @property
     def connected(self) -> bool:
         return self._retry.joined
+
+    @property
+    def busy_s(self) -> float:
+        return self._retry.busy_s
 
     def run(self) -> None:
         while not self._stopping.is_set():
@@ -114,5 +118,5 @@ def tracker_app(settings: Settings) -> FastAPI:
         settings,
         registry=registry,
         checks=lambda: {"redis": loop.connected},
-        lifespan=lambda _app: in_background(loop.run, loop.stop),
+        lifespan=lambda _app: watched(loop, settings.step_limit_s),
     )

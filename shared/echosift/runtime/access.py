@@ -2,6 +2,7 @@
 
 import hmac
 import ipaddress
+import re
 from urllib.parse import urlsplit
 
 from fastapi import HTTPException
@@ -15,6 +16,7 @@ from echosift.runtime.settings import MIB, Settings
 
 RETRY = {"Retry-After": "1"}
 _MAX_JSON_BYTES = 4 * MIB
+_SWEEP_PATH = re.compile(r"/v1/sensors/[^/]+/sweeps")
 # They hold no data: probes, the API's description, and the page, which asks for the token itself.
 _OPEN_PATHS = {"/", "/healthz", "/readyz", "/docs", "/openapi.json"}
 
@@ -44,7 +46,7 @@ class Guard:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
         headers, received = Headers(scope=scope), 0
-        limit = self._settings.max_body_bytes if scope["path"].endswith("/sweeps") else _MAX_JSON_BYTES
+        limit = self._settings.max_body_bytes if _SWEEP_PATH.fullmatch(scope["path"]) else _MAX_JSON_BYTES
 
         async def counting_send(message: Message) -> None:
             if message["type"] == "http.response.start" and message["status"] >= 400 and scope["path"] != "/readyz":

@@ -4,10 +4,10 @@ import asyncio
 import logging
 import os
 import threading
-from collections.abc import AsyncIterator, Callable
+from collections.abc import AsyncIterator, Callable, Mapping
 from contextlib import AbstractAsyncContextManager, asynccontextmanager
 from importlib.metadata import version
-from typing import Any
+from typing import Any, Protocol
 
 from fastapi import Depends, FastAPI, Request, Response
 from fastapi.exceptions import RequestValidationError
@@ -15,13 +15,16 @@ from fastapi.responses import JSONResponse
 from fastapi.security import HTTPBearer
 from prometheus_client import CONTENT_TYPE_LATEST, CollectorRegistry, ProcessCollector, generate_latest
 from pydantic import BaseModel
+from starlette.exceptions import HTTPException
 from starlette.requests import ClientDisconnect
 
-from echosift.errors import InputError
+from echosift.errors import EchosiftError, InputError
 from echosift.runtime.access import Guard
+from echosift.runtime.bodies import JsonRoute
 from echosift.runtime.settings import Settings
 from echosift.schemas.base import explain
 
+_LONGEST_DETAIL = 2000
 _log = logging.getLogger(__name__)
 
 
@@ -36,7 +39,9 @@ class Readiness(BaseModel):
     checks: dict[str, bool]
 
 
-def problem(status: int, detail: str, headers: dict[str, str] | None = None) -> JSONResponse:
+def problem(status: int, detail: str, headers: Mapping[str, str] | None = None) -> JSONResponse:
+    """A cause may quote the request, so it is cut short."""
+    detail = detail if len(detail) <= _LONGEST_DETAIL else detail[: _LONGEST_DETAIL - 3] + "..."
     return JSONResponse({"detail": detail.encode(errors="replace").decode()}, status, headers)
 
 
@@ -64,8 +69,13 @@ def service_app(
         # Only so that the API docs offer a field for the token: the guard checks it.
         dependencies=[Depends(HTTPBearer(auto_error=False))] if settings.token else [],
     )
+    app.router.route_class = JsonRoute
     app.add_middleware(Guard, settings=settings, registry=registry)
     app.state.stopping = threading.Event()
+
+    @app.exception_handler(HTTPException)
+    async def refuse(_request: Request, error: HTTPException) -> Response:
+        return problem(error.status_code, str(error.detail), error.headers)
 
     @app.exception_handler(InputError)
     async def refuse_input(_request: Request, error: InputError) -> Response:
@@ -106,8 +116,8 @@ async def in_background(run: Callable[[], None], stop: Callable[[], None]) -> As
     def guarded() -> None:
         try:
             run()
-        except BaseException:
-            _log.critical("the service's loop crashed", exc_info=True)
+        except BaseException as error:
+            _log.critical("the service's loop ended: %s", error, exc_info=not isinstance(error, EchosiftError))
             os._exit(1)
 
     thread = threading.Thread(target=guarded, daemon=True)
@@ -117,3 +127,27 @@ async def in_background(run: Callable[[], None], stop: Callable[[], None]) -> As
     finally:
         stop()
         await asyncio.to_thread(thread.join)
+
+
+class Loop(Protocol):
+    @property
+    def busy_s(self) -> float:
+        """How long its present step has lasted."""
+
+    def run(self) -> None: ...
+
+    def stop(self) -> None: ...
+
+
+@asynccontextmanager
+async def watched(loop: Loop, limit_s: float) -> AsyncIterator[None]:
+    """Like `in_background`, and the process also ends if one step lasts past `limit_s`: a thread cannot be killed."""
+    ended = threading.Event()
+
+    def watch() -> None:
+        while not ended.wait(0.5):
+            if loop.busy_s > limit_s:
+                raise EchosiftError(f"one step has taken more than ECHOSIFT_STEP_LIMIT_S, which is {limit_s:g} s")
+
+    async with in_background(watch, ended.set), in_background(loop.run, loop.stop):
+        yield

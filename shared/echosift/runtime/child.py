@@ -1,4 +1,4 @@
-"""A child process that is restarted when it dies, and never outlives its parent."""
+"""A child process that is restarted when it dies or hangs, and never outlives its parent."""
 
 import ctypes
 import logging
@@ -10,6 +10,8 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 from pathlib import Path
+
+from echosift.runtime.pulse import Pulse
 
 _STEADY_S = 3
 _PR_SET_PDEATHSIG = 1
@@ -26,8 +28,9 @@ class Child:
         folder: Path | None = None,
         keep_fds: Sequence[int] = (),
         niceness: int = 0,
+        pulse: Pulse | None = None,
     ) -> None:
-        self.name = name
+        self.name, self._pulse = name, pulse
         self.early_deaths = 0
         self._launch: Callable[[], subprocess.Popen[bytes]] = lambda: subprocess.Popen(
             command,
@@ -46,6 +49,10 @@ class Child:
     def tend(self) -> None:
         """Restart it if it has died: at once the first time, then less and less often."""
         now = time.monotonic()
+        if self._pulse and self._process.poll() is None and self._pulse.hangs(self._process.pid):
+            _log.error("%s does not answer, and is killed", self.name)
+            self._kill_group()
+            self._pulse.reset()
         if self._restart_at is None and self._process.poll() is not None:
             _log.warning("%s ended with status %s, and will be restarted", self.name, self._process.returncode)
             self._kill_group()
@@ -65,9 +72,13 @@ class Child:
         if self._restart_at is None:
             self._kill_group()
         self._process.wait()
+        if self._pulse:
+            self._pulse.reset()
 
     def _start(self) -> None:
         self._process, self._started = self._launch(), time.monotonic()
+        if self._pulse:
+            self._pulse.reset()
 
     def _kill_group(self) -> None:
         """Valkey forks to rewrite its log, and the fork must not outlive it."""

@@ -11,6 +11,7 @@ from urllib.parse import quote, urlsplit
 import redis
 
 from echosift.errors import EchosiftError
+from echosift.runtime.log_repair import repair_log
 from echosift.runtime.private_files import write_private
 from echosift.streams import names
 
@@ -56,7 +57,9 @@ class EmbeddedServer:
             _stop_orphan(earlier.geturl())
         for leftover in folder.glob("**/temp-rewriteaof-*"):  # of a rewrite that was killed
             leftover.unlink(missing_ok=True)
+        repair_log(folder, Path(get_binary_path()))
         password, port = earlier.password or secrets.token_hex(24), _free_port(earlier.port or 0)
+        self.address = "127.0.0.1", port
         self.url = self.fastest_url = f"redis://:{password}@127.0.0.1:{port}"
         configuration = _CONFIGURATION.format(port=port, password=password, memory=memory_bytes)
         if _can_bind(socket_path := folder.absolute() / _SOCKET):

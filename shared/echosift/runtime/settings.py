@@ -43,6 +43,8 @@ class Settings(BaseSettings):
     min_free_bytes: int = Field(512 * MIB, ge=0)
     webhook_url: SecretStr | None = None
     webhook_token: SecretStr | None = None
+    hang_s: float = Field(15, gt=0)
+    step_limit_s: float = Field(300, ge=1)
     stream_reports: int = Field(20_000, ge=1)
 
     gateway_url: str = "http://127.0.0.1:8000"

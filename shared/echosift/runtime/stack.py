@@ -19,6 +19,7 @@ from echosift.runtime.child import Child
 from echosift.runtime.embedded import EmbeddedServer
 from echosift.runtime.logs import configure_logs
 from echosift.runtime.private_files import write_private
+from echosift.runtime.pulse import HTTP_QUESTION, REDIS_QUESTION, Pulse
 from echosift.runtime.server import listen
 from echosift.runtime.settings import DEFAULT_PORTS, ENV_PREFIX, Settings, load_settings
 from echosift.streams import names
@@ -27,9 +28,9 @@ _START_S = 90
 _FAILED_STARTS = 3
 # Who stops after whom, and the seconds allowed: producers, then the gateway, which drains, then the rest.
 _STOP_ORDER = ((("simulator",), 1.5), (("gateway",), 8), ((*names.STAGE_INPUTS, "tracker"), 2.5), (("valkey",), 2))
-# When the cores are short, accepted sweeps come before new ones, and both before tracks. A backlog costs time of its
-# own: Redis must find memory for it, and copies it whenever it rewrites its log.
-_NICENESS = {"gateway": 5, "tracker": 15}
+# When the cores are short, accepted sweeps and their tracks come before new sweeps. A backlog costs time of its own:
+# Redis must find memory for it, and copies it whenever it rewrites its log.
+_NICENESS = {"gateway": 5}
 
 
 class Stack:
@@ -64,7 +65,7 @@ class Stack:
         self._resources.close()
 
     def tend(self) -> bool:
-        """Wait a moment and restart what has died. False once a signal has asked to stop."""
+        """Wait a moment and restart what has died or hangs. False once a signal has asked to stop."""
         time.sleep(0.1)
         for child in () if self._stopping else self._children:
             child.tend()
@@ -95,8 +96,7 @@ class Stack:
         settings = self._settings
         port = DEFAULT_PORTS["gateway"] if settings.port is None else settings.port
         listener = listen(settings.host, port) if name == "gateway" else listen("127.0.0.1", 0)
-        host, port = listener.getsockname()[:2]
-        host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
+        host, port = _own_address(listener)
         self.urls[name] = f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
         return listener
 
@@ -105,7 +105,10 @@ class Stack:
         if settings.redis_url is None:
             memory = 3 * settings.backlog_bytes + 2 * settings.max_body_bytes
             server = EmbeddedServer(settings.data_dir / "valkey", memory)
-            self._children.append(Child("valkey", server.command, environment=server.environment, folder=server.folder))
+            pulse = self._pulse(server.address, REDIS_QUESTION)
+            self._children.append(
+                Child("valkey", server.command, environment=server.environment, folder=server.folder, pulse=pulse)
+            )
             redis_url, fastest_url = server.url, server.fastest_url
         else:
             redis_url = fastest_url = settings.redis_address
@@ -122,9 +125,13 @@ class Stack:
             own = load_settings(**common | {"listen_fd": listener.fileno()})
             command = [sys.executable, "-P", "-m", "echosift", "serve", name]
             environment, niceness = inherited | own.as_environment(), _NICENESS.get(name, 0)
+            pulse, fds = self._pulse(_own_address(listener), HTTP_QUESTION), [listener.fileno()]
             self._children.append(
-                Child(name, command, environment=environment, keep_fds=[listener.fileno()], niceness=niceness)
+                Child(name, command, environment=environment, keep_fds=fds, niceness=niceness, pulse=pulse)
             )
+
+    def _pulse(self, address: tuple[str, int], question: bytes) -> Pulse:
+        return Pulse(address, question, idle_s=self._settings.hang_s, busy_s=max(self._settings.step_limit_s, _START_S))
 
     def _stop_children(self) -> None:
         for group, seconds in _STOP_ORDER:
@@ -137,6 +144,12 @@ class Stack:
 
     def _on_signal(self, *_arguments: object) -> None:
         self._stopping = True
+
+
+def _own_address(listener: socket.socket) -> tuple[str, int]:
+    """Where this machine reaches it."""
+    host, port = listener.getsockname()[:2]
+    return {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host), port
 
 
 def _lock(folder: Path) -> IO[str]:

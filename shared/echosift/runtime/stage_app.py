@@ -3,7 +3,7 @@
 from fastapi import FastAPI
 from prometheus_client import CollectorRegistry
 
-from echosift.runtime.app import in_background, service_app
+from echosift.runtime.app import service_app, watched
 from echosift.runtime.settings import Settings
 from echosift.streams import names
 from echosift.streams.inbox import Inbox
@@ -18,5 +18,5 @@ def stage_app(stage: names.StageName, settings: Settings) -> FastAPI:
         settings,
         registry=registry,
         checks=lambda: {"redis": worker.connected},
-        lifespan=lambda _app: in_background(worker.run, worker.stop),
+        lifespan=lambda _app: watched(worker, settings.step_limit_s),
     )
