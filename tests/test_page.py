@@ -170,6 +170,22 @@ def test_the_waterfall_keeps_each_sweeps_levels_under_its_targets(page):
     assert page.errors == []
 
 
+def test_each_sensors_share_of_samples_left_out_is_shown(page, up):
+    shares = {"gaps-few": 0.0002, "gaps-many": 0.25, "gaps-none": 0.0}
+    for name, share in shares.items():
+        report = report_of([(0.1, 5.0, 1.0)]).model_copy(update={"sensor_id": name, "left_out_share": share})
+        up.redis.xadd("echosift:reports", {"report": report.model_dump_json()})
+    up.client.register("gaps-many", small().radio)
+    page.goto(up.url)
+    expect(page.locator("#sensors tr", has_text="gaps-")).to_have_text(
+        ["gaps-few< 0.1", "gaps-many25.0", "gaps-none0.0"]
+    )
+    page.select_option("#sensor", "gaps-many")
+    expect(page.locator("#left-out")).to_have_text("25.0 % of samples left out")
+    picture(page, "left-out")
+    assert page.errors == []
+
+
 def test_the_view_has_the_highest_searched_speed(up):
     with echosift.Client(up.url) as client:
         client.register("walkers", small().radio.with_processing(speed_interval_mps=(0.2, 2)))

@@ -5,6 +5,7 @@ import os
 import time
 import uuid
 from collections.abc import Iterator
+from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, Self
 from urllib.parse import quote
@@ -21,6 +22,7 @@ from echosift.schemas.track import SiteTrack, Track
 DEFAULT_URL = "http://127.0.0.1:8000"
 _PASSING_STATUSES = {429, 502, 503, 504, 507}
 _PAGE = 1000
+_PIECE_BYTES = 2**18
 
 
 class GatewayError(EchosiftError):
@@ -29,6 +31,17 @@ class GatewayError(EchosiftError):
     def __init__(self, message: str, status: int | None = None) -> None:
         super().__init__(message)
         self.status = status
+
+
+@dataclass(frozen=True)
+class _Pieces:
+    """A body that can be sent again. Given it whole, httpx copies all that is left after each partial write."""
+
+    data: memoryview
+
+    def __iter__(self) -> Iterator[bytes]:
+        for start in range(0, len(self.data), _PIECE_BYTES):
+            yield bytes(self.data[start : start + _PIECE_BYTES])
 
 
 class Client:
@@ -83,12 +96,13 @@ class Client:
         else:
             np.save(body, sweep, allow_pickle=False)
         name = uuid.uuid4().hex if sweep_id is None else str(sweep_id)
+        size, kind = body.seek(0, io.SEEK_END), "application/x-npz" if beside else "application/x-npy"
         self.request(
             "POST",
             f"{self.sensor_path(sensor_id)}/sweeps",
             params={"sweep_id": name, "time": format_time(time or datetime.now(UTC))},
-            content=body.getvalue(),
-            headers={"content-type": "application/x-npz" if beside else "application/x-npy"},
+            content=_Pieces(memoryview(body.getvalue())),
+            headers={"content-type": kind, "content-length": str(size)},
         )
         return name
 

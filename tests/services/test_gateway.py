@@ -138,3 +138,21 @@ def test_every_service_has_health_readiness_metrics_and_docs(up, name):
         assert http.get("/readyz").json()["ready"]
         assert "echosift_" in http.get("/metrics").text
         assert "/readyz" in http.get("/openapi.json").json()["paths"]
+
+
+def test_the_metrics_give_each_sensors_share_left_out_and_an_error_does_not_reset_it(up, sensor):
+    echo = SWEEPS[0].echo.copy()
+    echo[..., :4] = 0
+    up.client.send(sensor, echo)
+    (report,) = reports_of(up.client, sensor, 1)
+    up.redis.xadd(names.SWEEPS, {"header": f'{{"sensor_id": "{sensor}"}}'})
+    assert reports_of(up.client, sensor, 2)[1].error
+    assert report.left_out_share > 0.1
+    assert f'echosift_left_out_share{{sensor_id="{sensor}"}} {report.left_out_share}' in up.http.get("/metrics").text
+
+
+def test_the_clients_detections_name_their_site(up, sensor):
+    up.client.register(sensor, SIMULATOR.radio.changed(site=f"site-of-{sensor}"))
+    up.client.send(sensor, SWEEPS[0].echo)
+    reports_of(up.client, sensor, 1)
+    assert [each.site for each in up.client.detections(sensor)] == [f"site-of-{sensor}"] * 2

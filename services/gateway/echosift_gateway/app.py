@@ -11,9 +11,10 @@ from prometheus_client import CollectorRegistry
 
 from echosift.files.containers import TooLargeError
 from echosift.runtime.access import RETRY
-from echosift.runtime.app import in_background, problem, service_app
+from echosift.runtime.app import in_background, problem, service_app, watched
 from echosift.runtime.settings import Settings
 from echosift.streams import names
+from echosift.streams.compaction import Compactor
 from echosift_gateway.collector import Collector
 from echosift_gateway.operation import Operation
 from echosift_gateway.page import add_page
@@ -33,6 +34,7 @@ def create_app(settings: Settings) -> FastAPI:
     collector = Collector(client, store, sensors, settings, registry)
     operation = Operation(client, collector, settings)
     registry.register(operation)
+    compactor = Compactor(client, operation.has_room)
     webhook = settings.webhook_url and Webhook(settings.webhook_url.get_secret_value(), store, settings, registry)
     collector.listeners = [doorbell.ring, webhook.wake.set] if webhook else [doorbell.ring]
 
@@ -44,7 +46,8 @@ def create_app(settings: Settings) -> FastAPI:
             running.enter_context(client)
             if webhook:
                 await running.enter_async_context(in_background(webhook.run, webhook.stop))
-            await running.enter_async_context(in_background(collector.run, collector.stop))
+            await running.enter_async_context(in_background(compactor.run, compactor.stop))
+            await running.enter_async_context(watched(collector, settings.step_limit_s))
             yield
 
     app = service_app("gateway", settings, registry=registry, checks=operation.checks, lifespan=lifespan)

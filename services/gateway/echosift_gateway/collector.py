@@ -1,11 +1,11 @@
 """Moves reports from their stream into the store."""
 
 import logging
+import re
 import sqlite3
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 
 import redis
 from prometheus_client import CollectorRegistry, Counter, Histogram
@@ -16,6 +16,8 @@ from echosift.streams.entries import Entry, added_at, entries_of
 from echosift.streams.report_feed import ReportFeed, report_of
 from echosift.streams.retry import Retry
 from echosift.streams.status import SECONDS_BUCKETS, Pace
+from echosift_gateway.published import Published
+from echosift_gateway.sensor_health import SensorHealth
 from echosift_gateway.sensors import Sensors
 from echosift_gateway.store import Store
 
@@ -26,7 +28,7 @@ _log = logging.getLogger(__name__)
 
 
 class Collector:
-    """A report is committed before it is acknowledged, and the store ignores an entry that it has: exactly once."""
+    """A report is committed before it is acknowledged, and the store ignores a sweep that it has: exactly once."""
 
     def __init__(
         self,
@@ -43,10 +45,12 @@ class Collector:
         self._stopping = threading.Event()
         self._stored_up_to: str | None = None
         self._next_upkeep = 0.0
+        # Ids are cursors, and outlive the file that gave them. Counted from the microsecond, none is given twice.
+        self._least_id = time.time_ns() // 1000
         self._retry = Retry(
             self._join, self._stopping, also=(sqlite3.OperationalError,), complaint="cannot store reports"
         )
-        self.pace = Pace()
+        self.pace, self.health = Pace(), SensorHealth(settings.max_sensors)
         self._stored = Counter("echosift_reports_stored", "Reports stored.", registry=registry)
         self._latency = Histogram(
             "echosift_latency_seconds",
@@ -63,6 +67,10 @@ class Collector:
     def store_failing(self) -> bool:
         return isinstance(self._retry.error, sqlite3.Error)
 
+    @property
+    def busy_s(self) -> float:
+        return self._retry.busy_s
+
     def run(self) -> None:
         while self._stop_at is None or time.monotonic() < self._stop_at:
             if not self._retry.until_done(self._step):
@@ -74,8 +82,11 @@ class Collector:
         self._stopping.set()
 
     def _join(self) -> None:
+        self._store.require_same_file()
+        self._store.skip_ids_to(self._least_id)
         self._feed.join()
         self._sensors.mirror()
+        self._catch_up()
         self._collect(None)  # what was read before a crash or an outage
         for risk in names.durability_risks(self._client):
             _log.warning("accepted sweeps can be lost: %s", risk)
@@ -91,20 +102,33 @@ class Collector:
 
     def _collect(self, block_ms: int | None) -> bool:
         entries = self._feed.read(block_ms)
+        self._store.require_same_file()
         if entries:
-            reports = [(entry.id, report) for entry in entries if (report := report_of(entry))]
-            self._stored.inc(self._store.add_reports(reports))
-            for listener in self.listeners:
-                listener()
+            self._add(entries)
             self._measure(entries)
             self._feed.acknowledge(entries)
             self._stored_up_to = entries[-1].id
         return bool(entries)
 
+    def _catch_up(self) -> None:
+        """After a power cut, or from a backup, the database lacks reports that Redis has seen acknowledged."""
+        after = self._store.last_entry()
+        while after and (entries := self._feed.kept_after(after)):
+            self._add(entries)
+            after = entries[-1].id
+
+    def _add(self, entries: list[Entry]) -> None:
+        published = [Published(each.id, report, _origin(each)) for each in entries if (report := report_of(each))]
+        added = self._store.add_reports(published)
+        self._stored.inc(len(added))
+        self.health.note(added)
+        for listener in self.listeners:
+            listener()
+
     def _measure(self, entries: list[Entry]) -> None:
         for entry in entries:
-            with suppress(KeyError, ValueError):
-                seconds = max(time.time() - added_at(entry.fields[b"origin"].decode()).timestamp(), 0)
+            if origin := _origin(entry):
+                seconds = max(time.time() - added_at(origin).timestamp(), 0)
                 self._latency.observe(seconds)
                 self.pace.add(seconds)
 
@@ -123,3 +147,9 @@ class Collector:
             oldest = entries_of(self._client.xrange(names.REPORTS, "-", self._stored_up_to, min(surplus, 5000) + 1))
             if oldest:
                 self._client.xtrim(names.REPORTS, minid=oldest[-1].id, approximate=False)
+
+
+def _origin(entry: Entry) -> str | None:
+    """The entry of the sweeps stream that this one reports on."""
+    origin = entry.fields.get(b"origin", b"")
+    return origin.decode() if re.fullmatch(rb"\d{1,20}-\d{1,20}", origin) else None

@@ -53,6 +53,13 @@ MIGRATIONS = (
     CREATE INDEX reports_by_site ON reports (site, id) WHERE site IS NOT NULL;
     CREATE INDEX detections_by_site ON detections (site, id) WHERE site IS NOT NULL;
     """,
+    # A report's `source` is a JSON list that names its sweep. In earlier rows it is the report's entry on the stream.
+    """
+    ALTER TABLE reports RENAME COLUMN entry_id TO source;
+    CREATE INDEX earlier_reports ON reports (sweep_id, time) WHERE source < '[';
+    CREATE TABLE stream_positions (stream TEXT PRIMARY KEY, entry_id TEXT NOT NULL);
+    CREATE TABLE skipped_ids (after INTEGER NOT NULL, count INTEGER NOT NULL);
+    """,
 )
 
 

@@ -20,6 +20,7 @@ from echosift.streams import names
 from echosift.streams.entries import added_at, entries_of
 from echosift.streams.status import StageStatus, stage_statuses
 from echosift_gateway.collector import Collector
+from echosift_gateway.sensor_health import SensorStatus
 
 
 class Status(BaseModel):
@@ -27,6 +28,7 @@ class Status(BaseModel):
     backlog_bytes: int
     rate_hz: float = Field(description="Reports stored a second, over the last few seconds.")
     latency_s: float | None = Field(description="The mean time from acceptance to the stored report, lately.")
+    sensors: list[SensorStatus] = Field([], description="Those that have reported since the gateway started.")
 
 
 class DeadLetter(BaseModel):
@@ -48,19 +50,29 @@ class Operation(MetricCollector):
             stages = {status.stage: status.workers > 0 for status in stage_statuses(self._client)}
         except redis.RedisError:
             return {"redis": False}
-        return {"redis": True, "store": self._collector.storing, "disk": self._has_room(), **stages}
+        return {"redis": True, "store": self._collector.storing, "disk": self.has_room(), **stages}
 
     def require_room(self) -> None:
         """A sweep is accepted only while its report can be stored."""
-        if not self._has_room() or self._collector.store_failing:
+        if not self.has_room() or self._collector.store_failing:
             raise HTTPException(507, "the gateway's disk is full, or its database cannot be written", RETRY)
 
     def status(self) -> Status:
         rate_hz, latency_s = self._collector.pace.read()
         backlog = sum(map(int, cast(list[bytes], self._client.hvals(names.BACKLOG))))
-        return Status(stages=stage_statuses(self._client), backlog_bytes=backlog, rate_hz=rate_hz, latency_s=latency_s)
+        return Status(
+            stages=stage_statuses(self._client),
+            backlog_bytes=backlog,
+            rate_hz=rate_hz,
+            latency_s=latency_s,
+            sensors=self._collector.health.statuses(),
+        )
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
+        left_out = GaugeMetricFamily("echosift_left_out_share", "Of its latest sweep's samples.", labels=["sensor_id"])
+        for sensor in self._collector.health.statuses():
+            left_out.add_metric([sensor.sensor_id], sensor.left_out_share)
+        yield left_out
         with suppress(redis.RedisError):
             status = self.status()
             yield GaugeMetricFamily("echosift_backlog_bytes", "Accepted and not yet reported.", status.backlog_bytes)
@@ -76,7 +88,7 @@ class Operation(MetricCollector):
 
         @router.get("/status")
         def status() -> Status:
-            """Each stage's workers, rate, backlog and latency."""
+            """Each stage's workers, rate, backlog and latency, and each sensor's share of samples left out."""
             return self.status()
 
         @router.get("/dead-letters")
@@ -92,5 +104,5 @@ class Operation(MetricCollector):
 
         return router
 
-    def _has_room(self) -> bool:
+    def has_room(self) -> bool:
         return shutil.disk_usage(self._settings.data_dir).free >= self._settings.min_free_bytes

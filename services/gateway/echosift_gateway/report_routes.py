@@ -12,9 +12,9 @@ from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import StreamingResponse
 
 from echosift.schemas.page import Page
-from echosift.schemas.report import Report
+from echosift.schemas.report import Detection, Report
 from echosift_gateway.queries import Cursor, DetectionQuery, ReportQuery
-from echosift_gateway.store import Store, StoredDetection
+from echosift_gateway.store import Store
 
 # JSON may hold these as they are, but some clients split lines at them.
 _LINE_BREAKS = {code: f"\\u{code:04x}" for code in (0x85, 0x2028, 0x2029)}
@@ -46,7 +46,7 @@ def report_routes(store: Store, doorbell: Doorbell) -> APIRouter:
         """The stored reports, one for each sweep."""
         return _page(*store.select("reports", query))
 
-    @router.get("/detections", response_model=Page[StoredDetection])
+    @router.get("/detections", response_model=Page[Detection])
     def list_detections(query: Annotated[DetectionQuery, Query()]) -> Response:
         """One item a target. Bounds include their ends."""
         return _page(*store.select("detections", query))

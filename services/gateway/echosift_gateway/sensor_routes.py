@@ -15,6 +15,7 @@ from echosift.files.containers import read_upload
 from echosift.files.layout import check
 from echosift.runtime.access import RETRY
 from echosift.runtime.app import refusals
+from echosift.runtime.bodies import JsonRoute
 from echosift.runtime.settings import Settings
 from echosift.schemas.base import SensorId, SweepId
 from echosift.schemas.page import Page
@@ -57,12 +58,15 @@ def sensor_routes(
     client: redis.Redis, sensors: Sensors, settings: Settings, require_room: Callable[[], None]
 ) -> APIRouter:
     router = APIRouter(
-        prefix="/v1/sensors", tags=["sensors"], responses=refusals({503: "Redis is away", 507: "A disk is full"})
+        prefix="/v1/sensors",
+        tags=["sensors"],
+        responses=refusals({503: "Redis is away", 507: "A disk is full"}),
+        route_class=JsonRoute,
     )
     unknown = refusals({404: "No such sensor"})
 
     @router.get("")
-    async def list_sensors() -> Page[Sensor]:
+    def list_sensors() -> Page[Sensor]:
         items = [Sensor(sensor_id=name, radio=radio) for name, radio in sorted(sensors.all().items())]
         return Page(items=items, next_cursor=None)
 
@@ -73,7 +77,7 @@ def sensor_routes(
         return radio
 
     @router.get("/{sensor_id}", responses=unknown)
-    async def get_sensor(sensor_id: SensorPath) -> Radio:
+    def get_sensor(sensor_id: SensorPath) -> Radio:
         return sensors.get(sensor_id)
 
     @router.delete("/{sensor_id}", status_code=204, responses=unknown)

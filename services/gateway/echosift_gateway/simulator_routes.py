@@ -6,6 +6,7 @@ import httpx
 from fastapi import APIRouter, HTTPException
 
 from echosift.runtime.app import refusals
+from echosift.runtime.bodies import JsonRoute
 from echosift.runtime.settings import Settings
 from echosift.schemas.page import Page
 from echosift.schemas.scenario import SweepTruth
@@ -26,7 +27,12 @@ class SimulatorLink:
         return Page[SweepTruth].model_validate(self._call("GET", "/v1/truth", params=query))
 
     def routes(self) -> APIRouter:
-        router = APIRouter(prefix="/v1/simulator", tags=["simulator"], responses=refusals({404: "No simulator runs"}))
+        router = APIRouter(
+            prefix="/v1/simulator",
+            tags=["simulator"],
+            responses=refusals({404: "No simulator runs"}),
+            route_class=JsonRoute,
+        )
 
         @router.get("/status")
         def status() -> SimulatorStatus:

@@ -66,7 +66,7 @@ class Webhook:
             headers = self._headers | {"echosift-report-id": str(number)}
             with http.stream("POST", self._url, content=body, headers=headers) as response:
                 response.raise_for_status()
-            if expired := number - self._position - 1:
+            if expired := self._store.count_between(self._position, number):
                 self._posts.labels("expired").inc(expired)
                 _log.error("%d reports passed their retention before the webhook took them", expired)
             self._posts.labels("delivered").inc()

@@ -75,10 +75,11 @@ class Object(_Located):
 
 
 class Detection(Target):
-    """A target together with the sweep that it came from."""
+    """A target together with the sweep and the site that it came from."""
 
     sensor_id: str
     sweep_id: str
+    site: str | None = None
 
 
 class Report(Record):

@@ -4,7 +4,7 @@ import { drawMap, drawSpectrum } from "./charts.js";
 import { byId, html, isReflection } from "./draw.js";
 import { drawPlan } from "./plan.js";
 import { drawSite } from "./site.js";
-import { downloadCsv, showSiteTracks, showStages, showTargets } from "./tables.js";
+import { downloadCsv, showSensors, showSiteTracks, showStages, showTargets } from "./tables.js";
 import { drawWaterfall } from "./waterfall.js";
 
 const POLL_MS = 200;
@@ -81,6 +81,7 @@ function render() {
   showSimulator(view.simulator);
   showTargets(report);
   showStages(view);
+  showSensors(view.status);
   drawPlan(byId("plan"), view);
   drawSpectrum(byId("spectrum"), view.preview);
   drawMap(byId("map"), view.preview, report?.targets ?? []);

@@ -1,4 +1,4 @@
-// The targets, the site's tracks, the warnings, the pipeline's stages, and the CSV file.
+// The targets, the site's tracks, the warnings, the pipeline's stages and sensors, and the CSV file.
 
 import { byId, direction, fixed, html, isReflection } from "./draw.js";
 
@@ -19,7 +19,11 @@ function measured(value, std, digits, className = "") {
   return cell;
 }
 
+/** A share that is not zero never reads as zero. */
+const percent = (share) => (share > 0 && share < 0.001 ? "< 0.1" : fixed(100 * share, 1));
+
 export function showTargets(report) {
+  byId("left-out").textContent = report && !report.error ? `${percent(report.left_out_share)} % of samples left out` : "";
   const targets = report?.targets ?? [];
   const hasHeight = targets.some((each) => each.elevation_deg !== null);
   byId("elevation-heading").hidden = !hasHeight;
@@ -59,6 +63,11 @@ export function showStages(view) {
   fill("stages", rows, view.status === null ? "Redis is away" : "No status yet");
   byId("latency").textContent = view.status?.latency_s ? `${milliseconds(view.status.latency_s)} ms from sweep to report` : "";
   Object.assign(byId("tracker-notice"), { textContent: view.tracker_notice, hidden: !view.status || view.tracks !== null });
+}
+
+export function showSensors(status) {
+  const rows = (status?.sensors ?? []).map((each) => [html("td", each.sensor_id), html("td", percent(each.left_out_share))]);
+  fill("sensors", rows, "No report yet");
 }
 
 /** A spreadsheet would run a cell that starts like a formula, unless an apostrophe comes first. */
