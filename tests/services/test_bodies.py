@@ -95,7 +95,8 @@ def test_three_megabytes_of_bad_items_are_refused_by_the_first(up):
     bad = RADIO | {"null_subcarriers": [-1] * 750_000}
     for (method, path), body in zip(ROUTES, [bad, {"scenario": {"radio": bad}}], strict=True):
         response = up.http.request(method, path, json=body)
-        assert (response.status_code, "null_subcarriers.0:" in response.text) == (422, True)
+        place = "null_subcarriers.0:" if body is bad else "scenario.radio.null_subcarriers.0:"
+        assert (response.status_code, place in response.text) == (422, True)
 
 
 def test_a_sensor_named_sweeps_has_the_limit_of_json_too(up):

@@ -65,11 +65,13 @@ def test_a_suspended_supervisor_blames_nobody(monkeypatch):
         pulse.reset()
 
 
-def test_a_worker_that_is_stuck_on_a_sweep_ends_itself_and_lets_the_sweep_go(tmp_path, capfd):
+def test_a_worker_that_is_stuck_on_a_sweep_reports_an_error_for_it_and_ends(tmp_path):
     with valkey(tmp_path) as url, names.connect(url) as client:
-        accept(client, 0)
+        accept(client, "endless")
+        accept(client, "next")
         environment = clean_environment(redis_url=url, port=0, step_limit_s=2)
         with process(sys.executable, "-c", ENDLESS_STAGE, "serve", "filter_scan", env=environment) as stuck:
             assert stuck.wait(90) == 1
-        assert [report.error for report in drain(client)] == [None]
-    assert "ECHOSIFT_STEP_LIMIT_S" in capfd.readouterr().err
+        failed, fine = drain(client)
+    assert (failed.sweep_id, fine.sweep_id, fine.error) == ("endless", "next", None)
+    assert "ECHOSIFT_STEP_LIMIT_S" in failed.error

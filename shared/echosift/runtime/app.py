@@ -25,6 +25,7 @@ from echosift.runtime.settings import Settings
 from echosift.schemas.base import explain
 
 _LONGEST_DETAIL = 2000
+_WATCH_S = 0.5
 _log = logging.getLogger(__name__)
 
 
@@ -140,14 +141,22 @@ class Loop(Protocol):
 
 
 @asynccontextmanager
-async def watched(loop: Loop, limit_s: float) -> AsyncIterator[None]:
-    """Like `in_background`, and the process also ends if one step lasts past `limit_s`: a thread cannot be killed."""
+async def watched(loop: Loop, limit_s: float, give_up: Callable[[str], None] | None = None) -> AsyncIterator[None]:
+    """Like `in_background`, and the process also ends if one step lasts past `limit_s`: a thread cannot be killed.
+
+    `give_up` is told the cause first.
+    """
     ended = threading.Event()
 
     def watch() -> None:
-        while not ended.wait(0.5):
-            if loop.busy_s > limit_s:
-                raise EchosiftError(f"one step has taken more than ECHOSIFT_STEP_LIMIT_S, which is {limit_s:g} s")
+        watched_s = 0.0  # which leaves out any time for which the whole process was suspended
+        while not ended.wait(_WATCH_S):
+            watched_s = min(watched_s + _WATCH_S, loop.busy_s)
+            if watched_s > limit_s:
+                cause = f"one step took more than ECHOSIFT_STEP_LIMIT_S, which is {limit_s:g} s"
+                if give_up:
+                    give_up(cause)
+                raise EchosiftError(cause)
 
     async with in_background(watch, ended.set), in_background(loop.run, loop.stop):
         yield

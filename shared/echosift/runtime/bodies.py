@@ -3,7 +3,7 @@
 import asyncio
 import json
 import re
-from collections.abc import Callable, Coroutine, Iterator
+from collections.abc import Callable, Coroutine, Iterable, Iterator, Mapping
 from contextlib import nullcontext
 from typing import Any
 
@@ -62,14 +62,19 @@ def _read(adapter: TypeAdapter[Any], body: bytes) -> tuple[Any, tuple[int, str] 
     try:
         given = json.loads(body)
         if problems := next(_problems_in_long_lists(adapter, given), None):
-            return None, (422, explain(problems))
+            return None, (422, _explained(problems))
         return adapter.validate_python(given), None
     except ValidationError as error:
-        return None, (422, explain(error.errors(include_url=False)))
+        return None, (422, _explained(error.errors()))
     except json.JSONDecodeError as error:
         return None, (422, f"the body is not valid JSON: {error}")
     except (ValueError, RecursionError):
         return None, (400, "the body cannot be read as JSON: it is not UTF-8, too deeply nested, or has a huge number")
+
+
+def _explained(problems: Iterable[Mapping[str, Any]]) -> str:
+    """Without the names that pydantic makes up for the members of a union."""
+    return explain({**each, "loc": [part for part in each["loc"] if "[" not in str(part)]} for each in problems)
 
 
 def _problems_in_long_lists(adapter: TypeAdapter[Any], given: object) -> Iterator[list[dict[str, Any]]]:

@@ -44,7 +44,7 @@ class Settings(BaseSettings):
     webhook_url: SecretStr | None = None
     webhook_token: SecretStr | None = None
     hang_s: float = Field(15, gt=0)
-    step_limit_s: float = Field(300, ge=1)
+    step_limit_s: float = Field(600, ge=1)
     stream_reports: int = Field(20_000, ge=1)
 
     gateway_url: str = "http://127.0.0.1:8000"

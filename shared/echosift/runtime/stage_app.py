@@ -18,5 +18,5 @@ def stage_app(stage: names.StageName, settings: Settings) -> FastAPI:
         settings,
         registry=registry,
         checks=lambda: {"redis": worker.connected},
-        lifespan=lambda _app: watched(worker, settings.step_limit_s),
+        lifespan=lambda _app: watched(worker, settings.step_limit_s, worker.abandon),
     )

@@ -47,6 +47,7 @@ class Worker:
         self._stopping = threading.Event()
         self._watchers = Watchers(inbox.client)
         self._in_hand: str | None = None
+        self._working_on: tuple[Entry, Ticket] | None = None
         self._waiting = False  # for Redis, with an entry in hand
         self._retry, self._pace = Retry(self._join, self._stopping), Pace()
 
@@ -78,10 +79,17 @@ class Worker:
                 try:
                     self._retry.until_done(partial(self._try, delivery), rejoin=False)
                 finally:
-                    self._in_hand, self._waiting = None, False
+                    self._in_hand, self._working_on, self._waiting = None, None, False
 
     def stop(self) -> None:
         self._stopping.set()
+
+    def abandon(self, cause: str) -> None:
+        """From another thread, report an error for the sweep in work: the next worker would take as long."""
+        if work := self._working_on:
+            entry, ticket = work
+            with suppress(redis.RedisError):
+                self._give_up(entry, ticket, Report(**ticket.model_dump(), error=f"{self._inbox.stage}: {cause}"))
 
     def handle(self, delivery: Delivery) -> None:
         """Compute and publish one entry's result. Only an outage of Redis leaves it pending."""
@@ -93,6 +101,7 @@ class Worker:
             _log.error("dropped entry %s, which no stage wrote", entry.id)
             self._inbox.discard(entry)
             return
+        self._working_on = entry, ticket
         about = {"sensor_id": ticket.sensor_id, "sweep_id": ticket.sweep_id}
         if delivery.attempt > 1:
             self._reclaims.inc()
