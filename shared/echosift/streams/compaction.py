@@ -6,7 +6,6 @@ Redis rewrites its log only once that has grown, and it cannot grow while sweeps
 import logging
 import threading
 from collections.abc import Callable
-from typing import Any, cast
 
 import redis
 
@@ -38,7 +37,7 @@ class Compactor:
 
     def _rewrite_if_needed(self) -> bool:
         """Whether a rewrite was started."""
-        state = cast(dict[str, Any], self._client.info("persistence", "memory"))
+        state = self._client.info("persistence", "memory")
         if not state.get("aof_enabled") or state["aof_rewrite_in_progress"]:
             return False
         failing = state["aof_last_write_status"] != "ok"
