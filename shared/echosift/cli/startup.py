@@ -14,5 +14,5 @@ def tune_process() -> None:
         os.environ.setdefault(name, "1")
     # glibc hands large blocks back to the kernel at once, and then pays page faults for each new sweep.
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
-        mallopt(_M_MMAP_THRESHOLD, 8 * 2**20)
-        mallopt(_M_TRIM_THRESHOLD, 16 * 2**20)
+        mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)  # the most that it allows
+        mallopt(_M_TRIM_THRESHOLD, 128 * 2**20)

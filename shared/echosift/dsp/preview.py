@@ -4,6 +4,7 @@ import numpy as np
 
 from echosift.arrays import Complex, Real, energy
 from echosift.dsp import paper
+from echosift.dsp.scan import gate
 from echosift.dsp.scan.floor import cell_of
 from echosift.dsp.scan.maps import maps_of
 from echosift.dsp.sweep import Dwells
@@ -15,8 +16,10 @@ _MOST_ANGLES = 256
 
 def preview(dwells: Dwells, reach_m: float = np.inf) -> Preview:
     """`dwells` is the whole sweep. A map that has too many ranges to show first loses those beyond `reach_m`."""
+    dwells = gate.gated(dwells)
     aperture, maps = dwells.aperture, maps_of(dwells.aperture)
     columns, noise = highest_map(dwells)
+    columns = columns[-maps.first_row :]
     columns = columns[: max(_MAP_SHAPE[0], int(min(reach_m / maps.steps[0] + 1, len(columns))))]
     # The sheets lie over each other.
     places = np.rint((maps.velocities - maps.velocities.min()) / maps.steps[1]).astype(int)
@@ -34,7 +37,7 @@ def preview(dwells: Dwells, reach_m: float = np.inf) -> Preview:
         angles_deg=np.degrees(np.arcsin(_thinned(sines, _MOST_ANGLES, 0))).round(2).tolist(),
         before_db=before_db,
         after_db=after_db,
-        max_range_m=aperture.radio.max_range_m * (len(columns) / maps.shape[0]),
+        max_range_m=min(len(columns) * maps.steps[0], aperture.radio.max_range_m),
         max_speed_mps=aperture.radio.fastest_mps,
         map_db=decibels(highest / noise).round().astype(int).tolist(),
     )

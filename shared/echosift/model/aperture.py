@@ -32,7 +32,8 @@ class Aperture:
     grids: tuple[Grid, ...]  # each distinct one once
     grid_numbers: Array  # (beam,) each dwell's
     starts_s: Array  # (beam,) when each dwell starts, from the start of the sweep
-    left_out: int = 0  # how many samples of what was sent are missing from the grids, or from the antennas in use
+    left_out: float = 0  # how many samples of what was sent are missing from the grids, or from the antennas in use
+    ranges_m: tuple[float, ...] = ()  # the ends of the window that is searched, if that is not the whole period
 
     @staticmethod
     def of(radio: Radio, antenna_count: int, subcarrier_count: int, symbol_count: int) -> "Aperture":
@@ -195,7 +196,8 @@ _recent_lock = threading.Lock()
 def shared(aperture: Aperture) -> Aperture:
     """An equal aperture that was seen lately, if any, so that a sensor's sweeps share what was derived from it."""
     digests = tuple(grid.digest for grid in aperture.grids)
-    key = aperture.antennas, digests, aperture.grid_numbers.tobytes(), aperture.starts_s.tobytes(), aperture.left_out
+    dwells = aperture.grid_numbers.tobytes(), aperture.starts_s.tobytes()
+    key = aperture.antennas, digests, dwells, aperture.left_out, aperture.ranges_m
     with _recent_lock:
         aperture = _recent.setdefault(key, aperture)
         _recent.move_to_end(key)

@@ -18,12 +18,18 @@ from echosift.model.steering import POINT, SINES, WALK, as_echoes
 
 _ANTENNAS = 8  # of 64, they find what is 11 dB above the threshold
 _WORTH = 6  # times as many maps as a glance makes
+_LARGE = 2**21  # cells in a survey, from which it takes longer than a round's fit
 _MOST_PEAKS = 32  # bounds the work. One round takes fewer
 
 
 def pays(aperture: Aperture) -> bool:
-    maps = maps_of(aperture).look_counts.mean() * len(aperture.antennas.groups)
-    return bool(maps >= _WORTH * _ANTENNAS and aperture.antennas.used_count > _ANTENNAS)
+    maps, count = maps_of(aperture), _antenna_count(aperture)
+    cells = maps.look_counts.sum() * len(aperture.antennas.groups) * maps.shape[0] * len(maps.walks)
+    return bool(aperture.antennas.used_count > count >= (1 if cells > _LARGE else _ANTENNAS))
+
+
+def _antenna_count(aperture: Aperture) -> int:
+    return min(int(maps_of(aperture).look_counts.mean() * len(aperture.antennas.groups) / _WORTH), _ANTENNAS)
 
 
 def glance(dwells: Dwells, residual: Complex, noise: Real) -> Survey:
@@ -43,11 +49,11 @@ def glance(dwells: Dwells, residual: Complex, noise: Real) -> Survey:
 @per_aperture
 def _thinned(aperture: Aperture) -> tuple[Aperture, Index]:
     """The aperture of the chosen antennas, and those. They come from all groups."""
-    by_group = np.nonzero(aperture.antennas.groups)[1]
-    chosen = by_group[np.linspace(0, len(by_group) - 1, _ANTENNAS).round().astype(int)]
+    by_group, count = np.nonzero(aperture.antennas.groups)[1], _antenna_count(aperture)
+    chosen = by_group[np.linspace(0, len(by_group) - 1, count).round().astype(int)]
     radio = aperture.radio.changed(
         **dict.fromkeys(("rx_positions_m", "rx_panel", "antenna_time_offsets_s", "beam_elevations_deg")),
-        rx_groups=tuple(range(_ANTENNAS)),
+        rx_groups=tuple(range(count)),
         processing=aperture.radio.processing.changed(angle_interval_deg=None, elevation_interval_deg=None),
     )
-    return replace(aperture, antennas=Antennas(radio, _ANTENNAS)), chosen
+    return replace(aperture, antennas=Antennas(radio, count)), chosen
