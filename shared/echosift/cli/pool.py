@@ -1,5 +1,6 @@
 """Processes that work on a file's sweeps side by side. Sweeps share nothing, so the reports are the same."""
 
+import mmap
 import multiprocessing
 import os
 import signal
@@ -8,8 +9,11 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
+
+import numpy as np
 
 from echosift.dsp.stages import process
 from echosift.errors import EchosiftError
@@ -21,6 +25,8 @@ Submit = Callable[[LabelledSweep, str], Callable[[], Report]]
 _MOST_WORKERS = 4  # by default. One process reads for them all, and each holds a sweep
 _FEWEST_SWEEPS = 8  # for each worker, to be worth starting it
 _LARGEST_SWEEP_BYTES = 8 * 2**20  # a worker's memory is some tens of times its sweep's
+_SLOTS_A_WORKER = 4
+_slots: list[mmap.mmap] = []  # memory that forked workers share. A pipe costs a small sweep a third of its time
 
 
 def default_workers(path: Path, sweep_count: int) -> int:
@@ -37,18 +43,38 @@ def detecting(workers: int) -> Iterator[Submit]:
         yield lambda sweep, sensor_id: partial(_report, sweep, sensor_id)
         return
     context = multiprocessing.get_context("fork" if sys.platform == "linux" else "spawn")
-    pool = ProcessPoolExecutor(workers, context, _end_with_the_parent)
+    _slots[:] = [
+        mmap.mmap(-1, _LARGEST_SWEEP_BYTES) for _ in range(_SLOTS_A_WORKER * workers * (sys.platform == "linux"))
+    ]
+    pool, free = ProcessPoolExecutor(workers, context, _end_with_the_parent), list(range(len(_slots)))
+
+    def submit(sweep: LabelledSweep, sensor_id: str) -> Callable[[], Report]:
+        echo = sweep.stored.echo
+        if not free or echo.nbytes > _LARGEST_SWEEP_BYTES or echo.dtype.hasobject:
+            return pool.submit(_report, sweep, sensor_id).result
+        np.ndarray(echo.shape, echo.dtype, _slots[slot := free.pop()])[...] = echo
+        hollow = replace(sweep, stored=replace(sweep.stored, echo=np.zeros(0, echo.dtype)))
+        future = pool.submit(_report_from_slot, hollow, sensor_id, slot, echo.shape)
+        future.add_done_callback(lambda _: free.append(slot))
+        return future.result
+
     try:
         pool.submit(int)  # forks them now, before a progress bar starts its thread
-        yield lambda sweep, sensor_id: pool.submit(_report, sweep, sensor_id).result
+        yield submit
     except BrokenExecutor:
         raise EchosiftError("a worker process was killed, perhaps for lack of memory: try --workers 1") from None
     finally:
         pool.shutdown(cancel_futures=True)
+        _slots.clear()
 
 
 def _report(sweep: LabelledSweep, sensor_id: str) -> Report:
     return process(arrange(sweep.stored, sweep.radio), sensor_id, sweep.sweep_id, sweep.time)
+
+
+def _report_from_slot(sweep: LabelledSweep, sensor_id: str, slot: int, shape: tuple[int, ...]) -> Report:
+    echo = np.ndarray(shape, sweep.stored.echo.dtype, _slots[slot])
+    return _report(replace(sweep, stored=replace(sweep.stored, echo=echo)), sensor_id)
 
 
 def _end_with_the_parent() -> None:
