@@ -8,7 +8,7 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-PARTS = ("chain", "grids", "panel", "scaling", "services", "textbook", "tracking", "soak")
+PARTS = ("chain", "carrier", "grids", "panel", "scaling", "services", "textbook", "tracking", "soak")
 
 
 def hardware() -> str:

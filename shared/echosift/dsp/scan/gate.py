@@ -8,6 +8,7 @@ import math
 from dataclasses import replace
 
 import numpy as np
+import scipy.fft
 from scipy.special import gammainccinv
 
 from echosift.arrays import Real, nearest_alias, power, taper
@@ -70,7 +71,7 @@ def _profile(dwells: Dwells) -> tuple[Real, float]:
     It takes some of the symbols, each from another antenna.
     """
     antennas, places = np.flatnonzero(dwells.aperture.antennas.used), dwells.grid(0).places
-    size = map_shape([grid for grid, _ in dwells.by_grid])[0] // 2
+    size = scipy.fft.next_fast_len(int(places[-1]) + 1)
     transform, tapered = Fourier(-places, size), taper(int(places[-1]) + 1)[places].astype(np.float32)
     highest, unseen = np.zeros(size), 0.0
     for row, dwell in enumerate(dwells.moving):
