@@ -101,3 +101,18 @@ def test_calibrate_takes_two_parts(tmp_path):
     done = echosift_command("calibrate", tmp_path / "parts.npz", "--radio", tmp_path / "radio.toml", *place)
     assert done.returncode == 0, done.stderr
     assert tomllib.loads((tmp_path / "calibration.toml").read_text())["range_offset_m"] == pytest.approx(0.4, abs=0.05)
+
+
+@pytest.mark.parametrize(
+    ("keys", "advice"),
+    [
+        ({"symbol_interval_s": 5e-4}, "NR's normal cyclic prefix covers 351 m"),
+        ({"symbol_interval_s": 1.25 / 30e3}, "the cyclic prefix covers 1249 m"),
+        ({"symbol_interval_s": 5e-4, "processing": {"range_interval_m": [0, 400]}}, None),
+    ],
+)
+def test_inspect_suggests_the_range_that_the_cyclic_prefix_covers(tmp_path, keys, advice):
+    np.save(tmp_path / "echo.npy", np.random.default_rng(0).standard_normal((1, 2, 600, 16)).view(complex))
+    (tmp_path / "radio.json").write_text(json.dumps({"carrier_hz": 3.5e9, "subcarrier_spacing_hz": 30e3} | keys))
+    shown = echosift_command("inspect", tmp_path / "echo.npy", "--radio", tmp_path / "radio.json").stdout
+    assert advice in shown if advice else "cyclic prefix" not in shown

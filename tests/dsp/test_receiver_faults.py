@@ -177,6 +177,11 @@ def test_a_raised_floor_is_named(movers, spoil, word):
     assert word in text
 
 
+@pytest.mark.parametrize("window", [np.hanning, np.hamming])
+def test_a_window_across_the_band_is_named(window):
+    assert "under a window" in texts(trials(scene(), 1, spoil=lambda cube: cube * window(98)[1:-1, None]))[0]
+
+
 def test_the_loss_is_stated():
     (text,) = texts(trials(scene([]), 1, spoil=jammer))
     assert "costs up to 10 dB" in text or "costs up to 11 dB" in text  # the jammer has ten times the noise

@@ -22,8 +22,11 @@ from echosift.files.sweeps import open_sweeps
 from echosift.model.ambiguity import snr_to_tell_db
 from echosift.model.aperture import Aperture
 from echosift.model.gratings import gratings
+from echosift.schemas.base import LIGHT_SPEED_MPS
+from echosift.schemas.radio import Radio
 from echosift.schemas.report import format_time
 
+_MANY_RANGES, _NORMAL_PREFIX = 256, 144 / 2048
 _LOBES_SHOWN, _COUPLED = 6, 1.5
 
 
@@ -104,12 +107,27 @@ def _limits(aperture: Aperture, count: int, period_s: float) -> Iterator[str]:
     yield f"  a dwell spans {aperture.grids[0].starts_s[-1] * 1e3:.4g} ms, and {used:.0%} of its elements are measured"
     yield "Resolution, and the limits of the search"
     yield f"  range: {range_cell:.4g} m, from 0 to {radio.max_range_m:.4g} m"
+    if not radio.processing.range_interval_m and radio.max_range_m > _MANY_RANGES * range_cell:
+        yield _range_advice(radio)
     yield f"  radial velocity: {velocity_cell:.4g} m/s, within ±{radio.fastest_mps:.4g} m/s"
     if (coupling := max(grid.coupling for grid in aperture.grids)) > _COUPLED:
         yield f"  the band moves with time, which ties range to velocity: both are {coupling:.2g} times coarser"
     yield from _angles(aperture)
     if aperture.beams.width:
         yield f"  transmit beam: {math.degrees(aperture.beams.width):.3g} degrees from its peak to the first null"
+
+
+def _range_advice(radio: Radio) -> str:
+    """An echo that is later than the cyclic prefix fades, and all ranges take many times as long to search."""
+    useful_s = 1 / radio.subcarrier_spacing_hz
+    if radio.nr:
+        prefix_s, whose = radio.nr.prefix_s, "the"
+    elif useful_s < radio.symbol_interval_s <= 1.25 * useful_s:  # every symbol is stored
+        prefix_s, whose = radio.symbol_interval_s - useful_s, "the"
+    else:
+        prefix_s, whose = _NORMAL_PREFIX * useful_s, "at this spacing, NR's normal"
+    reach_m = f"{LIGHT_SPEED_MPS * prefix_s / 2:.0f}"
+    return f"    {whose} cyclic prefix covers {reach_m} m. For a much quicker search, give --range 0 {reach_m}"
 
 
 def _angles(aperture: Aperture) -> Iterator[str]:

@@ -99,6 +99,11 @@ class NrGrid(Description):
         return 14 if self.cyclic_prefix == "normal" else 12
 
     @property
+    def prefix_s(self) -> float:
+        """The length of the shorter cyclic prefix."""
+        return float(_PREFIXES[self.cyclic_prefix] / _USEFUL / (15e3 * 2**self.numerology))
+
+    @property
     def slot_s(self) -> float:
         """A slot's mean length."""
         return _SUBFRAME_S / (1 << self.numerology)

@@ -9,6 +9,7 @@ from echosift.schemas.base import (
     Angle,
     Count,
     Description,
+    Listed,
     NonNegative,
     Number,
     Positive,
@@ -148,11 +149,11 @@ class Impairments(Description):
     gain_step_db: Annotated[Number, Field(ge=-60, le=60)] = Field(
         0.0, description="A gain control toggles by this, about every eighth symbol."
     )
-    shifted_antennas: tuple[Whole, ...] = Field((), max_length=4096, description="These have another phase.")
+    shifted_antennas: Listed[Whole] = Field((), max_length=4096, description="These have another phase.")
     shift_deg: Number = Field(90.0, description="That phase.")
     shift_symbol: Whole = Field(0, description="From this symbol of each dwell on. 0 is a board that starts so.")
     negated_band_share: Share = Field(0.0, description="So much of the band, from its top, has the other sign.")
-    spur_subcarriers: tuple[Whole, ...] = Field((), max_length=65_536, description="Each holds a tone.")
+    spur_subcarriers: Listed[Whole] = Field((), max_length=65_536, description="Each holds a tone.")
     spur_db: Decibels = Field(40.0, description="Its power over that of a unit echo.")
     burst_share: Share = Field(0.0, description="Of the symbols, in which noise hits a third of the band.")
     burst_db: Decibels = Field(40.0, description="Its power over that of a unit echo.")
@@ -194,15 +195,15 @@ class Scenario(Description):
         None, description="False holds each mover's delay for a dwell, as many simulators do. Absent: unless frozen."
     )
     seed: Whole = 0
-    movers: tuple[Mover, ...] = Field((), max_length=1000)
-    scatterers: tuple[Scatterer, ...] = Field((), max_length=100_000)
+    movers: Listed[Mover] = Field((), max_length=1000)
+    scatterers: Listed[Scatterer] = Field((), max_length=100_000)
     direct_amplitude: Amplitude = Field(
         0.0, description="Of the direct path from the transmitter, on the scale of the reflection coefficients."
     )
     clutter: Clutter = Clutter()
-    planes: tuple[Plane, ...] = Field((), max_length=16)
+    planes: Listed[Plane] = Field((), max_length=16)
     impairments: Impairments = Impairments()
-    masts: tuple[Mast, ...] = Field((), max_length=64, description="Absent: one sensor, with the radio's own pose.")
+    masts: Listed[Mast] = Field((), max_length=64, description="Absent: one sensor, with the radio's own pose.")
     drops: Drops | None = Field(None, description="With it, `evaluate` measures the site over random drops.")
 
     @property
