@@ -22,6 +22,7 @@ _LARGE = 2**21  # cells in a survey, from which it takes longer than a round's f
 _MOST_PEAKS = 32  # bounds the work. One round takes fewer
 
 
+@per_aperture
 def pays(aperture: Aperture) -> bool:
     maps, count = maps_of(aperture), _antenna_count(aperture)
     cells = maps.look_counts.sum() * len(aperture.antennas.groups) * maps.shape[0] * len(maps.walks)
