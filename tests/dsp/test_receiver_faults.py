@@ -44,7 +44,6 @@ SOUND = {
     "empty": scene([]),
     "no clutter": scene(scatterers=[]),
     "no noise": scene(snr_db=None),
-    "no noise or movers": scene([], snr_db=None),
     "loud": scene([LOUD, WEAK]),
     "loud and slow": scene([mover(5, 50, 0.7, 100), WEAK]),
     "beating pair": scene([mover(5, 50, 6, 30), mover(5, 50, 8.5, 30)]),
@@ -177,9 +176,21 @@ def test_a_raised_floor_is_named(movers, spoil, word):
     assert word in text
 
 
-@pytest.mark.parametrize("window", [np.hanning, np.hamming])
-def test_a_window_across_the_band_is_named(window):
-    assert "under a window" in texts(trials(scene(), 1, spoil=lambda cube: cube * window(98)[1:-1, None]))[0]
+UNSEEN = {
+    "Hann window": (lambda cube: cube * np.hanning(98)[1:-1, None], "a window lies across it"),
+    "Hamming window": (lambda cube: cube * np.hamming(96)[:, None], "a window lies across it"),
+    "most of the band": (lambda cube: cube + noise(cube.shape, 30) * (np.arange(96) < 60)[:, None], "much of the band"),
+    "most symbols": (lambda cube: cube + noise(cube.shape, 30) * (np.arange(48) % 5 < 3), "many of the symbols"),
+    "coarse converter": (lambda cube: np.round(cube / 16), "converter's step"),
+    "stuck buffer": (lambda cube: cube[..., :1].repeat(48, axis=-1), "repeats a buffer"),
+    "transmitter off": (lambda cube: noise(cube.shape, 0), "only noise was received"),
+}
+
+
+@pytest.mark.parametrize("name", UNSEEN)
+def test_a_fault_that_leaves_no_outliers_is_named(name):
+    spoil, words = UNSEEN[name]
+    assert words in texts(trials(scene(), 1, spoil=spoil))[0]
 
 
 def test_the_loss_is_stated():

@@ -60,7 +60,7 @@ def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
     samples = _without_nulls(_from_delays(samples, radio) if "delay" in layout.axes else samples, radio)
     gains: Real = np.ones((1, 1, *samples.shape[2:]), np.float32)
     clipped = converter.clipped(samples)
-    warnings = (converter.CLIPPED,) * (clipped is not None) + (converter.REAL_ONLY,) * converter.is_real_only(samples)
+    warnings = (converter.CLIPPED,) * (clipped is not None) + converter.warnings(samples)
     if stored.symbols is not None:
         if stored.symbols.dtype.kind not in "iufc":
             raise InputError(f"symbols has the type {stored.symbols.dtype}, which is not numbers")

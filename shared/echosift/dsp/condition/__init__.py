@@ -16,6 +16,7 @@ class Conditioned:
     dwells: Dwells
     warnings: tuple[str, ...]
     aligned: Alignment  # what is being taken out of each symbol
+    bare: bool  # there is no static echo
 
 
 def condition(sweep: Sweep) -> Conditioned:
@@ -39,7 +40,7 @@ def condition(sweep: Sweep) -> Conditioned:
         *screen.named(dwells.aperture, ready.aperture),
         *advice.about_clutter(ready),
     )
-    return Conditioned(ready, warnings, aligned)
+    return Conditioned(ready, warnings, aligned, bare=advice.has_no_clutter(ready))
 
 
 def _steadied(dwells: Dwells) -> tuple[Dwells, Alignment]:

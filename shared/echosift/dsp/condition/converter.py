@@ -9,12 +9,25 @@ _ASYMMETRY = 1 / 127  # int8 stops at 127 and at −128
 _PILE_UP = 0.9
 # A static echo repeats its largest value in one channel, and a noise-free one in a few.
 _FEWEST_CHANNELS = 8
+_REPEATING = 0.5  # of the samples. Noise that fills one step of the converter repeats a sixth of them
+_SUBCARRIERS_SEEN = 16
 
 CLIPPED = "the samples are clipped, which makes ghosts of strong movers: lower the receiver's gain, or store more bits"
-REAL_ONLY = (
+_REAL_ONLY = (
     "the samples have no imaginary part, or no real one, so every mover has a mirror image with the opposite range, "
     "angle and velocity: store both I and Q, and check the iq axis in axes"
 )
+
+
+_REPEATED = (
+    "most samples are exactly those of the symbol before, so weak movers are lost: the noise is under the converter's "
+    "step, or the receiver repeats a buffer. Unless it is a simulation without noise, raise the gain or store more bits"
+)
+
+
+def warnings(samples: Complex) -> tuple[str, ...]:
+    """All but that of clipping."""
+    return (_REAL_ONLY,) * _is_real_only(samples) + (_REPEATED,) * _repeats(samples)
 
 
 def clipped(samples: Complex) -> Mask | None:
@@ -33,6 +46,14 @@ def clipped(samples: Complex) -> Mask | None:
     return np.asarray(stopped.any(axis=(1, 4)))[:, None]
 
 
-def is_real_only(samples: Complex) -> bool:
+def _repeats(samples: Complex) -> bool:
+    seen = samples[len(samples) // 2, :, :: max(samples.shape[2] // _SUBCARRIERS_SEEN, 1)]
+    measured = seen[..., 1:] != 0
+    return bool(
+        np.count_nonzero(measured & (seen[..., 1:] == seen[..., :-1])) > _REPEATING * np.count_nonzero(measured)
+    )
+
+
+def _is_real_only(samples: Complex) -> bool:
     first = samples[0, 0]  # settles it for nearly all sweeps
     return not (first.real.any() and first.imag.any()) and bool(samples.real.any() != samples.imag.any())
