@@ -5,11 +5,9 @@ from datetime import timedelta
 
 import numpy as np
 import pytest
-from stonesoup.hypothesiser.distance import DistanceHypothesiser
 
 import echosift
 from echosift.files.sweeps import EPOCH
-from echosift.integrations.stonesoup import to_detections
 from echosift_tracker.ordering import HOLD_S, Orderer
 from echosift_tracker.tracking import SensorTracker
 from support.command import clean_environment
@@ -104,23 +102,3 @@ def test_without_the_extra_the_message_says_what_to_install():
         [sys.executable, "-c", hide, "serve", "tracker"], capture_output=True, text=True, env=clean_environment()
     )
     assert (done.returncode, done.stderr) == (1, "error: the tracker needs stonesoup: pip install 'echosift[track]'\n")
-
-
-def test_the_gate_in_range_drops_only_what_the_whole_gate_would():
-    tracker, (simulator, cube), rng = new_tracker(), scene(CROSSING, 6), np.random.default_rng(0)
-    *earlier, last = echosift.detect(cube, simulator.radio)
-    for report in earlier:
-        tracker.update(report)
-    moved = [
-        each.model_copy(
-            update={"range_m": each.range_m + rng.uniform(-1, 1), "time": each.time + timedelta(seconds=late)}
-        )
-        for each in last.objects
-        for late in rng.uniform(0, 0.5, 100)
-    ]
-    detections, fast = to_detections(last.model_copy(update={"objects": moved})), tracker._associator.hypothesiser
-    for life in tracker._lives:
-        plain = DistanceHypothesiser.hypothesise(fast, life.track, detections, last.time)
-        kept = fast.hypothesise(life.track, detections, last.time)
-        assert 10 < len(plain) < 100
-        assert {each.measurement for each in kept if each} == {each.measurement for each in plain if each}

@@ -24,6 +24,7 @@ from echosift_gateway.store import Store
 GROUP = "gateway"
 _DRAIN_S = 4
 _UPKEEP_S = 1
+_BEHIND_S, _GATHER_S = 0.25, 0.05
 _log = logging.getLogger(__name__)
 
 
@@ -95,12 +96,21 @@ class Collector:
     def _step(self) -> bool:
         """False once it has been stopped, and nothing is in flight."""
         draining = self._stop_at is not None and self._client.xlen(names.SWEEPS) == 0
-        if not self._collect(None if draining else names.BLOCK_MS) and draining:
+        entries = self._collect(None if draining else names.BLOCK_MS)
+        if not entries and draining:
             return False
+        if entries and self._is_behind(entries[-1]):
+            self._stopping.wait(_GATHER_S)
         self._keep_up()
         return True
 
-    def _collect(self, block_ms: int | None) -> bool:
+    @staticmethod
+    def _is_behind(entry: Entry) -> bool:
+        """Whether its sweep took so long that a pause adds little. Reports that gather share one transaction."""
+        took = added_at(entry.id) - added_at(_origin(entry) or entry.id)
+        return took.total_seconds() > _BEHIND_S
+
+    def _collect(self, block_ms: int | None) -> list[Entry]:
         entries = self._feed.read(block_ms)
         self._store.require_same_file()
         if entries:
@@ -108,7 +118,7 @@ class Collector:
             self._measure(entries)
             self._feed.acknowledge(entries)
             self._stored_up_to = entries[-1].id
-        return bool(entries)
+        return entries
 
     def _catch_up(self) -> None:
         """After a power cut, or from a backup, the database lacks reports that Redis has seen acknowledged."""

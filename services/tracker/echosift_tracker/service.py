@@ -21,6 +21,7 @@ from echosift_tracker.ordering import Orderer
 from echosift_tracker.trackers import Trackers
 
 GROUP = "tracker"
+_GATHER_S = 0.075
 _STALE_S = 30  # older reports say nothing about the present, and a sensor that is silent this long has no tracks
 
 
@@ -39,6 +40,7 @@ class TrackerLoop:
         self._board = TrackBoard(client, self._name)
         self._trackers = Trackers(self._board)
         self._stopping, self._pace, self._renew_at = threading.Event(), Pace(), 0.0
+        self._read_at = 0.0
         self._retry, self._leading = Retry(self._join, self._stopping), False
         self._reports = Counter("echosift_tracker_reports", "Reports by outcome.", ["outcome"], registry=registry)
 
@@ -82,7 +84,10 @@ class TrackerLoop:
         return self._leading
 
     def _take_reports(self) -> None:
-        entries = self._feed.read(block_ms=50 if self._sensors else names.BLOCK_MS)
+        if self._sensors:  # reports are held for longer than this anyway, and a batch costs little more than one
+            self._stopping.wait(self._read_at - time.monotonic())
+        self._read_at = time.monotonic() + _GATHER_S
+        entries = self._feed.read(block_ms=None if self._sensors else names.BLOCK_MS)
         now, redis_now = time.monotonic(), self._client.time()[0] if entries else 0
         for entry in entries:
             if redis_now - added_at(entry.id).timestamp() > _STALE_S or not (report := report_of(entry)):

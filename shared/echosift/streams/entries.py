@@ -18,6 +18,7 @@ from echosift.schemas.base import SensorId, SweepId
 from echosift.schemas.radio import Radio
 from echosift.schemas.report import Time
 from echosift.streams import names
+from echosift.streams.blobs import read_blob
 from echosift.streams.messages import SweepHeader, unpack_sweep
 
 UNKNOWN = "unknown"
@@ -40,8 +41,8 @@ class Entry:
         key = self.fields.get(b"blob", b"").decode(errors="replace")
         return key if re.fullmatch(names.BLOB_PREFIX + "[0-9a-f]{32}", key) else ""
 
-    def data(self, client: redis.Redis) -> bytes:
-        data = cast(bytes | None, client.get(self.blob)) if self.blob else self.fields.get(b"data")
+    def data(self, client: redis.Redis) -> bytes | memoryview:
+        data = read_blob(client, self.blob) if self.blob else self.fields.get(b"data")
         if data is None:
             raise InputError("the entry has no data")
         return data

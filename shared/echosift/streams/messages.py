@@ -55,7 +55,7 @@ def pack_arrays(arrays: Sequence[Array]) -> memoryview:
     return (views[0] if len(views) == 1 else np.concatenate([np.empty(0, np.uint8), *views])).data
 
 
-def unpack_arrays(specs: Sequence[ArraySpec], data: bytes) -> list[Array]:
+def unpack_arrays(specs: Sequence[ArraySpec], data: bytes | memoryview) -> list[Array]:
     """Read-only views of `data`."""
     needed = sum(spec.byte_count for spec in specs)
     if len(data) != needed:
@@ -80,7 +80,7 @@ def pack_sweep(stored: StoredSweep) -> memoryview:
     return pack_arrays(list(_arrays_of(stored).values()))
 
 
-def unpack_sweep(header: SweepHeader, data: bytes) -> StoredSweep:
+def unpack_sweep(header: SweepHeader, data: bytes | memoryview) -> StoredSweep:
     specs = {name: spec for name in _SWEEP_ARRAYS if (spec := getattr(header, name))}
     return StoredSweep(**dict(zip(specs, unpack_arrays(list(specs.values()), data), strict=True)))
 

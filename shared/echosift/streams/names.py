@@ -1,6 +1,8 @@
 """The Redis keys, and how to connect."""
 
+import socket
 import uuid
+from contextlib import suppress
 from typing import Literal, cast
 
 import redis
@@ -28,6 +30,7 @@ local reply = redis.pcall('XGROUP', 'CREATE', KEYS[1], ARGV[1], '0', 'MKSTREAM')
 if reply.err and not string.find(reply.err, 'BUSYGROUP') then return reply end
 """
 
+_SEND_BUFFER_BYTES = 4 * 2**20
 BLOCK_MS = 500  # well below the socket timeout
 UNCLAIMED_BLOB_S = 60  # a blob whose writer died before publishing it expires
 
@@ -40,11 +43,21 @@ def new_blob_key() -> str:
     return BLOB_PREFIX + uuid.uuid4().hex
 
 
+class _UnixConnection(redis.UnixDomainSocketConnection):
+    """Unlike TCP's, this socket's buffer does not grow by itself, and a sweep would wake the server a dozen times."""
+
+    def _connect(self) -> socket.socket:
+        connected: socket.socket = super()._connect()  # type: ignore[no-untyped-call]
+        with suppress(OSError):
+            connected.setsockopt(socket.SOL_SOCKET, socket.SO_SNDBUF, _SEND_BUFFER_BYTES)
+        return connected
+
+
 def connect(url: str) -> redis.Redis:
     """A client that never retries by itself: a blind retry of a write that had arrived would repeat it."""
-    tcp = {} if url.startswith("unix:") else {"socket_keepalive": True}
+    own = {"connection_class": _UnixConnection} if url.startswith("unix:") else {"socket_keepalive": True}
     try:
-        return redis.Redis.from_url(url, socket_timeout=5, socket_connect_timeout=2, socket_read_size=2**18, **tcp)
+        return redis.Redis.from_url(url, socket_timeout=5, socket_connect_timeout=2, socket_read_size=2**18, **own)
     except ValueError:
         raise InputError("the Redis URL is not valid: it starts with redis://, rediss:// or unix://") from None
 

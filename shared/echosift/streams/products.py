@@ -44,7 +44,7 @@ def pack_product(product: Product) -> tuple[str, memoryview]:
     return json.dumps({"kind": type(product).__name__, "fields": fields, "arrays": specs}), pack_arrays(arrays)
 
 
-def unpack_product(text: bytes | str, data: bytes) -> Product:
+def unpack_product(text: bytes | str, data: bytes | memoryview) -> Product:
     message = json.loads(text)
     arrays = unpack_arrays([_spec(dtype, tuple(shape)) for dtype, shape in message["arrays"]], data)
     product: Product = _decode(message["fields"], _KINDS[message["kind"]], arrays)
