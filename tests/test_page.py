@@ -178,7 +178,7 @@ def test_each_sensors_share_of_samples_left_out_is_shown(page, up):
     up.client.register("gaps-many", small().radio)
     page.goto(up.url)
     expect(page.locator("#sensors tr", has_text="gaps-")).to_have_text(
-        ["gaps-few< 0.1", "gaps-many25.0", "gaps-none0.0"]
+        [re.compile(text) for text in (r"gaps-few.*0< 0\.1$", r"gaps-many.*025\.0$", r"gaps-none.*00\.0$")]
     )
     page.select_option("#sensor", "gaps-many")
     expect(page.locator("#left-out")).to_have_text("25.0 % of samples left out")
@@ -288,3 +288,16 @@ def test_the_live_scenes_movers_stay_in_the_field():
     simulator = Simulator(echosift.load_scenario("live"))
     truths = [mover for index in (*range(60), 10**6) for mover in simulator.truth(index)]
     assert all(abs(each.angle_deg) < 58 and 1 < each.range_m < 14.5 for each in truths)
+
+
+def test_each_sensors_backlog_delay_and_skips_are_shown(page, up):
+    def behind(route):
+        view = route.fetch().json()
+        sensor = {"sensor_id": "behind", "backlog": 7, "delay_s": 0.25, "skipped": 3, "left_out_share": 0}
+        route.fulfill(json=view | {"status": view["status"] | {"sensors": [sensor]}})
+
+    page.route("**/view*", behind)
+    page.goto(up.url)
+    expect(page.locator("#sensors td")).to_have_text(["behind", "7", "250.0", "3", "0.0"])
+    page.unroute_all(behavior="ignoreErrors")
+    assert page.errors == []

@@ -8,6 +8,7 @@ import pytest
 
 from echosift.files.layout import StoredSweep, arrange
 from echosift.streams import names, previews
+from echosift.streams.backlog import read_backlog
 from echosift.streams.status import Heartbeat, beat, stage_statuses
 from echosift.streams.tracks import TrackBoard
 from support.queue import ECHO, SIMULATOR, accept, drain, join
@@ -55,7 +56,7 @@ def test_a_dead_workers_sweep_is_taken_over_and_it_counts_as_no_worker(client, s
     beat(client, "dead", Heartbeat(stage="filter_scan"))
     step_back()
     beat(client, "alive", Heartbeat(stage="estimator"))
-    assert [each.workers for each in stage_statuses(client)] == [0, 1, 0]
+    assert [each.workers for each in stage_statuses(client, read_backlog(client))] == [0, 1, 0]
     inbox, successor = join(client, "filter_scan", abandoned_ms=300)
     taken = wait_until(inbox.receive, "the takeover")
     assert (taken.entry.id, taken.attempt) == (held.entry.id, 2)

@@ -10,6 +10,7 @@ import numpy as np
 import pytest
 
 from echosift.streams import names, worker
+from echosift.streams.backlog import read_backlog
 from echosift.streams.worker import MAX_ATTEMPTS
 from support.queue import ECHO, SIMULATOR, accept, drain, join
 from support.stack import valkey
@@ -34,7 +35,7 @@ def client(url):
 
 def test_two_workers_that_hold_the_same_entry_publish_it_once(client):
     accept(client, 0)
-    for stage in names.STAGE_INPUTS:
+    for stage in names.STAGES:
         (slow_inbox, slow), (eager_inbox, eager) = join(client, stage), join(client, stage, abandoned_ms=0)
         held, taken = slow_inbox.receive(), eager_inbox.receive()
         assert (held.entry.id, taken.attempt) == (taken.entry.id, 2)
@@ -64,10 +65,10 @@ def test_a_slow_worker_keeps_its_entry_while_it_lives(client, monkeypatch):
     assert len(drain(client)) == 1  # stopping finished the entry in hand
 
 
-@pytest.mark.parametrize("stage", names.STAGE_INPUTS)
+@pytest.mark.parametrize("stage", names.STAGES)
 def test_a_sweep_that_keeps_killing_workers_becomes_an_error_and_blocks_nothing(client, stage):
     accept(client, "poison")
-    for earlier in list(names.STAGE_INPUTS)[: list(names.STAGE_INPUTS).index(stage)]:
+    for earlier in names.STAGES[: names.STAGES.index(stage)]:
         inbox, stage_worker = join(client, earlier)
         stage_worker.handle(inbox.receive())
     for _ in range(MAX_ATTEMPTS):
@@ -144,7 +145,7 @@ def test_a_flood_fills_only_its_share_of_the_backlog(client):
 def test_the_queue_drains_when_redis_is_out_of_memory(client):
     for number in range(3):
         accept(client, number)
-    for stage in names.STAGE_INPUTS:
+    for stage in names.STAGES:
         join(client, stage)
     client.config_set("maxmemory", 1)
     try:
@@ -162,14 +163,14 @@ def test_a_worker_makes_its_group_again_after_redis_lost_everything(client):
         wait_until(lambda: first.connected, "the worker")
         client.flushall()
         accept(client, 0)
-        assert wait_until(lambda: client.xlen(names.CANDIDATES), "candidates") == 1
+        assert wait_until(lambda: read_backlog(client).stages["estimator"], "candidates") == 1
     finally:
         first.stop()
         thread.join()
 
 
 def test_workers_free_each_sweep_without_waiting_for_the_garbage_collector(client):
-    workers = [join(client, stage) for stage in names.STAGE_INPUTS]
+    workers = [join(client, stage) for stage in names.STAGES]
 
     def held_after(numbers):
         for number in numbers:

@@ -37,7 +37,7 @@ def test_every_process_is_killed_under_load_and_each_sweep_gets_one_report(tmp_p
             replicas.enter_context(
                 process(*COMMAND, "serve", stage, env=clean_environment(redis_url=up.addresses["redis"], port=0))
             )
-            for stage in names.STAGE_INPUTS
+            for stage in names.STAGES
         ]
         wait_until(lambda: all(each["workers"] == 2 for each in up.http.get("/v1/status").json()["stages"]), "replicas")
         up.client.register("lab", SIMULATOR.radio)

@@ -126,12 +126,12 @@ def test_a_tracker_reads_the_reports_with_its_own_group(up, sensor):
 
 
 def test_finished_sweeps_leave_nothing_in_redis(up, filled):
-    wait_until(lambda: not any(up.redis.xlen(stream) for stream in names.STAGE_INPUTS.values()), "empty streams")
+    wait_until(lambda: not up.redis.keys("echosift:[cel]*") + up.redis.keys("echosift:sweeps:*"), "closed lanes")
     assert all(up.redis.ttl(key) != -1 for key in up.redis.keys(f"{names.BLOB_PREFIX}*"))  # a recorder's expire
     assert not up.redis.hgetall(names.BACKLOG)
 
 
-@pytest.mark.parametrize("name", ["gateway", *names.STAGE_INPUTS])
+@pytest.mark.parametrize("name", ["gateway", *names.STAGES])
 def test_every_service_has_health_readiness_metrics_and_docs(up, name):
     with httpx.Client(base_url=up.addresses[name], trust_env=False) as http:
         assert http.get("/healthz").json()["service"] == name

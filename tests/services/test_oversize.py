@@ -9,6 +9,7 @@ import redis
 from echosift import Simulator
 from echosift.files.containers import TooLargeError
 from echosift.streams import names, worker
+from echosift.streams.backlog import read_backlog
 from echosift.streams.tap import open_tap, read_tap
 from support.queue import ECHO, SIMULATOR, accept, drain, join
 from support.scenes import small
@@ -39,7 +40,7 @@ def test_a_sweep_that_grows_too_large_between_stages_is_finished_where_it_is(cli
     accept(client, "large")
     inbox, first = join(client, "filter_scan")
     first.handle(inbox.receive())
-    assert client.xlen(names.CANDIDATES) == 0
+    assert read_backlog(client).stages["estimator"] == 0
     assert [(len(report.targets), report.error) for report in drain(client)] == [(2, None)]
 
 

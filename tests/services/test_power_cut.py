@@ -9,6 +9,7 @@ import pytest
 from echosift import EchosiftError
 from echosift.runtime.log_repair import whole_length
 from echosift.streams import names
+from echosift.streams.backlog import read_backlog
 from support.command import COMMAND, clean_environment
 from support.queue import accept, drain
 from support.stack import gateway, process, valkey
@@ -119,7 +120,7 @@ def test_sweeps_that_a_cut_log_brings_back_are_not_stored_twice(tmp_path):
         listed(http, 3)
     os.truncate(part(tmp_path), accepted_bytes)
     with server(tmp_path) as client, gateway(client.url, tmp_path) as http:
-        assert client.xlen(names.SWEEPS) == 3
+        assert read_backlog(client).sweeps == 3
         report_on(client, 3)
         listed(http, 1, sweep_id="3")
         assert listed(http, 4)[0] == list("0123")

@@ -7,11 +7,13 @@ from prometheus_client import CollectorRegistry
 import echosift
 from echosift.files.layout import StoredSweep
 from echosift.streams import names
+from echosift.streams.backlog import read_backlog
 from echosift.streams.inbox import Inbox
 from echosift.streams.intake import submit
 from echosift.streams.messages import SweepHeader, pack_sweep, spec_of
 from echosift.streams.worker import Worker
 from support.scenes import small
+from support.waiting import wait_until
 
 SIMULATOR = echosift.Simulator(small())
 ECHO = SIMULATOR.sweep().echo
@@ -31,11 +33,10 @@ def join(client, stage, **options):
 
 def drain(client):
     """Run the stages in turn until nothing is left, and return all reports."""
-    for stage, stream in names.STAGE_INPUTS.items():
+    for stage in names.STAGES:
         inbox, stage_worker = join(client, stage, abandoned_ms=0)
-        for _ in range(client.xlen(stream)):
-            if delivery := inbox.receive():
-                stage_worker.handle(delivery)
-    assert not any(client.xlen(stream) for stream in names.STAGE_INPUTS.values())
+        for _ in range(read_backlog(client).stages[stage]):
+            stage_worker.handle(wait_until(inbox.receive, f"work for {stage}"))
+    assert not read_backlog(client).sweeps
     assert not client.keys(f"{names.BLOB_PREFIX}*")
     return [echosift.Report.model_validate_json(fields[b"report"]) for _, fields in client.xrange(names.REPORTS)]

@@ -3,6 +3,7 @@ import subprocess
 import sys
 from datetime import timedelta
 
+import httpx
 import numpy as np
 import pytest
 
@@ -11,6 +12,7 @@ from echosift.files.sweeps import EPOCH
 from echosift_tracker.ordering import HOLD_S, Orderer
 from echosift_tracker.tracking import SensorTracker
 from support.command import clean_environment
+from support.masts import publish
 from support.scenes import mover, small
 from support.stack import service
 from support.waiting import wait_until
@@ -102,3 +104,14 @@ def test_without_the_extra_the_message_says_what_to_install():
         [sys.executable, "-c", hide, "serve", "tracker"], capture_output=True, text=True, env=clean_environment()
     )
     assert (done.returncode, done.stderr) == (1, "error: the tracker needs stonesoup: pip install 'echosift[track]'\n")
+
+
+def test_a_skipped_sweep_that_overtakes_others_does_not_make_them_late(up, sensor):
+    simulator, cube = scene(CROSSING, 4)
+    reports = echosift.detect(cube, simulator.radio, sensor_id=sensor)
+    skipped = reports[-1].model_copy(update={"time": EPOCH + timedelta(seconds=9), "error": "skipped: too old"})
+    with service("tracker", redis_url=up.addresses["redis"]) as url:
+        publish(up.redis, [skipped])
+        wait_until(lambda: 'outcome="skipped"' in httpx.get(f"{url}/metrics", trust_env=False).text, "the skip")
+        publish(up.redis, reports)
+        wait_until(lambda: [each.update_count for each in up.client.tracks(sensor)] == [4, 4], "two tracks")

@@ -12,6 +12,7 @@ from prometheus_client import CollectorRegistry, Counter, Histogram
 
 from echosift.runtime.settings import Settings
 from echosift.streams import names
+from echosift.streams.backlog import read_backlog
 from echosift.streams.entries import Entry, added_at, entries_of
 from echosift.streams.report_feed import ReportFeed, report_of
 from echosift.streams.retry import Retry
@@ -95,7 +96,7 @@ class Collector:
 
     def _step(self) -> bool:
         """False once it has been stopped, and nothing is in flight."""
-        draining = self._stop_at is not None and self._client.xlen(names.SWEEPS) == 0
+        draining = self._stop_at is not None and read_backlog(self._client).sweeps == 0
         entries = self._collect(None if draining else names.BLOCK_MS)
         if not entries and draining:
             return False
@@ -131,14 +132,15 @@ class Collector:
         published = [Published(each.id, report, _origin(each)) for each in entries if (report := report_of(each))]
         added = self._store.add_reports(published)
         self._stored.inc(len(added))
-        self.health.note(added)
+        delays = {id(each.report): _seconds_since(each.origin or each.entry_id) for each in published}
+        self.health.note((report, delays[id(report)]) for report in added)
         for listener in self.listeners:
             listener()
 
     def _measure(self, entries: list[Entry]) -> None:
         for entry in entries:
             if origin := _origin(entry):
-                seconds = max(time.time() - added_at(origin).timestamp(), 0)
+                seconds = _seconds_since(origin)
                 self._latency.observe(seconds)
                 self.pace.add(seconds)
 
@@ -159,7 +161,11 @@ class Collector:
                 self._client.xtrim(names.REPORTS, minid=oldest[-1].id, approximate=False)
 
 
+def _seconds_since(entry_id: str) -> float:
+    return max(time.time() - added_at(entry_id).timestamp(), 0)
+
+
 def _origin(entry: Entry) -> str | None:
-    """The entry of the sweeps stream that this one reports on."""
+    """The entry of the sweep that this one reports on."""
     origin = entry.fields.get(b"origin", b"")
     return origin.decode() if re.fullmatch(rb"\d{1,20}-\d{1,20}", origin) else None

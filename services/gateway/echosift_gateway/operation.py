@@ -17,6 +17,7 @@ from echosift.runtime.settings import Settings
 from echosift.schemas.page import Page
 from echosift.schemas.report import Time
 from echosift.streams import names
+from echosift.streams.backlog import read_backlog
 from echosift.streams.entries import added_at, entries_of
 from echosift.streams.status import StageStatus, stage_statuses
 from echosift_gateway.collector import Collector
@@ -28,7 +29,7 @@ class Status(BaseModel):
     backlog_bytes: int
     rate_hz: float = Field(description="Reports stored a second, over the last few seconds.")
     latency_s: float | None = Field(description="The mean time from acceptance to the stored report, lately.")
-    sensors: list[SensorStatus] = Field([], description="Those that have reported since the gateway started.")
+    sensors: list[SensorStatus] = Field([], description="Those with a backlog, or a report since the gateway started.")
 
 
 class DeadLetter(BaseModel):
@@ -47,9 +48,10 @@ class Operation(MetricCollector):
 
     def checks(self) -> dict[str, bool]:
         try:
-            stages = {status.stage: status.workers > 0 for status in stage_statuses(self._client)}
+            statuses = stage_statuses(self._client, read_backlog(self._client))
         except redis.RedisError:
             return {"redis": False}
+        stages = {status.stage: status.workers > 0 for status in statuses}
         return {"redis": True, "store": self._collector.storing, "disk": self.has_room(), **stages}
 
     def require_room(self) -> None:
@@ -60,17 +62,18 @@ class Operation(MetricCollector):
     def status(self) -> Status:
         rate_hz, latency_s = self._collector.pace.read()
         backlog = sum(map(int, cast(list[bytes], self._client.hvals(names.BACKLOG))))
+        waiting = read_backlog(self._client)
         return Status(
-            stages=stage_statuses(self._client),
+            stages=stage_statuses(self._client, waiting),
             backlog_bytes=backlog,
             rate_hz=rate_hz,
             latency_s=latency_s,
-            sensors=self._collector.health.statuses(),
+            sensors=self._collector.health.statuses(waiting.sensors),
         )
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         left_out = GaugeMetricFamily("echosift_left_out_share", "Of its latest sweep's samples.", labels=["sensor_id"])
-        for sensor in self._collector.health.statuses():
+        for sensor in self._collector.health.statuses({}):
             left_out.add_metric([sensor.sensor_id], sensor.left_out_share)
         yield left_out
         with suppress(redis.RedisError):
@@ -81,14 +84,19 @@ class Operation(MetricCollector):
             for stage in status.stages:
                 sweeps.add_metric([stage.stage], stage.backlog)
                 workers.add_metric([stage.stage], stage.workers)
-            yield from (sweeps, workers)
+            waiting = GaugeMetricFamily("echosift_sensor_backlog_sweeps", "Without a report.", labels=["sensor_id"])
+            delays = GaugeMetricFamily("echosift_sensor_delay_seconds", "Behind acceptance.", labels=["sensor_id"])
+            for sensor in status.sensors:
+                waiting.add_metric([sensor.sensor_id], sensor.backlog)
+                delays.add_metric([sensor.sensor_id], sensor.delay_s)
+            yield from (sweeps, workers, waiting, delays)
 
     def routes(self) -> APIRouter:
         router = APIRouter(prefix="/v1", tags=["operation"], responses=refusals({503: "Redis is away"}))
 
         @router.get("/status")
         def status() -> Status:
-            """Each stage's workers, rate, backlog and latency, and each sensor's share of samples left out."""
+            """Each stage's workers, rate, backlog and latency, and each sensor's backlog, delay and losses."""
             return self.status()
 
         @router.get("/dead-letters")

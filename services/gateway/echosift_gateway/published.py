@@ -10,7 +10,7 @@ from echosift.streams.entries import added_at
 
 
 class Published(NamedTuple):
-    """A report, its entry on the reports stream, and its sweep's entry on the sweeps stream if that is known."""
+    """A report, its entry on the reports stream, and its sweep's own entry if that is known."""
 
     entry_id: str
     report: Report

@@ -82,7 +82,7 @@ def sensor_routes(
 
     @router.delete("/{sensor_id}", status_code=204, responses=unknown)
     def delete_sensor(sensor_id: SensorPath) -> None:
-        """Forget a sensor's description. Its reports stay."""
+        """Forget a sensor's description, and skip its sweeps that still wait. Its reports stay."""
         sensors.remove(sensor_id)
 
     @router.put("/{sensor_id}/tap")

@@ -7,6 +7,8 @@ from fastapi import HTTPException
 
 from echosift.schemas.radio import Radio
 from echosift.streams import names
+from echosift.streams.sorter import sort_waiting
+from echosift.streams.turns import end_backlog
 from echosift_gateway.store import Store
 
 
@@ -34,6 +36,8 @@ class Sensors:
     def remove(self, sensor_id: str) -> None:
         with self._lock:
             self.get(sensor_id)
+            sort_waiting(self._client)
+            end_backlog(self._client, names.Lane(sensor_id))
             self._client.hdel(names.SENSORS, sensor_id)
             self._store.set_sensor(sensor_id, None)
 

@@ -15,6 +15,7 @@ from echosift.streams import names
 from echosift.streams.entries import added_at
 from echosift.streams.report_feed import ReportFeed, report_of
 from echosift.streams.retry import Retry
+from echosift.streams.skipping import is_skipped
 from echosift.streams.status import Heartbeat, Pace, beat
 from echosift.streams.tracks import TrackBoard
 from echosift_tracker.ordering import Orderer
@@ -92,6 +93,9 @@ class TrackerLoop:
         for entry in entries:
             if redis_now - added_at(entry.id).timestamp() > _STALE_S or not (report := report_of(entry)):
                 self._reports.labels("stale").inc()
+                continue
+            if is_skipped(report):  # it overtakes the sweeps in work, which would then count as late
+                self._reports.labels("skipped").inc()
                 continue
             sensor = self._sensors.setdefault(report.sensor_id, _Sensor())
             sensor.heard_at, dropped = now, sensor.orderer.dropped

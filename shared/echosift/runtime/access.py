@@ -1,5 +1,6 @@
 """Who may call a service, and with how much."""
 
+import collections
 import hmac
 import ipaddress
 import re
@@ -39,13 +40,13 @@ class Guard:
     def __init__(self, app: ASGIApp, settings: Settings, registry: CollectorRegistry) -> None:
         self._app, self._settings = app, settings
         self._token = settings.bearer.encode() if settings.bearer else None
-        self._arriving = 0  # bytes of the bodies that are being received or handled
+        self._arriving = collections.Counter[str]()  # by path, bytes of the bodies that are being received or handled
         self._refusals = Counter("echosift_refusals", "Requests refused.", ["status"], registry=registry)
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
         if scope["type"] != "http":
             return await self._app(scope, receive, send)
-        headers, received = Headers(scope=scope), 0
+        headers, path, received = Headers(scope=scope), scope["path"], 0
         limit = self._settings.max_body_bytes if _SWEEP_PATH.fullmatch(scope["path"]) else _MAX_JSON_BYTES
 
         async def counting_send(message: Message) -> None:
@@ -57,21 +58,22 @@ class Guard:
             nonlocal received
             message = await receive()
             size = len(message.get("body", b""))
-            received, self._arriving = received + size, self._arriving + size
-            self._check_size(received, limit, self._arriving - received)
+            received += size
+            self._arriving[path] += size
+            self._check_size(received, limit, path, counted=received)
             return message
 
         try:
             self._check_caller(scope["path"], headers)
             declared = headers.get("content-length", "")
-            self._check_size(int(declared) if declared.isdecimal() else 0, limit, self._arriving)
+            self._check_size(int(declared) if declared.isdecimal() else 0, limit, path, counted=0)
         except HTTPException as refusal:
             response = JSONResponse({"detail": refusal.detail}, refusal.status_code, refusal.headers)
             return await response(scope, receive, counting_send)
         try:
             await self._app(scope, limited_receive, counting_send)
         finally:
-            self._arriving -= received
+            self._arriving -= collections.Counter({path: received})
 
     def _check_caller(self, path: str, headers: Headers) -> None:
         if self._token is None:
@@ -86,10 +88,12 @@ class Guard:
                     401, "send the token as `Authorization: Bearer ...`", {"WWW-Authenticate": "Bearer"}
                 )
 
-    def _check_size(self, size: int, limit: int, others: int) -> None:
+    def _check_size(self, size: int, limit: int, path: str, *, counted: int) -> None:
+        """One path, and so one sensor, may take half of the room for uploads."""
         if size > limit:
             raise HTTPException(413, f"the body is larger than the limit of {limit} bytes")
-        if size and others + size > max(2 * self._settings.max_body_bytes, 64 * MIB):
+        room, more = max(2 * self._settings.max_body_bytes, 64 * MIB), size - counted
+        if size and (self._arriving.total() + more > room or self._arriving[path] + more > room / 2):
             raise HTTPException(429, "too many large uploads at once", RETRY)
 
 

@@ -28,7 +28,8 @@ _PART = re.compile(r"appendonly\.aof\.(\d+)\.(base|incr)\.(?:rdb|aof)")
 _COUNT, _LENGTH = re.compile(rb"\*([1-9]\d{0,8})\r\n"), re.compile(rb"\$(\d{1,12})\r\n")
 _BRACKETS = {b"MULTI": True, b"EXEC": False}
 _SWEEP = re.compile(
-    re.escape(names.SWEEPS.encode()) + rb"\r\n\$\d+\r\n\d+-\d+\r\n\$6\r\nheader\r\n\$\d+\r\n([^\r]{0,2000})"
+    re.escape(names.SWEEPS.encode())
+    + rb"(?::\{[\w.-]+\})?\r\n\$\d+\r\n\d+-\d+\r\n\$6\r\nheader\r\n\$\d+\r\n([^\r]{0,2000})"
 )
 _NAMED_IN_LOG = 10
 _log = logging.getLogger(__name__)

@@ -27,7 +27,7 @@ from echosift.streams import names
 _START_S = 90
 _FAILED_STARTS = 3
 # Who stops after whom, and the seconds allowed: producers, then the gateway, which drains, then the rest.
-_STOP_ORDER = ((("simulator",), 1.5), (("gateway",), 8), ((*names.STAGE_INPUTS, "tracker"), 2.5), (("valkey",), 2))
+_STOP_ORDER = ((("simulator",), 1.5), (("gateway",), 8), ((*names.STAGES, "tracker"), 2.5), (("valkey",), 2))
 # When the cores are short, accepted sweeps come before new ones. A backlog costs time of its own: Redis must find
 # memory for it, and copies it whenever it rewrites its log. The tracker ranks with the gateway that feeds it: at 15 its
 # tracks lagged by 10 s under load, and at 0 it took a quarter of the cores from a burst of sweeps.
@@ -38,7 +38,7 @@ class Stack:
     """A context manager. Call `tend` in a loop from the main thread until it returns False."""
 
     def __init__(self, settings: Settings, extra_services: Sequence[str] = ()) -> None:
-        self._settings, self._services = settings, ("gateway", *names.STAGE_INPUTS, *extra_services)
+        self._settings, self._services = settings, ("gateway", *names.STAGES, *extra_services)
         self._children: list[Child] = []
         self._resources = ExitStack()
         self._stopping = False

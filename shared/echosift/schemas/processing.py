@@ -41,6 +41,9 @@ class Processing(Description):
     find_multipath: bool = Field(
         True, description="Coherent method: mark echoes by way of a wall or the ground, and make no objects of them."
     )
+    max_age_s: Positive | None = Field(
+        None, description="Services only: skip a sweep that has waited longer since it was accepted. Absent: none."
+    )
     filter_order: Annotated[Count, Field(le=8)] = Field(2, description="Paper method: the Butterworth filter's order.")
     filter_cutoff_cycles: Annotated[Number, Field(ge=1e-4, lt=0.5)] = Field(
         0.04, description="Paper method: the high-pass cut-off, in cycles a symbol."

@@ -11,17 +11,17 @@ _SIZE_SETTINGS = "proto-max-bulk-len", "client-query-buffer-limit", "maxmemory"
 
 # Redis refuses a script that does not declare `no-writes` whenever it would refuse a write.
 _EXISTS_IF_WRITABLE = """#!lua flags=allow-oom
-return redis.call('EXISTS', KEYS[1])
+return redis.call('EXISTS', unpack(KEYS))
 """
 
 
-def is_logged(client: redis.Redis, key: str) -> bool:
-    """Whether `key`, which was written before this call, is also in the log. Raises if the log cannot be written.
+def is_logged(client: redis.Redis, *keys: str) -> bool:
+    """Whether any of `keys`, written before this call, is also in the log. Raises if the log cannot be written.
 
     Redis replies to a write even when appending it to the log has just failed, and refuses only the next one. If it
     has restarted since, the key has come from the log or is gone.
     """
-    return bool(client.eval(_EXISTS_IF_WRITABLE, 1, key))
+    return bool(client.eval(_EXISTS_IF_WRITABLE, len(keys), *keys))
 
 
 def is_writable(client: redis.Redis) -> bool:

@@ -13,13 +13,12 @@ from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from echosift.errors import InputError
 from echosift.files.descriptions import parse_text
-from echosift.files.layout import StoredSweep
 from echosift.schemas.base import SensorId, SweepId
 from echosift.schemas.radio import Radio
 from echosift.schemas.report import Time
 from echosift.streams import names
 from echosift.streams.blobs import read_blob
-from echosift.streams.messages import SweepHeader, unpack_sweep
+from echosift.streams.messages import SweepHeader
 
 UNKNOWN = "unknown"
 _LAST_MILLISECOND = 2 * 10**14  # a producer may choose an entry id that is no date
@@ -39,7 +38,7 @@ class Entry:
     def blob(self) -> str:
         """The key that holds this entry's arrays, or an empty string if they are in the entry itself."""
         key = self.fields.get(b"blob", b"").decode(errors="replace")
-        return key if re.fullmatch(names.BLOB_PREFIX + "[0-9a-f]{32}", key) else ""
+        return key if re.fullmatch(names.BLOB_PREFIX + r"(\{[\w.-]+\}:)?[0-9a-f]{32}", key) else ""
 
     def data(self, client: redis.Redis) -> bytes | memoryview:
         data = read_blob(client, self.blob) if self.blob else self.fields.get(b"data")
@@ -53,6 +52,11 @@ def entries_of(rows: Any) -> list[Entry]:
     return [Entry(entry_id.decode(), fields or {}) for entry_id, fields in rows]
 
 
+def id_order(entry_id: str) -> tuple[int, ...]:
+    """The millisecond, and the number within it."""
+    return tuple(map(int, entry_id.split("-")))
+
+
 def added_at(entry_id: str) -> datetime:
     return datetime.fromtimestamp(min(int(entry_id.partition("-")[0]), _LAST_MILLISECOND) / 1000, UTC)
 
@@ -64,13 +68,20 @@ class Ticket(BaseModel):
     sweep_id: str
     time: Time
     method: str
-    origin: str  # the entry on the sweeps stream
+    origin: str  # the entry that holds the sweep: in its lane, or on the public stream
     origin_blob: str
     charge: int  # bytes counted against the sensor's backlog
+    is_public: bool = False
+    place: str = ""  # its entry on its lane's first stream
+    max_age_s: float | None = None
+
+    @property
+    def origin_stream(self) -> str:
+        return names.SWEEPS if self.is_public else names.Lane(self.sensor_id).sweeps
 
 
 def ticket_for(entry: Entry) -> Ticket:
-    """The ticket of any entry of the sweeps stream, with as much as can be read if it is malformed."""
+    """The ticket of any entry that holds a sweep, with as much as can be read if it is malformed."""
     header: dict[str, Any] = {}
     with suppress(InputError):
         header = parse_text(entry.fields.get(b"header", b""), "header.json")
@@ -90,8 +101,8 @@ def ticket_for(entry: Entry) -> Ticket:
     )
 
 
-def read_sweep(client: redis.Redis, entry: Entry) -> tuple[StoredSweep, Radio]:
-    """The sweep of an entry of the sweeps stream, and its radio."""
+def read_header(client: redis.Redis, entry: Entry) -> tuple[SweepHeader, Radio]:
+    """The header of an entry that holds a sweep, and its radio."""
     if b"header" not in entry.fields:
         raise InputError("the entry has no header")
     header = SweepHeader.parse(parse_text(entry.fields[b"header"], "header.json"), "header")
@@ -101,4 +112,4 @@ def read_sweep(client: redis.Redis, entry: Entry) -> tuple[StoredSweep, Radio]:
         if registered is None:
             raise InputError(f"the sensor {header.sensor_id!r} is not registered, and the header has no radio")
         radio = Radio.parse(json.loads(registered))
-    return unpack_sweep(header, entry.data(client)), radio
+    return header, radio

@@ -1,4 +1,4 @@
-"""Puts a sweep on the stream, once.
+"""Puts a sweep in its sensor's lane, once.
 
 A sweep travels in a key of its own, and its stream entry only names it: a large argument makes a script slow. A blob
 is written with an expiry, and the script that publishes its entry makes it permanent in the same atomic step.
@@ -13,30 +13,35 @@ from echosift.files.containers import TooLargeError
 from echosift.streams import names
 from echosift.streams.capacity import exceeded_setting, is_logged
 from echosift.streams.messages import SweepHeader
+from echosift.streams.turns import LINE_FUNCTIONS
 
 Outcome = Literal["accepted", "repeated", "conflict", "full"]
 
-# A sensor may hold as many bytes as are still free, so a flood leaves room for the others. An empty queue takes any
-# sweep, and settles the account in case someone deleted entries.
-_ACCEPT = """#!lua
-local sweeps, backlog, seen, blob = unpack(KEYS)
+# A sensor may hold as many bytes as are still free, so a flood leaves room for the others. One that holds nothing gets
+# a sweep of any size in, unless the rest fill the backlog even without the one that holds most. Empty queues settle
+# their accounts, in case someone deleted entries.
+_ACCEPT = f"""#!lua
+{LINE_FUNCTIONS}
+local sweeps, blob, seen, seen_earlier, backlog, lanes, turns, public = unpack(KEYS)
 local header, sensor, digest = ARGV[1], ARGV[2], ARGV[3]
 local size, limit = tonumber(ARGV[4]), tonumber(ARGV[5])
 local function refuse(outcome)
     redis.call('DEL', blob)
     return outcome
 end
-local before = redis.call('GET', seen)
+local before = redis.call('GET', seen) or redis.call('GET', seen_earlier)
 if before then return refuse(before == digest and 'repeated' or 'conflict') end
-if redis.call('XLEN', sweeps) == 0 then
-    redis.call('DEL', backlog)
-else
-    local free = limit
-    for _, bytes in ipairs(redis.call('HVALS', backlog)) do free = free - tonumber(bytes) end
-    if tonumber(redis.call('HGET', backlog, sensor) or 0) + size > free then return refuse('full') end
+if redis.call('XLEN', public) == 0 then
+    if redis.call('HLEN', lanes) == 0 then redis.call('DEL', backlog) end
+    if redis.call('XLEN', sweeps) == 0 then redis.call('HDEL', backlog, sensor) end
 end
+local own, free, most = tonumber(redis.call('HGET', backlog, sensor) or 0), limit, 0
+for _, bytes in ipairs(redis.call('HVALS', backlog)) do free, most = free - bytes, math.max(most, bytes) end
+if own + size > free and (own > 0 or free + most <= 0) then return refuse('full') end
 if redis.call('PERSIST', blob) == 0 then return redis.error_reply('ERR the sweep was not stored') end
 redis.call('XADD', sweeps, '*', 'header', header, 'blob', blob, 'charge', ARGV[4])
+redis.call('HINCRBY', lanes, sensor, 0)
+line_up(turns, sensor)
 redis.call('HINCRBY', backlog, sensor, ARGV[4])
 redis.call('SET', seen, digest, 'EX', ARGV[6])
 return 'accepted'
@@ -54,9 +59,11 @@ def submit(
     arrays = {"echo", "symbols", "symbol_times"} if header.symbol_times else {"echo", "symbols"}
     digest = xxhash.xxh3_128(header.model_dump_json(include=arrays).encode())
     digest.update(data)
-    text, blob = header.model_dump_json(exclude_none=True), names.new_blob_key()
-    seen = names.seen_key(header.sensor_id, header.sweep_id)
-    keys = names.SWEEPS, names.BACKLOG, seen, blob
+    lane = names.Lane(header.sensor_id)
+    text, blob = header.model_dump_json(exclude_none=True), lane.new_blob()
+    # The second is where a release without lanes noted the id.
+    seen = lane.seen(header.sweep_id), f"echosift:seen:{header.sensor_id}:{header.sweep_id}"
+    keys = lane.sweeps, blob, *seen, names.BACKLOG, names.LANES, names.turns_key("filter_scan"), names.SWEEPS
     arguments = text, header.sensor_id, digest.hexdigest(), data.nbytes + len(text), backlog_bytes, remember_s
     pipeline = client.pipeline(transaction=False)
     pipeline.set(blob, data, ex=names.UNCLAIMED_BLOB_S)
@@ -68,6 +75,6 @@ def submit(
         if setting := exceeded_setting(client, size):
             raise TooLargeError(f"the sweep has {size} bytes, which is more than Redis's {setting} allows") from None
         raise
-    if outcome in ("accepted", "repeated") and not is_logged(client, seen):
+    if outcome in ("accepted", "repeated") and not is_logged(client, *seen):
         raise redis.ConnectionError("Redis restarted, and has lost the sweep")
     return outcome

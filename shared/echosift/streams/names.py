@@ -3,7 +3,8 @@
 import socket
 import uuid
 from contextlib import suppress
-from typing import Literal, cast
+from dataclasses import dataclass
+from typing import Literal, cast, get_args
 
 import redis
 
@@ -11,18 +12,18 @@ from echosift.errors import InputError
 
 StageName = Literal["filter_scan", "estimator", "detector"]
 
-SWEEPS = "echosift:sweeps"
-CANDIDATES = "echosift:candidates"
-ESTIMATES = "echosift:estimates"
+STAGES: tuple[StageName, ...] = get_args(StageName)
+
+SWEEPS = "echosift:sweeps"  # for outside producers
 REPORTS = "echosift:reports"
 DEAD_LETTERS = "echosift:dead"
 SENSORS = "echosift:sensors"  # hash: sensor id → radio description
 BACKLOG = "echosift:backlog"  # hash: sensor id → bytes accepted and not yet reported
+LANES = "echosift:lanes"  # hash: each sensor with a lane → how many of its sweeps lie on `SWEEPS`
 BLOB_PREFIX = "echosift:blob:"
-NO_BLOB = f"{BLOB_PREFIX}none"  # never set. Scripts get it for an absent blob, as an ACL may allow only this prefix
+NO_BLOB = f"{BLOB_PREFIX}none"  # never set: a key to probe the server with, under the prefix that an ACL allows
 
-# Each stage reads one stream, in a group of its own name.
-STAGE_INPUTS: dict[StageName, str] = {"filter_scan": SWEEPS, "estimator": CANDIDATES, "detector": ESTIMATES}
+_INPUTS: dict[StageName, str] = {"filter_scan": "sweeps", "estimator": "candidates", "detector": "estimates"}
 
 # A script, so that it also works when Redis is out of memory: only the group's readers can free any.
 _CREATE_GROUP = """#!lua flags=allow-oom
@@ -35,8 +36,44 @@ BLOCK_MS = 500  # well below the socket timeout
 UNCLAIMED_BLOB_S = 60  # a blob whose writer died before publishing it expires
 
 
-def seen_key(sensor_id: str, sweep_id: str) -> str:
-    return f"echosift:seen:{sensor_id}:{sweep_id}"  # a sensor id has no colon
+@dataclass(frozen=True)
+class Lane:
+    """One sensor's keys. The sensor's id is their hash tag, and has neither braces nor a colon."""
+
+    sensor_id: str
+
+    def input(self, stage: StageName) -> str:
+        """The stream that a stage reads, in a group of its own name."""
+        return self._key(_INPUTS[stage])
+
+    @property
+    def sweeps(self) -> str:
+        """The first stage's input. An entry stays on it until its report is out."""
+        return self.input("filter_scan")
+
+    @property
+    def ended(self) -> str:
+        """Holds the last entry of `sweeps` from before the sensor was deleted."""
+        return self._key("ended")
+
+    @property
+    def no_blob(self) -> str:
+        """Never set. Scripts get it for an absent blob."""
+        return f"{self._key('blob')}:none"
+
+    def new_blob(self) -> str:
+        return f"{self._key('blob')}:{uuid.uuid4().hex}"
+
+    def seen(self, sweep_id: str) -> str:
+        return f"{self._key('seen')}:{sweep_id}"
+
+    def _key(self, kind: str) -> str:
+        return f"echosift:{kind}:{{{self.sensor_id}}}"
+
+
+def turns_key(stage: StageName) -> str:
+    """A sorted set of the sensors that wait for a stage, in the order of their turns."""
+    return f"echosift:turns:{stage}"
 
 
 def new_blob_key() -> str:

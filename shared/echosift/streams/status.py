@@ -9,6 +9,7 @@ import redis
 from pydantic import BaseModel, Field
 
 from echosift.streams import names
+from echosift.streams.backlog import Backlog
 
 SECONDS_BUCKETS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30)
 _WORKERS = "echosift:workers"  # hash: consumer → Redis's time in seconds, a space, and a `Heartbeat`
@@ -37,14 +38,12 @@ def beat(client: redis.Redis, consumer: str, heartbeat: Heartbeat) -> None:
     client.eval(_BEAT, 1, _WORKERS, consumer, heartbeat.model_dump_json())
 
 
-def stage_statuses(client: redis.Redis) -> list[StageStatus]:
+def stage_statuses(client: redis.Redis, waiting: Backlog) -> list[StageStatus]:
     """Also forgets the workers that have fallen silent."""
     pipeline = client.pipeline(transaction=False)
     pipeline.time()
     pipeline.hgetall(_WORKERS)
-    for stream in names.STAGE_INPUTS.values():
-        pipeline.xlen(stream)
-    (now, _), workers, unreported, *later = cast(Any, pipeline.execute())
+    (now, _), workers = cast(Any, pipeline.execute())
     beats = []
     for consumer, text in workers.items():
         time, _, heartbeat = text.partition(b" ")
@@ -53,9 +52,7 @@ def stage_statuses(client: redis.Redis) -> list[StageStatus]:
         else:
             with suppress(redis.ResponseError):  # it cannot write just now
                 client.hdel(_WORKERS, consumer)
-    statuses = []
-    # A sweep stays on the first stream until it is reported. A group's own `lag` is null once entries are deleted.
-    backlogs: dict[str, int] = dict(zip(names.STAGE_INPUTS, [max(unreported - sum(later), 0), *later], strict=True))
+    statuses, backlogs = [], dict(waiting.stages)
     for stage in {each.stage for each in beats} - set(backlogs):  # a reader of the reports, such as the tracker
         groups = cast(Any, client.xinfo_groups(names.REPORTS))
         backlogs[stage] = sum(

@@ -90,8 +90,9 @@ def copy_to_tap(client: redis.Redis, origin: str, stored: StoredSweep, labels: d
     )
     with suppress(redis.RedisError):  # a sweep that Redis has no room for is only counted
         client.set(blob, message, ex=_OPEN_S)
+    tapped = f"echosift:tapped:{header.sensor_id}:{origin}"  # two lanes may have entries with one id
     with suppress(redis.ResponseError):
-        client.eval(_COPY, 4, *keys, blob, f"echosift:tapped:{origin}", max(_KEPT_BYTES // len(message), 2))
+        client.eval(_COPY, 4, *keys, blob, tapped, max(_KEPT_BYTES // len(message), 2))
 
 
 def unpack_tapped(message: bytes) -> tuple[StoredSweep, str, datetime, Radio]:

@@ -19,16 +19,20 @@ from echosift.files.layout import arrange
 from echosift.schemas.report import Report
 from echosift.streams import names
 from echosift.streams.capacity import is_writable
-from echosift.streams.entries import Entry, Ticket, entries_of, read_sweep, ticket_for
-from echosift.streams.inbox import Delivery, Inbox
+from echosift.streams.entries import Entry, Ticket, entries_of, read_header, ticket_for
+from echosift.streams.inbox import Inbox
+from echosift.streams.messages import unpack_sweep
 from echosift.streams.products import Product, code_version, pack_product, unpack_product
 from echosift.streams.retry import RETRY_S, Retry
+from echosift.streams.skipping import SkippedError, skip_if_ended, skip_if_old
+from echosift.streams.sorter import join_sorters, sort_next
 from echosift.streams.status import SECONDS_BUCKETS, Heartbeat, Pace
+from echosift.streams.turns import Delivery
 from echosift.streams.watchers import Watchers
 
 MAX_ATTEMPTS = 3
 _MAX_REFUSALS = 3
-_OUTPUTS = {"filter_scan": (stages.Candidates, names.CANDIDATES), "estimator": (stages.Estimates, names.ESTIMATES)}
+_OUTPUTS = {"filter_scan": stages.Candidates, "estimator": stages.Estimates}
 _log = logging.getLogger(__name__)
 
 
@@ -46,8 +50,8 @@ class Worker:
         self._inbox, self._client = inbox, inbox.client
         self._stopping = threading.Event()
         self._watchers = Watchers(inbox.client)
-        self._in_hand: str | None = None
-        self._working_on: tuple[Entry, Ticket] | None = None
+        self._in_hand: Delivery | None = None
+        self._working_on: tuple[Delivery, Ticket] | None = None
         self._waiting = False  # for Redis, with an entry in hand
         self._retry, self._pace = Retry(self._join, self._stopping), Pace()
 
@@ -57,6 +61,9 @@ class Worker:
         self._finished = counter("stage_sweeps", "Sweeps that this worker has passed on.")
         self._reclaims = counter("reclaims", "Entries taken over from a worker that stopped renewing them.")
         self._dead_letters = counter("dead_letters", "Sweeps that became a report with an error.")
+        self._skips = Counter(
+            "echosift_skipped", "Sweeps reported unprocessed.", ["stage", "reason"], registry=registry
+        )
         self._seconds = Histogram(
             "echosift_stage_seconds", "Time spent on one sweep.", ["stage"], buckets=SECONDS_BUCKETS, registry=registry
         ).labels(inbox.stage)
@@ -72,10 +79,12 @@ class Worker:
     def run(self) -> None:
         """Work until `stop`, through any outage of Redis. The entry in hand is finished first."""
         threading.Thread(target=self._renew, name="renew", daemon=True).start()
+        if self._inbox.is_first:
+            threading.Thread(target=self._sort, name="sort", daemon=True).start()
         while not self._stopping.is_set():
             if delivery := self._retry.until_done(self._inbox.receive):
                 # The entry stays in hand while Redis is away or cannot write, so that an outage costs it no attempt.
-                self._in_hand = delivery.entry.id
+                self._in_hand = delivery
                 try:
                     self._retry.until_done(partial(self._try, delivery), rejoin=False)
                 finally:
@@ -87,21 +96,22 @@ class Worker:
     def abandon(self, cause: str) -> None:
         """From another thread, report an error for the sweep in work: the next worker would take as long."""
         if work := self._working_on:
-            entry, ticket = work
+            delivery, ticket = work
             with suppress(redis.RedisError):
-                self._give_up(entry, ticket, Report(**ticket.model_dump(), error=f"{self._inbox.stage}: {cause}"))
+                self._give_up(delivery, ticket, Report(**ticket.model_dump(), error=f"{self._inbox.stage}: {cause}"))
 
     def handle(self, delivery: Delivery) -> None:
         """Compute and publish one entry's result. Only an outage of Redis leaves it pending."""
         started, entry = time.perf_counter(), delivery.entry
         try:
-            first = self._inbox.stage == "filter_scan"
-            ticket = ticket_for(entry) if first else Ticket.model_validate_json(entry.fields.get(b"ticket", b""))
+            own = self._inbox.is_first and b"ticket" not in entry.fields
+            ticket = ticket_for(entry) if own else Ticket.model_validate_json(entry.fields.get(b"ticket", b""))
         except ValidationError:
             _log.error("dropped entry %s, which no stage wrote", entry.id)
-            self._inbox.discard(entry)
+            self._inbox.discard(delivery)
             return
-        self._working_on = entry, ticket
+        ticket.place = ticket.place or entry.id
+        self._working_on = delivery, ticket
         about = {"sensor_id": ticket.sensor_id, "sweep_id": ticket.sweep_id}
         if delivery.attempt > 1:
             self._reclaims.inc()
@@ -109,15 +119,20 @@ class Worker:
         try:
             if delivery.attempt > MAX_ATTEMPTS:
                 raise InputError(f"{MAX_ATTEMPTS} workers of the {self._inbox.stage} stage died on this sweep")
-            published = self._insist(lambda: self._process(entry, ticket))
+            published = self._insist(lambda: self._process(delivery, ticket))
         except redis.RedisError:
             raise
+        except SkippedError as skip:
+            published = self._inbox.finish(delivery, ticket, Report(**ticket.model_dump(), error=str(skip)))
+            self._skips.labels(self._inbox.stage, skip.reason).inc(published)
+            _log.debug("%s", skip, extra=about)
+            return
         except Exception as error:
             expected = isinstance(error, InputError)
             _log.error("cannot be processed: %s", error, extra=about, exc_info=not expected)
             text = str(error) if expected else f"{self._inbox.stage} failed: {type(error).__name__}: {error}"
             text = text[:1000].encode(errors="replace").decode()
-            published = self._give_up(entry, ticket, Report(**ticket.model_dump(), error=text))
+            published = self._give_up(delivery, ticket, Report(**ticket.model_dump(), error=text))
             self._dead_letters.inc(published)
         self._finished.inc(published)
         seconds = time.perf_counter() - started
@@ -144,39 +159,47 @@ class Worker:
                 cause = str(error)
         raise InputError(f"Redis keeps refusing this sweep or its report, which may be too large for it: {cause}")
 
-    def _process(self, entry: Entry, ticket: Ticket) -> bool:
-        return self._forward_or_finish(entry, ticket, run_stage(self._load(entry, ticket), ticket))
+    def _process(self, delivery: Delivery, ticket: Ticket) -> bool:
+        return self._forward_or_finish(delivery, ticket, run_stage(self._load(delivery, ticket), ticket))
 
-    def _give_up(self, entry: Entry, ticket: Ticket, report: Report) -> bool:
+    def _give_up(self, delivery: Delivery, ticket: Ticket, report: Report) -> bool:
         """The dead letter goes without the sweep's bytes, if those are what Redis refuses."""
         try:
-            return self._inbox.finish(entry, ticket, report, self._origin(ticket))
+            return self._inbox.finish(delivery, ticket, report, self._origin(ticket))
         except redis.RedisError:
             if not is_writable(self._client):
                 raise
-        return self._inbox.finish(entry, ticket, report)
+        return self._inbox.finish(delivery, ticket, report)
 
-    def _load(self, entry: Entry, ticket: Ticket) -> Sweep | Product:
-        if self._inbox.stage != "filter_scan":
+    def _load(self, delivery: Delivery, ticket: Ticket) -> Sweep | Product:
+        entry, first = delivery.entry, self._inbox.is_first
+        skip_if_ended(delivery, ticket)
+        if not first:
+            skip_if_old(delivery, ticket, begun=True)
             if entry.fields.get(b"code") == code_version().encode():
                 return unpack_product(entry.fields[b"product"], entry.data(self._client))
+        if ticket.is_public or not first:
             entry = self._origin(ticket) or Entry(ticket.origin, {})
-        stored, radio = read_sweep(self._client, entry)
+        header, radio = read_header(self._client, entry)
         ticket.method = radio.processing.method  # so that a report with an error names it too
+        ticket.max_age_s = radio.processing.max_age_s
+        if first:
+            skip_if_old(delivery, ticket, begun=False)
+        stored = unpack_sweep(header, entry.data(self._client))
         sweep = arrange(stored, radio)
-        if self._inbox.stage == "filter_scan":
+        if first:
             self._watchers.before(ticket, stored, sweep)
         return sweep
 
-    def _forward_or_finish(self, entry: Entry, ticket: Ticket, result: Product | Report) -> bool:
+    def _forward_or_finish(self, delivery: Delivery, ticket: Ticket, result: Product | Report) -> bool:
         """Hand the result to the next stage. Where that cannot be, run the remaining stages here."""
         # A worker that had to start again from the sweep never sends work backwards, so mixed releases cannot loop.
-        own_kind, stream = _OUTPUTS.get(self._inbox.stage, ((), ""))
-        if isinstance(result, own_kind) and not isinstance(result, Report):
+        if isinstance(result, _OUTPUTS.get(self._inbox.stage, ())) and not isinstance(result, Report):
+            following = names.STAGES[names.STAGES.index(self._inbox.stage) + 1]
             text, data = pack_product(result)
             fields = {"ticket": ticket.model_dump_json(), "code": code_version(), "product": text}
             try:
-                return self._inbox.forward(entry, stream, fields, data)
+                return self._inbox.forward(delivery, following, fields, data)
             except redis.RedisError:
                 # The result is too large for Redis, or for its free memory. The report is small, and frees some.
                 if not is_writable(self._client):
@@ -184,15 +207,21 @@ class Worker:
             del data
         while not isinstance(result, Report):
             result = run_stage(result, ticket)
-        return self._inbox.finish(entry, ticket, result)
+        return self._inbox.finish(delivery, ticket, result)
 
     def _origin(self, ticket: Ticket) -> Entry | None:
-        rows = cast(list[object], self._client.xrange(names.SWEEPS, ticket.origin, ticket.origin))
+        rows = cast(list[object], self._client.xrange(ticket.origin_stream, ticket.origin, ticket.origin))
         return next(iter(entries_of(rows)), None)
 
     def _join(self) -> None:
         self._inbox.join()
-        _log.info("reading its stream")
+        _log.info("taking sweeps")
+
+    def _sort(self) -> None:
+        """Beside the work, so that a producer's sweep is in line by the time that the one in hand is done."""
+        retry = Retry(partial(join_sorters, self._client), self._stopping, complaint="cannot read the public stream")
+        while not self._stopping.is_set():
+            retry.until_done(partial(sort_next, self._client))
 
     def _renew(self) -> None:
         while True:

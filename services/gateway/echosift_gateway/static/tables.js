@@ -51,8 +51,9 @@ export function showSiteTracks(tracks) {
   fill("site-tracks", rows, "No tracks");
 }
 
+const milliseconds = (seconds) => fixed(seconds === null ? null : 1000 * seconds, 1);
+
 export function showStages(view) {
-  const milliseconds = (seconds) => fixed(seconds === null ? null : 1000 * seconds, 1);
   const rows = (view.status?.stages ?? []).map((each) => [
     html("td", each.stage),
     each.workers ? html("td", `● ${each.workers} up`, "good") : html("td", "○ down", "bad"),
@@ -66,7 +67,13 @@ export function showStages(view) {
 }
 
 export function showSensors(status) {
-  const rows = (status?.sensors ?? []).map((each) => [html("td", each.sensor_id), html("td", percent(each.left_out_share))]);
+  const rows = (status?.sensors ?? []).map((each) => [
+    html("td", each.sensor_id),
+    html("td", each.backlog),
+    html("td", milliseconds(each.delay_s)),
+    html("td", each.skipped),
+    html("td", percent(each.left_out_share)),
+  ]);
   fill("sensors", rows, "No report yet");
 }
 
