@@ -4,13 +4,17 @@ import numpy as np
 import pytest
 
 import echosift
+from echosift.dsp import stages
 from echosift.dsp.condition import condition
+from echosift.dsp.preview import preview
 from echosift.dsp.scan import gate
 from echosift.dsp.scan.maps import maps_of
 from echosift.files.layout import StoredSweep, arrange
+from echosift.files.sweeps import EPOCH
 from echosift.model.grid import Grid
 from echosift.model.quadrature import quadrature
 from echosift.model.steering import as_echoes, planes
+from echosift.streams.products import pack_product, unpack_product
 from support.scenes import assert_rate, mover, trials, values
 
 RADIO = echosift.Radio(carrier_hz=3.5e9, subcarrier_spacing_hz=120e3, symbol_interval_s=2e-3)  # ranges repeat at 1249 m
@@ -99,3 +103,26 @@ def test_what_was_left_out_keeps_its_share():
 
 def test_a_noise_free_sweep_has_no_ghosts_of_the_resampling():
     trials(scene(snr_db=None), 1, **LIMIT).assert_clean()
+
+
+@pytest.mark.parametrize("name", ["full", "scheduled"])
+def test_gated_dwells_travel_between_the_stages(name):
+    simulator = echosift.Simulator(scene(**GRIDS[name]))
+    sweep = arrange(StoredSweep(*simulator.sweep().lossless), simulator.radio.with_processing(**LIMIT))
+
+    def travelled(product):
+        text, data = pack_product(product)
+        return unpack_product(text, bytes(data))
+
+    estimates = travelled(stages.estimate(travelled(stages.filter_scan(sweep))))
+    assert stages.confirm(estimates, "a", "b", EPOCH) == stages.process(sweep, "a", "b", EPOCH)
+
+
+@pytest.mark.parametrize("method", ["coherent", "paper"])
+def test_the_preview_shows_the_window_from_zero_range(method):
+    simulator = echosift.Simulator(scene([mover(0, 90, 6, 3)]))
+    radio = simulator.radio.with_processing(method=method, **LIMIT)
+    shown = preview(condition(arrange(StoredSweep(simulator.sweep().echo), radio)).dwells)
+    levels = np.max(shown.map_db, axis=1)
+    assert 150 < shown.max_range_m < 250
+    assert (levels.argmax() + 0.5) / len(levels) * shown.max_range_m == pytest.approx(90, abs=2)
