@@ -8,7 +8,6 @@ import math
 
 import numpy as np
 import scipy.fft
-from scipy.sparse import csr_array
 
 from echosift.arrays import Complex, Real
 from echosift.model.fourier import Fourier
@@ -32,7 +31,9 @@ class Ranges:
         # The window's middle is moved to zero, where the kernel's spectrum peaks, and its start to the first bin.
         cycles = grid.places * (self.first + self.count / 2) / size - slots * self.count / 2 / length
         values = (_kernel(slots - between) * np.exp(2j * np.pi * cycles)).astype(np.complex64)
-        self._spread = csr_array((values.ravel(), (slots.ravel(), np.tile(np.arange(len(between)), _TAPS))))
+        self._spread = scipy.sparse.csr_array(
+            (values.ravel(), (slots.ravel(), np.tile(np.arange(len(between)), _TAPS)))
+        )
         lattice, fine = np.arange(slots.max() + 1), np.linspace(-_TAPS / 2, _TAPS / 2, 16 * _TAPS + 1)
         spectrum = (
             np.cos(2 * np.pi / length * np.outer(np.arange(self.count) - self.count / 2, fine)) @ _kernel(fine) / 16
