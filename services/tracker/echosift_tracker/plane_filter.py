@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import linear_sum_assignment
 
 from echosift.arrays import Real
-from echosift.integrations.stonesoup import ErrorFloor
+from echosift.integrations.error_floor import ErrorFloor
 from echosift.model.link import Link
 from echosift.schemas.report import Report
 

@@ -68,12 +68,14 @@ class TrackerLoop:
         if self._lead():
             self._take_reports()
             self._track()
+            self._board.send()
         else:
             self._stopping.wait(0.5)
 
     def _lead(self) -> bool:
         if time.monotonic() >= self._renew_at:
             leading = self._board.hold_lease()
+            self._board.send()  # also in the middle of a long batch
             if leading and not self._leading:
                 self._feed.join()
             if leading:

@@ -1,14 +1,19 @@
-"""Which trackers a report goes to: its sensor's own, and its site's."""
+"""Which trackers a report goes to: its sensor's own, and its site's.
+
+Those in three dimensions are loaded with the first report that needs one: Stone Soup takes a second and 50 MB.
+"""
 
 import logging
 from collections.abc import Callable, Sequence
-from typing import Protocol, TypeVar
+from typing import TYPE_CHECKING, Protocol, TypeVar
 
 from echosift.schemas.report import Report
 from echosift.schemas.track import SiteTrack, Track
-from echosift_tracker.panel_tracking import PanelTracker
-from echosift_tracker.site_tracking import SiteTracker
 from echosift_tracker.tracking import SensorTracker
+
+if TYPE_CHECKING:
+    from echosift_tracker.panel_tracking import PanelTracker
+    from echosift_tracker.site_tracking import SiteTracker
 
 _FAILURES = ValueError, ArithmeticError, RuntimeError
 _log = logging.getLogger(__name__)
@@ -49,7 +54,11 @@ class Trackers:
     def _update_own(self, report: Report) -> list[Track]:
         tracker = self._own.pop(report.sensor_id, None)
         if report.objects:  # only they tell whether the array has height
-            kind = SensorTracker if all(each.elevation_deg is None for each in report.objects) else PanelTracker
+            kind: type[SensorTracker | PanelTracker] = SensorTracker
+            if any(each.elevation_deg is not None for each in report.objects):
+                from echosift_tracker.panel_tracking import PanelTracker
+
+                kind = PanelTracker
             tracker = tracker if isinstance(tracker, kind) else kind(self._outlet.new_track_id)
         if tracker is None:
             return []
@@ -57,6 +66,8 @@ class Trackers:
         return tracks
 
     def _update_site(self, report: Report) -> list[SiteTrack]:
+        from echosift_tracker.site_tracking import SiteTracker
+
         site = self._site_of[report.sensor_id]
         tracker = self._sites.pop(site, None) or SiteTracker(self._outlet.new_track_id)
         tracker.update(report)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -118,6 +119,7 @@ def _among_ones(radio: Radio, axes: tuple[Axis, ...], shape: tuple[int, ...]) ->
             yield layout
 
 
+@lru_cache(maxsize=16)
 def echo_layout(radio: Radio, shape: tuple[int, ...], dtype: np.dtype[np.generic]) -> Layout:
     """The name of each axis of an array, once its shape and type are known to fit the radio and the limits."""
     if dtype.kind not in "iufc":

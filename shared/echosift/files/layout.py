@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from datetime import datetime
+from functools import lru_cache
 
 import numpy as np
 import scipy.fft
@@ -50,7 +51,7 @@ def check(stored: StoredSweep, radio: Radio) -> None:
     if not (finite and alone) or radio.processing.method == "paper":
         arrange(stored, radio)
     else:
-        check_search(shared(Aperture.of(radio, *layout.dwell_shape)))
+        check_search(shared(_described(radio, *layout.dwell_shape)))
 
 
 def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
@@ -95,9 +96,12 @@ def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
     return as_paper_sweep(sweep) if radio.processing.method == "paper" else sweep
 
 
+_described = lru_cache(maxsize=4)(Aperture.of)
+
+
 def _aperture(radio: Radio, antenna_count: int, gains: Real, times: Real | None) -> Aperture:
     """For gains (beam or 1, 1, subcarrier, symbol) and times (beam or 1, symbol)."""
-    described = shared(Aperture.of(radio, antenna_count, *gains.shape[2:]))
+    described = shared(_described(radio, antenna_count, *gains.shape[2:]))
     if times is None and (gains == 1).all():
         return described
     grid, starts_s = described.grids[0], described.starts_s

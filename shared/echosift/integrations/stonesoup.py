@@ -9,7 +9,6 @@ is half the path.
 import math
 import os
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
 from datetime import datetime
 from pathlib import Path
 from typing import Any, Self
@@ -20,6 +19,7 @@ from pydantic import ValidationError
 from echosift.client import DEFAULT_URL, Client
 from echosift.errors import InputError
 from echosift.extras import require_extra
+from echosift.integrations.error_floor import ErrorFloor
 from echosift.model.link import Link
 from echosift.schemas.base import explain
 from echosift.schemas.report import Object, Report
@@ -49,15 +49,6 @@ __all__ = [
 ]
 
 _ROW_ELEVATION_STD_DEG = 30.0  # all that a row tells of elevation is that the body is in its elements' pattern
-
-
-@dataclass(frozen=True)
-class ErrorFloor:
-    """The least deviations that a detection is given. Those of a report are a point's; a real body's centre wanders."""
-
-    angle_deg: float = 0.5
-    range_m: float = 0.1
-    radial_velocity_mps: float = 0.1
 
 
 class ReversibleBearingRangeRate(CartesianToBearingRangeRate2D, ReversibleModel):

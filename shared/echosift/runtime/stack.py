@@ -28,10 +28,10 @@ _START_S = 90
 _FAILED_STARTS = 3
 # Who stops after whom, and the seconds allowed: producers, then the gateway, which drains, then the rest.
 _STOP_ORDER = ((("simulator",), 1.5), (("gateway",), 8), ((*names.STAGES, "tracker"), 2.5), (("valkey",), 2))
-# When the cores are short, accepted sweeps come before new ones. A backlog costs time of its own: Redis must find
-# memory for it, and copies it whenever it rewrites its log. The tracker ranks with the gateway that feeds it: at 15 its
-# tracks lagged by 10 s under load, and at 0 it took a quarter of the cores from a burst of sweeps.
-_NICENESS = {"gateway": 5, "tracker": 5}
+# When the cores are short, the further a sweep has come, the sooner it goes on. A backlog costs time of its own: Redis
+# must find memory for it, and copies it whenever it rewrites its log. The tracker ranks near the gateway that feeds it:
+# at 15 its tracks lag by 10 s under load, and at 0 it takes a quarter of the cores from a burst of sweeps.
+_NICENESS = {"gateway": 8, "tracker": 5, "filter_scan": 3}
 
 
 class Stack:

@@ -1,7 +1,8 @@
 """The current tracks, which the tracker leaves in Redis for the gateway. They go when its lease runs out."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from functools import partial
 from typing import cast
 
 import redis
@@ -27,25 +28,35 @@ return redis.call('EXPIRE', KEYS[1], {_LEASE_S})
 """
 _PUBLISH = f"""#!lua
 if redis.call('HGET', KEYS[1], '{_HOLDER}') ~= ARGV[1] then return end
-if ARGV[3] == '[]' then redis.call('HDEL', KEYS[1], ARGV[2]) else redis.call('HSET', KEYS[1], ARGV[2], ARGV[3]) end
+for index = 2, #ARGV, 2 do
+    local field, tracks = ARGV[index], ARGV[index + 1]
+    if tracks == '[]' then redis.call('HDEL', KEYS[1], field) else redis.call('HSET', KEYS[1], field, tracks) end
+end
 """
 
 
 @dataclass(frozen=True)
 class TrackBoard:
-    """One tracker's side. What it publishes without the lease is dropped."""
+    """One tracker's side. `send` shows the latest that was published. Without the lease, that is dropped."""
 
     client: redis.Redis
     tracker: str
+    _unsent: dict[str, Callable[[], bytes]] = field(default_factory=dict)
 
     def hold_lease(self) -> bool:
         return bool(self.client.eval(_HOLD, 1, _TRACKS, self.tracker))
 
     def publish(self, sensor_id: str, tracks: Sequence[Track]) -> None:
-        self.client.eval(_PUBLISH, 1, _TRACKS, self.tracker, sensor_id, _LIST.dump_json(list(tracks)))
+        self._unsent[sensor_id] = partial(_LIST.dump_json, list(tracks))
 
     def publish_site(self, site: str, tracks: Sequence[SiteTrack]) -> None:
-        self.client.eval(_PUBLISH, 1, _TRACKS, self.tracker, _SITE + site, _SITE_LIST.dump_json(list(tracks)))
+        self._unsent[_SITE + site] = partial(_SITE_LIST.dump_json, list(tracks))
+
+    def send(self) -> None:
+        if self._unsent:
+            pairs = [part for name, text in self._unsent.items() for part in (name, text())]
+            self.client.eval(_PUBLISH, 1, _TRACKS, self.tracker, *pairs)
+            self._unsent.clear()
 
     def new_track_id(self) -> int:
         return int(self.client.incr("echosift:track-count"))
