@@ -12,7 +12,8 @@ RUN python3 -m venv /opt/echosift \
 FROM ${PYTHON_IMAGE}
 RUN useradd --uid 10001 --create-home echosift && install -d -o echosift /data
 COPY --from=build /opt/echosift /opt/echosift
-ENV PATH=/opt/echosift/bin:$PATH ECHOSIFT_DATA_DIR=/data ECHOSIFT_HOST=0.0.0.0 ECHOSIFT_PORT=8000
+ENV PATH=/opt/echosift/bin:$PATH ECHOSIFT_DATA_DIR=/data ECHOSIFT_HOST=0.0.0.0 ECHOSIFT_PORT=8000 \
+    NUMBA_CACHE_DIR=/tmp/numba
 USER 10001
 WORKDIR /data
 EXPOSE 8000

@@ -40,7 +40,7 @@ def test_the_default_method_starts_without_scipys_slow_modules():
     code = "import sys, echosift, echosift.streams.worker; s = echosift.Simulator(echosift.load_scenario('paper'))\n"
     code += "assert echosift.detect(s.sweep().echo, s.radio)[0].targets; print(*sys.modules)"
     loaded = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True, check=True).stdout.split()
-    assert not {"scipy.optimize", "scipy.signal", "scipy.sparse"} & set(loaded)
+    assert not {"numba", "scipy.optimize", "scipy.signal", "scipy.sparse"} & set(loaded)
 
 
 def test_the_docs_descriptions_are_valid_and_their_links_lead_somewhere():

@@ -44,6 +44,12 @@ def nearest_alias(offsets: Real, periods: Real | float) -> Real:
     return np.asarray(offsets - periods * np.rint(offsets / periods))
 
 
+def next_smooth(least: float) -> int:
+    """The first number from `least` on whose only prime factors are 2 and 3."""
+    threes = 1, 3, 9, 27  # more of them make a transform slower than a longer one
+    return min(odd << max(math.ceil(math.log2(least / odd) - 1e-9), 0) for odd in threes)
+
+
 def taper(count: int) -> Real:
     """A Hann window without its zero ends."""
     return np.hanning(count + 2)[1:-1]

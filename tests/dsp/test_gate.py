@@ -7,8 +7,8 @@ import echosift
 from echosift.dsp import stages
 from echosift.dsp.condition import condition
 from echosift.dsp.preview import preview
-from echosift.dsp.scan import gate
-from echosift.dsp.scan.maps import maps_of
+from echosift.dsp.scan import gate, layout
+from echosift.dsp.scan.maps import Maps
 from echosift.files.layout import StoredSweep, arrange
 from echosift.files.sweeps import EPOCH
 from echosift.model.grid import Grid
@@ -56,17 +56,18 @@ def test_the_nodes_are_orthonormal_and_sample_any_echo_in_the_window(name):
 
 
 @pytest.mark.parametrize("name", GRIDS)
-def test_the_maps_of_a_window_are_those_rows_of_the_whole_maps(name):
+def test_the_maps_of_a_window_are_those_rows_of_the_whole_maps(name, monkeypatch):
+    monkeypatch.setattr(layout, "_LARGE", np.inf)  # large maps have other cells
     whole = dwells_of(scene(**GRIDS[name]))
     narrow = gate.gated(whole)
     assert narrow.aperture.ranges_m[1] < 300
     assert (narrow.moving.size < whole.moving.size / 2) == (name != "scheduled")
     everything, window = (
         np.concatenate([own for _, own in maps.of(each, each.moving, maps.looks(each))])
-        for each, maps in ((whole, maps_of(whole.aperture)), (narrow, maps_of(narrow.aperture)))
+        for each, maps in ((whole, Maps(whole.aperture)), (narrow, Maps(narrow.aperture)))
     )
     inner = np.arange(4, window.shape[1] - 4)  # a walk at the very ends leaves the window
-    expected = everything[:, maps_of(narrow.aperture).first_row + inner]
+    expected = everything[:, Maps(narrow.aperture).first_row + inner]
     np.testing.assert_allclose(window[:, inner] ** 0.5, expected**0.5, atol=2e-3 * expected.max() ** 0.5)
 
 

@@ -54,11 +54,7 @@ class Trackers:
     def _update_own(self, report: Report) -> list[Track]:
         tracker = self._own.pop(report.sensor_id, None)
         if report.objects:  # only they tell whether the array has height
-            kind: type[SensorTracker | PanelTracker] = SensorTracker
-            if any(each.elevation_deg is not None for each in report.objects):
-                from echosift_tracker.panel_tracking import PanelTracker
-
-                kind = PanelTracker
+            kind = _kind_for(report)
             tracker = tracker if isinstance(tracker, kind) else kind(self._outlet.new_track_id)
         if tracker is None:
             return []
@@ -83,6 +79,14 @@ class Trackers:
         if site not in self._site_of.values():
             del self._sites[site]
         self._outlet.publish_site(site, tracker.tracks(site))
+
+
+def _kind_for(report: Report) -> "type[SensorTracker | PanelTracker]":
+    if all(each.elevation_deg is None for each in report.objects):
+        return SensorTracker
+    from echosift_tracker.panel_tracking import PanelTracker
+
+    return PanelTracker
 
 
 def _afresh_on_failure(update: Callable[[Report], list[_Kind]], report: Report) -> list[_Kind]:

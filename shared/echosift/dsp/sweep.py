@@ -6,7 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from echosift.arrays import Array, Complex, Index, Real, energy, power
-from echosift.model.aperture import Aperture
+from echosift.model.ambiguity import ambiguities
+from echosift.model.aperture import RANGE, VELOCITY, Aperture
 from echosift.model.grid import Grid
 
 
@@ -73,6 +74,17 @@ class Dwells:
     def noise(self, energies: Real, fitted: int = 0) -> Real:
         """Each dwell's variance, from the energy that is left once so many amplitudes are fitted."""
         return np.asarray(np.maximum(energies / np.maximum(self.dimensions - fitted, 1), self.least_noise))
+
+    def envelopes(self, rows: Index, offsets: Real) -> Real:
+        """The sidelobes' envelope at offsets (row, ..., term) between echoes, each on the grid of its dwell.
+
+        With a free clock it spans all ranges: locking copies some of a mover onto the static pattern, at its velocity.
+        """
+        levels, known = np.empty(offsets.shape[:-1]), ambiguities(self.aperture)
+        offsets = offsets[..., RANGE : VELOCITY + 1] * [self.aperture.radio.clock == "shared", 1]
+        for grid, own in self.aperture.by_grid(self.beams[rows]):
+            levels[own] = known[grid].envelope(offsets[own])
+        return levels
 
     def whole(self, grid: Grid, rows: Index | slice) -> Complex:
         """Some dwells that share a grid, with their static part put back."""

@@ -77,15 +77,19 @@ class _Planes:
         (*_, nodes, symbols), grid, shape = self._tones.shape, self._grid, (len(dwells), *across.shape[1:-1])
         beams = across.conj().reshape(len(across), -1, across.shape[-1]).astype(np.complex64)
         gated = np.zeros((*shape, nodes, symbols), np.complex64)
+        column, row = grid.sides if grid.is_separable else (1, 1)
+        delayed = (self._delays.conj() * column)[:, None, :, None, None]
         for band in grid.bands(math.prod(shape)):
-            beamed = (beams @ flat(dwells[:, :, band] * grid.gains[band])).reshape(*shape, -1, symbols)
-            gated += (self._delays[:, None, :, None, None, band].conj() * self._between[band].T) @ beamed
-        return self._moments(gated * self._tones[:, None, :, None].conj())
+            weighted = dwells[:, :, band] if grid.is_separable else dwells[:, :, band] * grid.gains[band]
+            gated += (delayed[..., band] * self._between[band].T) @ (beams @ flat(weighted)).reshape(
+                *shape, -1, symbols
+            )
+        return self._moments(gated * (self._tones.conj() * row)[:, None, :, None])
 
     def with_each_other(self) -> Complex:
         """(dwell or 1, mover, mover, power of δ, of t)"""
         (count, movers, nodes, _), grid = self._tones.shape, self._grid
-        (first, second), (columns, row) = np.tri(movers, dtype=bool).nonzero(), _factored(grid, grid.weights)
+        (first, second), (columns, row) = np.tri(movers, dtype=bool).nonzero(), _factored(grid, grid.gains)
         gated = np.zeros((count * len(first), nodes * columns.shape[1]), np.complex64)
         for band in grid.bands(nodes if row is None else 0):
             pairs = (self._delays[:, first, band].conj() * self._delays[:, second, band]).reshape(len(gated), -1)
@@ -101,7 +105,7 @@ class _Planes:
         (count, movers, nodes, symbols), grid = self._tones.shape, self._grid
         ramped = (self._tones[:, :, None] * self._times.T[:3, None]).reshape(-1, symbols)
         sums = np.zeros((count, movers * len(time), movers * len(time)), complex)
-        for columns, row in (_factored(grid, vector * grid.gains) for vector in grid.clutter):
+        for columns, row in (_factored(grid, vector) for vector in grid.clutter):
             reduced = ramped if row is None else ramped @ row[:, None]
             for band in grid.bands(len(ramped) // symbols):
                 by_node = (reduced @ columns[band].T).reshape(count, movers, 3, nodes, -1)
@@ -118,8 +122,9 @@ class _Planes:
 
 
 def _factored(grid: Grid, values: Real) -> tuple[Complex, Complex | None]:
-    """Values (subcarrier, symbol) of a separable grid as one column and a row. Those of any other stay whole."""
+    """The gains times values (subcarrier, symbol): on a separable grid as one column and a row, on any other whole."""
     if not grid.is_separable:
-        return values.astype(np.complex64), None
-    row = values[grid.subcarrier_weights.argmax()]
-    return (values @ row[:, None] / max(row @ row, 1e-30)).astype(np.complex64), row.astype(np.complex64)
+        return (values * grid.gains).astype(np.complex64), None
+    (column, row), own = grid.sides, values[grid.subcarrier_weights.argmax()]
+    column = column[:, None] * (values @ own[:, None]) / max(own @ own, 1e-30)
+    return column.astype(np.complex64), (row * own).astype(np.complex64)

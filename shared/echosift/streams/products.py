@@ -6,6 +6,7 @@ the original sweep, which stays queued until its report is out. So an upgrade ne
 
 import dataclasses
 import json
+from collections.abc import Callable
 from functools import cache, lru_cache
 from importlib import resources
 from typing import Any, get_args, get_type_hints
@@ -105,7 +106,7 @@ def _decode_fields(values: dict[str, Any], kind: type, arrays: list[Array]) -> A
     return kind(**{name: _decode(values[name], hint, arrays) for name, hint in _hints(kind).items()})
 
 
-_hints = cache(get_type_hints)
+_hints: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 
 
 # A sensor's sweeps repeat their aperture, radio and array shapes, so each is encoded and validated once.

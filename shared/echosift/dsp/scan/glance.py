@@ -10,7 +10,7 @@ import numpy as np
 
 from echosift.arrays import Complex, Index, Real
 from echosift.dsp.scan.maps import maps_of
-from echosift.dsp.scan.peaks import Survey, focused, sifted, survey
+from echosift.dsp.scan.peaks import Peaks, Survey, focused, sifted, survey
 from echosift.dsp.sweep import Dwells
 from echosift.model.antennas import Antennas
 from echosift.model.aperture import Aperture, per_aperture
@@ -38,13 +38,23 @@ def glance(dwells: Dwells, residual: Complex, noise: Real) -> Survey:
     aperture, chosen = _thinned(dwells.aperture)
     thin = Dwells(aperture, dwells.beams, residual[:, chosen], dwells.static[:, chosen], dwells.least_noise)
     seen = survey(thin, thin.moving, noise)
-    rough, antennas = seen.peaks.take(np.arange(len(seen.peaks))[:_MOST_PEAKS]), dwells.aperture.antennas
+    rough, antennas = _leading(dwells, seen.peaks), dwells.aperture.antennas
     echoes = as_echoes(rough.echoes[:, POINT], antennas.axis_count)
     echoes[:, WALK] = rough.echoes[:, WALK]
     echoes[:, SINES] = dwells.aperture.aims[dwells.beams[rough.rows]] * ~antennas.resolve
     peaks = focused(dwells, residual, replace(rough, echoes=echoes), antennas.field(4))
     peaks = peaks.take(np.argsort(-peaks.energies, kind="stable"))
     return Survey(seen.floor, sifted(dwells, residual, peaks, seen.floor.at(peaks.rows, peaks.echoes)))
+
+
+def _leading(dwells: Dwells, peaks: Peaks) -> Peaks:
+    """The highest that cannot be a higher one's sidelobes in its dwell."""
+    wanted, chosen = np.ones(len(peaks), bool), list[int]()
+    while wanted.any() and len(chosen) < _MOST_PEAKS:
+        chosen.append(index := int(wanted.argmax()))
+        sidelobes = dwells.envelopes(peaks.rows, peaks.echoes - peaks.echoes[index]) * peaks.energies[index]
+        wanted &= (peaks.energies > sidelobes) | (peaks.rows != peaks.rows[index])
+    return peaks.take(np.array(chosen, int))
 
 
 @per_aperture
