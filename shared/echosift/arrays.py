@@ -13,6 +13,11 @@ Index = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
 
+def is_large(dwells: Complex) -> bool:
+    """Whether the compiled kernels can take an array (..., subcarrier, symbol), and repay being loaded."""
+    return dwells.size >= 2**20 and dwells.shape[-1] >= 8 and dwells.dtype == np.complex64
+
+
 def energy(values: Complex, kept: int = 1) -> Real:
     """Sum of squared magnitudes over all axes but the first `kept`."""
     flat = values.reshape(*values.shape[:kept], math.prod(values.shape[kept:]))

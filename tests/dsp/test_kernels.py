@@ -67,7 +67,7 @@ def assert_large_maps_are_inner_products(dwells):
         echoes[:, VELOCITY], echoes[:, WALK] = maps.velocities[columns], maps.walks[columns]
         plain = energies(dwells.aperture.antennas, dwells.grid(row), echoes, dwells.moving[row])
         errors = np.abs(power[ranges, columns] ** 0.5 - plain**0.5) / np.maximum(plain, power.mean()) ** 0.5
-        assert (errors < np.where(maps.walks[columns], 3 * 0.03, 3 * 0.002)).all()
+        assert (errors < np.where(columns % len(maps.walks) < maps.shape[1], 3 * 0.002, 3 * 0.03)).all()
     assert seen == list(range(len(looks.rows)))
 
 

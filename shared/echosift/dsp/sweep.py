@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from echosift.arrays import Array, Complex, Index, Real, energy, power
+from echosift.arrays import Array, Complex, Index, Real, energy, is_large, power, summed_power
 from echosift.model.ambiguity import ambiguities
 from echosift.model.aperture import RANGE, VELOCITY, Aperture
 from echosift.model.grid import Grid
@@ -59,7 +59,32 @@ class Dwells:
     @cached_property
     def moving_energies(self) -> Real:
         """(dwell, antenna)"""
-        return energy(self.moving, kept=2)
+        return self._sums[0] if is_large(self.moving) else energy(self.moving, kept=2)
+
+    @property
+    def element_energies(self) -> Real:
+        """(dwell, subcarrier, symbol): of the moving part, over the antennas."""
+        return self._sums[1] if is_large(self.moving) else summed_power(self.moving)
+
+    def along_static(self, row: int) -> Complex:
+        """(subcarrier, symbol): the product of a dwell's static part with its moving part, over the antennas."""
+        if is_large(self.moving):
+            return np.asarray(self._sums[2][row])
+        along = self.static[row].conj().T[:, None] @ self.moving[row].swapaxes(0, 1)
+        return np.asarray(along[:, 0] * self.grid(row).gains)
+
+    @cached_property
+    def _sums(self) -> tuple[Real, Real, Complex]:
+        """Those three in one pass."""
+        from echosift.kernels.dwells import sums
+
+        count, antennas, *plane = self.moving.shape
+        powers = np.zeros((count, *plane), np.float32)
+        found = np.zeros((count, antennas)), powers, np.empty(powers.shape, np.complex64)
+        for row in range(count):
+            given = self.moving[row], self.static[row], self.grid(row).gains
+            sums(*map(np.ascontiguousarray, given), *(each[row] for each in found))
+        return found
 
     @cached_property
     def energies(self) -> Real:

@@ -57,17 +57,19 @@ def check(stored: StoredSweep, radio: Radio) -> None:
 def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
     """Check one sweep, and put it in the model's convention with its grids. The input is not changed."""
     layout = _of_one_sweep(echo_layout(radio, stored.echo.shape, stored.echo.dtype))
-    samples = _as_dwells(stored.echo, layout)
-    samples = _without_nulls(_from_delays(samples, radio) if "delay" in layout.axes else samples, radio)
+    plain = _as_dwells(stored.echo, layout)
+    samples = _without_nulls(_from_delays(plain, radio) if "delay" in layout.axes else plain, radio)
+    is_counts = samples is plain and stored.echo.dtype.kind == "i" and stored.echo.itemsize <= 2  # in a safe scale
+    del plain
     gains: Real = np.ones((1, 1, *samples.shape[2:]), np.float32)
-    clipped = converter.clipped(samples)
+    clipped = converter.clipped(samples, stored.echo if is_counts else None)
     warnings = (converter.CLIPPED,) * (clipped is not None) + converter.warnings(samples)
     if stored.symbols is not None:
         if stored.symbols.dtype.kind not in "iufc":
             raise InputError(f"symbols has the type {stored.symbols.dtype}, which is not numbers")
         symbols = _as_dwells(stored.symbols, symbol_layout(layout, stored.symbols.shape))
         samples, gains = _strip_symbols(samples, _in_safe_scale(_without_nulls(symbols, radio), "symbols"))
-    else:
+    elif not is_counts:
         samples = _in_safe_scale(samples, "the echo")
     if clipped is not None and clipped.mean() < _MOST_CLIPPED and radio.processing.method != "paper":
         samples = samples * ~clipped

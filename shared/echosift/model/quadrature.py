@@ -7,10 +7,11 @@ projections are a grid like any other: gain × channel at uneven frequencies, pl
 
 import math
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
-from echosift.arrays import Complex, Real, power
+from echosift.arrays import Complex, Real, phasor, power
 from echosift.model.grid import Grid
 
 _CYCLES = 20  # across a block, between the window's ends. Each block needs about 9 more nodes, and each node a product
@@ -18,14 +19,27 @@ _SPARE_NODES = 8
 _MISSED = 1e-9  # of any echo's energy
 
 
+class Block(NamedTuple):
+    """Its nodes are after · basis @ (before · subcarriers). The turns centre the window, so that the basis is real."""
+
+    band: slice  # a run of the whole grid's subcarriers
+    before: Complex  # (subcarrier, 1)
+    basis: Real  # (node, subcarrier)
+    after: Complex  # (node, 1)
+
+    def of(self, samples: Complex) -> Complex:
+        turned = np.multiply(samples[..., self.band, :], self.before, dtype=np.complex64, order="C")
+        return np.asarray((self.basis @ turned.view(np.float32)).view(np.complex64) * self.after)
+
+
 @dataclass(frozen=True)
 class Quadrature:
     grid: Grid
-    blocks: tuple[tuple[slice, Complex], ...]  # runs of the whole grid's subcarriers, each with its (node, subcarrier)
+    blocks: tuple[Block, ...]
 
     def of(self, samples: Complex) -> Complex:
         """(..., subcarrier, symbol) to (..., node, symbol)."""
-        return np.concatenate([basis @ samples[..., band, :] for band, basis in self.blocks], axis=-2)
+        return np.concatenate([block.of(samples) for block in self.blocks], axis=-2)
 
 
 def quadrature(whole: Grid, ranges_m: tuple[float, ...]) -> Quadrature:
@@ -41,8 +55,8 @@ def quadrature(whole: Grid, ranges_m: tuple[float, ...]) -> Quadrature:
         if (key := (steps.tobytes(), gains[band].tobytes())) not in known:
             known[key] = _nodes(steps, gains[band], highest - lowest)
         nodes, basis = known[key]
-        turns = np.exp(-1j * np.pi * (lowest + highest) * (nodes[:, None] - steps))  # from the window's middle
-        blocks.append((band, (basis * turns).astype(np.complex64)))
+        before, after = (phasor(np.pi * (lowest + highest) * each[:, None]) for each in (steps, -nodes))
+        blocks.append(Block(band, before, np.ascontiguousarray(basis, np.float32), after))
         places.append(start + nodes)
         weights.append(basis @ gains[band])
     own = np.outer(np.concatenate(weights), (whole.symbol_weights / whole.total_weight) ** 0.5).astype(np.float32)

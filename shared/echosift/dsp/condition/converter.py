@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from echosift.arrays import Complex, Mask
+from echosift.arrays import Array, Complex, Mask
 
 _ASYMMETRY = 1 / 127  # int8 stops at 127 and at −128
 # Unclipped samples thin out towards their largest, and have more from this share of it upwards than on it.
@@ -30,10 +30,13 @@ def warnings(samples: Complex) -> tuple[str, ...]:
     return (_REAL_ONLY,) * _is_real_only(samples) + (_REPEATED,) * _repeats(samples)
 
 
-def clipped(samples: Complex) -> Mask | None:
-    """(beam, 1, subcarrier, symbol): the elements in which some antenna's I or Q is stopped at a limit, if any are."""
+def clipped(samples: Complex, stored: Array | None = None) -> Mask | None:
+    """(beam, 1, subcarrier, symbol): the elements in which some antenna's I or Q is stopped at a limit, if any are.
+
+    `stored` may give the same values as integers, whose limits are quicker to find.
+    """
     parts = samples.view(samples.real.dtype)
-    highest, lowest = float(parts.max()), float(parts.min())
+    highest, lowest = (float(limit(parts if stored is None else stored)) for limit in (np.max, np.min))
     if not 0 <= abs(highest + lowest) <= _ASYMMETRY * highest < np.inf or not highest:
         return None
     sizes = np.abs(parts).reshape(*samples.shape, 2)
@@ -55,5 +58,5 @@ def _repeats(samples: Complex) -> bool:
 
 
 def _is_real_only(samples: Complex) -> bool:
-    first = samples[0, 0]  # settles it for nearly all sweeps
+    first = samples[0, 0, samples.shape[2] // 4]  # settles it for nearly all sweeps
     return not (first.real.any() and first.imag.any()) and bool(samples.real.any() != samples.imag.any())
