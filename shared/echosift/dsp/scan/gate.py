@@ -70,9 +70,7 @@ def _profile(dwells: Dwells) -> tuple[Real, float]:
 
     It takes some of the symbols, each from another antenna.
     """
-    antennas, places = np.flatnonzero(dwells.aperture.antennas.used), dwells.grid(0).places
-    size = scipy.fft.next_fast_len(int(places[-1]) + 1)
-    transform, tapered = Fourier(-places, size), taper(int(places[-1]) + 1)[places].astype(np.float32)
+    antennas, (transform, tapered, size) = np.flatnonzero(dwells.aperture.antennas.used), _by_range(dwells.aperture)
     highest, unseen = np.zeros(size), 0.0
     for row, dwell in enumerate(dwells.moving):
         sent = np.flatnonzero((grid := dwells.grid(row)).symbol_weights)
@@ -83,6 +81,13 @@ def _profile(dwells: Dwells) -> tuple[Real, float]:
         median, top = gammainccinv(len(seen), [0.5, _RISK / size / len(dwells.beams)])
         unseen = max(unseen, scale * (top / median - 1))
     return highest, unseen
+
+
+@per_aperture
+def _by_range(aperture: Aperture) -> tuple[Fourier, Real, int]:
+    places = aperture.grids[0].places
+    size = scipy.fft.next_fast_len(int(places[-1]) + 1)
+    return Fourier(-places, size), taper(int(places[-1]) + 1)[places].astype(np.float32), size
 
 
 def _narrowed(aperture: Aperture, ranges_m: tuple[float, float]) -> tuple[Aperture, Quadrature | None]:
