@@ -13,9 +13,10 @@ Index = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
 
-def is_large(dwells: Complex) -> bool:
-    """Whether the compiled kernels can take an array (..., subcarrier, symbol), and repay being loaded."""
-    return dwells.size >= 2**20 and dwells.shape[-1] >= 8 and dwells.dtype == np.complex64
+def is_large(dwells: Complex, whole: int = 0) -> bool:
+    """Whether the compiled kernels can take an array (..., subcarrier, symbol), and repay being loaded. It may be a
+    band of planes with `whole` elements."""
+    return (dwells.size >= 2**20 or whole >= 2**16) and dwells.shape[-1] >= 8 and dwells.dtype == np.complex64
 
 
 def energy(values: Complex, kept: int = 1) -> Real:

@@ -80,20 +80,24 @@ class _Planes:
         column, row = grid.sides if grid.is_separable else (1, 1)
         delayed = (self._delays.conj() * column)[:, None, :, None, None]
         for band in grid.bands(math.prod(shape)):
-            weighted = dwells[:, :, band] if grid.is_separable else dwells[:, :, band] * grid.gains[band]
-            gated += (delayed[..., band] * self._between[band].T) @ (beams @ flat(weighted)).reshape(
-                *shape, -1, symbols
-            )
+            beamed = (beams @ flat(dwells[:, :, band])).reshape(*shape, -1, symbols)
+            if not grid.is_separable:
+                beamed.view(np.float32)[:] *= grid.gains[band].repeat(2, axis=1)
+            gated += (delayed[..., band] * self._between[band].T) @ beamed
         return self._moments(gated * (self._tones.conj() * row)[:, None, :, None])
 
     def with_each_other(self) -> Complex:
         """(dwell or 1, mover, mover, power of δ, of t)"""
         (count, movers, nodes, _), grid = self._tones.shape, self._grid
         (first, second), (columns, row) = np.tri(movers, dtype=bool).nonzero(), _factored(grid, grid.gains)
-        gated = np.zeros((count * len(first), nodes * columns.shape[1]), np.complex64)
-        for band in grid.bands(nodes if row is None else 0):
+        gated = np.zeros((count * len(first), nodes, columns.shape[1]), np.complex64)
+        for band in grid.bands(len(gated) * nodes // len(grid.steps) if row is None else 0):
             pairs = (self._delays[:, first, band].conj() * self._delays[:, second, band]).reshape(len(gated), -1)
-            gated += pairs @ flat(self._between[band, :, None] * columns[band, None])
+            if row is None:
+                spread = np.multiply(pairs.T[..., None], self._between[band, None], order="C")
+                gated += _real_product(columns[band].T, flat(spread)).T.reshape(gated.shape)
+            else:
+                gated[..., 0] += pairs @ (self._between[band] * columns[band])
         gated = gated.reshape(count, len(first), nodes, -1) * (1 if row is None else row)
         sums = np.empty((count, movers, movers, 3, 5), complex)
         sums[:, first, second] = self._moments(gated * self._tones[:, first].conj() * self._tones[:, second])
@@ -106,10 +110,11 @@ class _Planes:
         ramped = (self._tones[:, :, None] * self._times.T[:3, None]).reshape(-1, symbols)
         sums = np.zeros((count, movers * len(time), movers * len(time)), complex)
         for columns, row in (_factored(grid, vector) for vector in grid.clutter):
-            reduced = ramped if row is None else ramped @ row[:, None]
+            reduced = np.ascontiguousarray((ramped if row is None else ramped @ row[:, None]).T)
             for band in grid.bands(len(ramped) // symbols):
-                by_node = (reduced @ columns[band].T).reshape(count, movers, 3, nodes, -1)
-                taken = (by_node * self._between[band].T.copy()).sum(axis=3) * self._delays[:, :, None, band]
+                by_node = _real_product(columns[band], reduced).reshape(-1, count * movers * 3, nodes)
+                taken = (by_node @ self._between[band, :, None]).T.reshape(count, movers, 3, -1)
+                taken = taken * self._delays[:, :, None, band]
                 offsets = ((grid.offsets[band] / self.units[0]) ** offset[:, None]).astype(np.float32)
                 parts = (taken[:, :, time] * offsets).reshape(count, movers * len(time), -1)
                 sums += parts.conj() @ parts.mT
@@ -121,10 +126,15 @@ class _Planes:
         return np.asarray(self._offsets @ by_time.reshape(*values.shape[:-1], -1))
 
 
-def _factored(grid: Grid, values: Real) -> tuple[Complex, Complex | None]:
+def _real_product(left: Real, right: Complex) -> Complex:
+    """left @ right, in half the time of a complex product."""
+    return np.asarray((left @ right.view(np.float32)).view(np.complex64))
+
+
+def _factored(grid: Grid, values: Real) -> tuple[Real, Complex | None]:
     """The gains times values (subcarrier, symbol): on a separable grid as one column and a row, on any other whole."""
     if not grid.is_separable:
-        return (values * grid.gains).astype(np.complex64), None
+        return values * grid.gains, None
     (column, row), own = grid.sides, values[grid.subcarrier_weights.argmax()]
     column = column[:, None] * (values @ own[:, None]) / max(own @ own, 1e-30)
-    return column.astype(np.complex64), (row * own).astype(np.complex64)
+    return column.astype(np.float32), (row * own).astype(np.complex64)
