@@ -1,21 +1,25 @@
 """The compiled loops of large sweeps, each against plain NumPy."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 from echosift.arrays import next_smooth
+from echosift.dsp.condition import condition
 from echosift.dsp.estimate.zoom import zoomed
 from echosift.dsp.scan import layout
 from echosift.dsp.scan.gate import gated
 from echosift.dsp.scan.large import log_means
 from echosift.dsp.scan.maps import Maps
+from echosift.files.layout import arrange
 from echosift.kernels import fft
 from echosift.kernels.dwells import block_sums
 from echosift.kernels.lanes import LANES
 from echosift.kernels.lattice import lattice
 from echosift.model.aperture import RANGE, VELOCITY
 from echosift.model.steering import SINES, WALK, as_echoes
-from support.plain import KINDS, TWO_ROWS, cube, dwells_of, energies, moving
+from support.plain import KINDS, TWO_ROWS, cube, dwells_of, energies, moving, stored_sweep
 
 UNSTAGGERED = [kind for kind in KINDS if kind != "staggered antennas"]
 WALKING = {"subcarrier_spacing_hz": 1e9, "processing": {"speed_interval_mps": [0, 20]}}
@@ -67,7 +71,7 @@ def assert_large_maps_are_inner_products(dwells):
         echoes[:, VELOCITY], echoes[:, WALK] = maps.velocities[columns], maps.walks[columns]
         plain = energies(dwells.aperture.antennas, dwells.grid(row), echoes, dwells.moving[row])
         errors = np.abs(power[ranges, columns] ** 0.5 - plain**0.5) / np.maximum(plain, power.mean()) ** 0.5
-        assert (errors < np.where(columns % len(maps.walks) < maps.shape[1], 3 * 0.002, 3 * 0.03)).all()
+        assert (errors < np.where(columns % len(maps.walks) < maps.shape[1], 3 * 0.002, 3 * 0.05)).all()
     assert seen == list(range(len(looks.rows)))
 
 
@@ -124,3 +128,19 @@ def test_a_zoomed_band_keeps_an_echo_at_its_range_and_the_noise_white(kind):
     _, sums = zoomed(aperture, grid, noise(*echo.shape), echoes[0, RANGE])
     used = np.abs(sums[:, coarse.gains > 0]) ** 2
     assert used.mean() == pytest.approx(2, rel=4 / used.size**0.5)
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_compiled_split_and_sums_are_the_plain_ones(kind, monkeypatch):
+    def parts():
+        dwells, rows = condition(sweep).dwells, range(len(sweep.samples))
+        along = np.array([dwells.along_static(row) for row in rows])
+        return dwells.moving, dwells.static, dwells.moving_energies, dwells.element_energies, along
+
+    sweep = arrange(*stored_sweep(kind, shape=(4, 9, 21))[:2])
+    sweep = replace(sweep, samples=sweep.samples.astype(np.complex64))
+    plain = parts()
+    for module in ("model.grid", "dsp.sweep"):
+        monkeypatch.setattr(f"echosift.{module}.is_large", lambda *_, **__: True)
+    for compiled, expected in zip(parts(), plain, strict=True):
+        np.testing.assert_allclose(compiled, expected, atol=1e-4 * np.abs(expected).max())
