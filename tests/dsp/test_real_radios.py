@@ -6,7 +6,7 @@ from scipy import stats
 
 import echosift
 from echosift.arrays import energy
-from echosift.dsp.condition import align, clutter
+from echosift.dsp.condition import align, clutter, condition
 from echosift.files.layout import StoredSweep, arrange
 from echosift.model.steering import separable
 from support.scenes import PAPER, RISK, beams, mover, paper, small, trials, values
@@ -144,6 +144,15 @@ def test_a_mover_without_clutter_is_not_mistaken_for_jitter(velocity):
     trials(scenario, 2).assert_clean()
     if velocity > 1:
         trials(scenario.changed(impairments={"phase_jitter_deg": 2}), 2).assert_clean()
+
+
+def test_a_strong_movers_leakage_is_not_mistaken_for_jitter_or_steps_of_gain():
+    aligned = []
+    for trial, velocity in enumerate(np.linspace(0.6, 3, 150)):
+        scenario = small(STARING, movers=[mover(10, 5, velocity)], clutter={"count": 10, "variance": 2}, snr_db=40)
+        simulator = echosift.Simulator(scenario.changed(seed=trial))
+        aligned.append(condition(arrange(StoredSweep(simulator.sweep().echo), simulator.radio)).aligned)
+    assert not any(aligned)
 
 
 def test_clutter_that_sways_is_projected_out_up_to_the_speed_given():
