@@ -7,7 +7,7 @@ ARG PIP_NO_INDEX=0
 COPY . /source
 RUN python3 -m venv /opt/echosift \
     && /opt/echosift/bin/pip install --quiet --no-cache-dir --disable-pip-version-check \
-        --find-links /source/wheels --constraint /source/constraints.txt "/source[track]"
+        --find-links /source/wheels --constraint /source/constraints.txt "/source[postgres,track]"
 
 FROM ${PYTHON_IMAGE}
 RUN useradd --uid 10001 --create-home echosift && install -d -o echosift /data

@@ -2,12 +2,7 @@
 
 x-service: &service
   image: ${ECHOSIFT_IMAGE:-echosift:local}
-  build:
-    context: .
-    network: ${ECHOSIFT_BUILD_NETWORK:-default}
-    args:
-      PYTHON_IMAGE: ${PYTHON_IMAGE:-python:3.12-slim}
-      PIP_NO_INDEX: ${ECHOSIFT_OFFLINE_BUILD:-0}
+  pull_policy: never  # the gateway builds it
   init: true
   restart: unless-stopped
   read_only: true
@@ -19,7 +14,7 @@ x-service: &service
     ECHOSIFT_TOKEN: ${ECHOSIFT_TOKEN:-}
   volumes: ["redis:/redis:ro"]
   depends_on:
-    redis: {condition: service_healthy}
+    gateway: {condition: service_started}
   healthcheck:
     test:
       - CMD
@@ -81,7 +76,15 @@ services:
 
   gateway:
     <<: *service
+    build:
+      context: .
+      network: ${ECHOSIFT_BUILD_NETWORK:-default}
+      args:
+        PYTHON_IMAGE: ${PYTHON_IMAGE:-python:3.12-slim}
+        PIP_NO_INDEX: ${ECHOSIFT_OFFLINE_BUILD:-0}
     command: [serve, gateway]
+    depends_on:
+      redis: {condition: service_healthy}
     ports: ["127.0.0.1:${ECHOSIFT_GATEWAY_PORT:-8000}:8000"]
     volumes: ["reports:/data", "redis:/redis:ro"]
     stop_grace_period: 15s

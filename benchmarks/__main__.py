@@ -1,4 +1,4 @@
-"""Usage: ./run bench [PART ...]. Without a part, all but `soak`."""
+"""Usage: ./run bench [PART ...]. Without a part, all but the long ones: `faults` and `soak`."""
 
 import argparse
 import os
@@ -8,7 +8,7 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-PARTS = ("chain", "carrier", "grids", "panel", "scaling", "services", "textbook", "tracking", "soak")
+PARTS = ("chain", "carrier", "grids", "panel", "scaling", "services", "textbook", "tracking", "faults", "soak")
 
 
 def hardware() -> str:
@@ -21,7 +21,7 @@ def hardware() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
-    parts = parser.parse_args().parts or PARTS[:-1]
+    parts = parser.parse_args().parts or PARTS[:-2]
     if unknown := set(parts) - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

@@ -1,5 +1,7 @@
 import json
+import secrets
 import uuid
+from contextlib import contextmanager
 
 import httpx
 import pytest
@@ -11,42 +13,62 @@ from support.waiting import free_port, wait_until
 
 
 class Compose:
-    def __init__(self, folder):
+    def __init__(self, folder, environment, file, token_from):
         port, self.name = free_port(), f"echosifte2e{uuid.uuid4().hex[:8]}"
-        self.folder, self.url, self.image = folder, f"http://127.0.0.1:{port}", f"{self.name}:test"
+        self.folder, self.url, self._token_from = folder, f"http://127.0.0.1:{port}", token_from
         self.tool = ["docker", "compose"] if succeeds("docker", "compose", "version") else ["docker-compose"]
-        own = {"ECHOSIFT_IMAGE": self.image, "ECHOSIFT_GATEWAY_PORT": str(port), "COMPOSE_HTTP_TIMEOUT": "300"}
-        self.environment = clean_environment() | prepare_build(folder) | own
-        if not succeeds("docker", "buildx", "version"):
-            self.environment["DOCKER_BUILDKIT"] = "0"
+        self.tool += ["--file", file, "--project-name", self.name]
+        own = {"ECHOSIFT_GATEWAY_PORT": str(port), "ECHOSIFT_NET": f"172.29.{secrets.randbelow(256)}"}
+        self.environment = environment | own
 
     def __call__(self, *arguments):
-        return run(*self.tool, "--project-name", self.name, *arguments, cwd=self.folder, env=self.environment)
+        return run(*self.tool, *arguments, cwd=self.folder, env=self.environment)
 
     def containers(self, *services):
         return json.loads(run("docker", "inspect", *self("ps", "-q", *services).split()))
 
     def wait_until_healthy(self):
         def healthy():
-            return all(each["State"]["Health"]["Status"] == "healthy" for each in self.containers())
+            return {each["State"].get("Health", {}).get("Status") for each in self.containers()} <= {"healthy", None}
 
         wait_until(healthy, "healthy containers", 240)
         wait_until(lambda: httpx.get(f"{self.url}/readyz", trust_env=False).is_success, "a ready gateway")
 
     def client(self):
-        token = self("exec", "-T", "gateway", "cat", "/redis/secrets/echosift_token")
+        service, folder = self._token_from
+        token = self("exec", "-T", service, "cat", f"{folder}/secrets/echosift_token")
         return echosift.Client(self.url, token=token, patience_s=120)
+
+    @contextmanager
+    def running(self, *arguments):
+        try:
+            self("up", "--detach", *arguments)
+            self.wait_until_healthy()
+            yield self
+        finally:
+            print(self("logs", "--no-color", "--tail", "30"))
+            self("down", "--volumes", "--remove-orphans")
+
+
+@pytest.fixture(scope="session")
+def build(tmp_path_factory):
+    """A copy of the project, and the variables with which Compose builds its image there."""
+    assert succeeds("docker", "info"), "these tests need a running Docker engine"
+    folder, image = tmp_path_factory.mktemp("compose"), f"echosifte2e{uuid.uuid4().hex[:8]}:test"
+    environment = clean_environment() | prepare_build(folder) | {"ECHOSIFT_IMAGE": image, "COMPOSE_HTTP_TIMEOUT": "300"}
+    if not succeeds("docker", "buildx", "version"):
+        environment["DOCKER_BUILDKIT"] = "0"
+    yield folder, environment
+    succeeds("docker", "image", "rm", image)
 
 
 @pytest.fixture(scope="module")
-def compose(tmp_path_factory):
-    assert succeeds("docker", "info"), "these tests need a running Docker engine"
-    stack = Compose(tmp_path_factory.mktemp("compose"))
-    try:
-        stack("up", "--detach", "--scale", "estimator=2")
-        stack.wait_until_healthy()
+def compose(build):
+    with Compose(*build, "docker-compose.yml", ("gateway", "/redis")).running("--scale", "estimator=2") as stack:
         yield stack
-    finally:
-        print(stack("logs", "--no-color", "--tail", "30"))
-        stack("down", "--volumes", "--remove-orphans")
-        succeeds("docker", "image", "rm", stack.image)
+
+
+@pytest.fixture(scope="module")
+def cluster(build):
+    with Compose(*build, "docker-compose.cluster.yml", ("gateway-1", "/shared")).running() as stack:
+        yield stack

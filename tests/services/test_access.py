@@ -19,6 +19,7 @@ import trustme
 import echosift
 from echosift.runtime.embedded import EmbeddedServer
 from echosift.streams import names
+from echosift.streams.broker import Broker, check_server
 from support.command import assert_refused, echosift_command
 from support.scenes import small, trials
 from support.stack import npy_bytes, process, service, valkey
@@ -89,12 +90,12 @@ def test_the_embedded_server_offers_a_socket_if_its_folder_can_hold_one(name, sc
     with tempfile.TemporaryDirectory(dir="/tmp") as folder:  # pytest's own paths may be too long
         server = EmbeddedServer(Path(folder, name), 2**30)
         assert server.fastest_url.startswith(f"{scheme}:")
-        with process(*server.command, cwd=server.folder), names.connect(server.fastest_url) as client:
+        with process(*server.command, cwd=server.folder), Broker.at(server.fastest_url) as client:
             wait_until(lambda: client.set("same", "server"), "Valkey")
-            with names.connect(server.url) as other:
+            with Broker.at(server.url) as other:
                 assert other.get("same") == b"server"
             with pytest.raises(redis.AuthenticationError):
-                names.connect(re.sub(":[0-9a-f]+@", "", server.fastest_url)).ping()
+                Broker.at(re.sub(":[0-9a-f]+@", "", server.fastest_url)).ping()
 
 
 def test_limits_and_a_missing_redis_give_clear_refusals(tmp_path):
@@ -147,7 +148,7 @@ def test_the_webhook_gets_every_report_through_failures_and_a_restart_and_stream
                 names.REPORTS, {"report": REPORT.model_copy(update={"sweep_id": str(number)}).model_dump_json()}
             )
 
-    with HTTPServer(("127.0.0.1", 0), Receiver) as receiver, names.connect(redis_url) as stream:
+    with HTTPServer(("127.0.0.1", 0), Receiver) as receiver, Broker.at(redis_url) as stream:
         hook = {"webhook_url": f"http://127.0.0.1:{receiver.server_port}/in", "webhook_token": "t"}
         settings = {"redis_url": redis_url, "data_dir": tmp_path, "stream_reports": 2, **hook}
         publish(0, 1, 2, 3)
@@ -179,7 +180,7 @@ def test_a_tls_url_works(tmp_path, redis_url):
 
     async def check(url):
         async with await asyncio.start_server(relay, "127.0.0.1", port, ssl=context):
-            await asyncio.to_thread(names.check_server, url)
+            await asyncio.to_thread(check_server, url)
 
     url = f"rediss://:{plain.password}@localhost:{port}"
     asyncio.run(check(f"{url}?ssl_ca_certs={tmp_path / 'ca.pem'}"))

@@ -7,8 +7,9 @@ import sys
 import pytest
 
 from echosift.files.layout import StoredSweep, arrange
-from echosift.streams import names, previews
+from echosift.streams import previews
 from echosift.streams.backlog import read_backlog
+from echosift.streams.broker import Broker
 from echosift.streams.status import Heartbeat, beat, stage_statuses
 from echosift.streams.tracks import TrackBoard
 from support.queue import ECHO, SIMULATOR, accept, drain, join
@@ -36,7 +37,7 @@ def client(tmp_path):
         pytest.skip("a clock of the server's own needs Linux and a C compiler")
     library = tmp_path / "clock.so"
     subprocess.run(["cc", "-shared", "-fPIC", "-xc", "-", "-o", library], input=STEPPING_CLOCK, text=True, check=True)
-    with valkey(tmp_path, LD_PRELOAD=str(library)) as url, names.connect(url) as connection:
+    with valkey(tmp_path, LD_PRELOAD=str(library)) as url, Broker.at(url) as connection:
         yield connection
 
 

@@ -11,26 +11,13 @@ import pytest
 
 from echosift.streams import names, worker
 from echosift.streams.backlog import read_backlog
+from echosift.streams.broker import Broker
 from echosift.streams.worker import MAX_ATTEMPTS
-from support.queue import ECHO, SIMULATOR, accept, drain, join
-from support.stack import valkey
+from support.queue import ECHO, SIMULATOR, accept, drain, join, one_server
 from support.waiting import wait_until
 
 HEADER = {"sensor_id": "lab", "sweep_id": "7", "echo": {"dtype": "<c8", "shape": ECHO.shape}}
 WITH_RADIO = HEADER | {"radio": SIMULATOR.radio.model_dump(mode="json")}
-
-
-@pytest.fixture(scope="module")
-def url(tmp_path_factory):
-    with valkey(tmp_path_factory.mktemp("valkey")) as address:
-        yield address
-
-
-@pytest.fixture
-def client(url):
-    with names.connect(url) as connection:
-        connection.flushall()
-        yield connection
 
 
 def test_two_workers_that_hold_the_same_entry_publish_it_once(client):
@@ -46,6 +33,7 @@ def test_two_workers_that_hold_the_same_entry_publish_it_once(client):
     assert (len(report.targets), report.error, client.xlen(names.DEAD_LETTERS)) == (2, None, 0)
 
 
+@one_server
 def test_a_slow_worker_keeps_its_entry_while_it_lives(client, monkeypatch):
     accept(client, 0)
     working, release, run_stage = threading.Event(), threading.Event(), worker.run_stage
@@ -124,9 +112,10 @@ def test_work_queued_by_another_release_is_redone_from_the_sweep(client, monkeyp
     assert len(drain(client)[0].targets) == 2
 
 
+@one_server
 def test_a_user_limited_to_the_projects_keys_is_enough(client, url):
     client.acl_setuser("limited", enabled=True, passwords=["+secret"], keys=["echosift:*"], categories=["+@all"])
-    with names.connect(f"redis://limited:secret@{url.partition('@')[2]}") as limited:
+    with Broker.at(f"redis://limited:secret@{url.partition('@')[2]}") as limited:
         accept(limited, "by the gateway")
         limited.xadd(names.SWEEPS, {"header": json.dumps(WITH_RADIO), "data": ECHO.tobytes()})
         assert [len(report.targets) for report in drain(limited)] == [2, 2]
@@ -169,6 +158,7 @@ def test_a_worker_makes_its_group_again_after_redis_lost_everything(client):
         thread.join()
 
 
+@one_server
 def test_workers_free_each_sweep_without_waiting_for_the_garbage_collector(client):
     workers = [join(client, stage) for stage in names.STAGES]
 

@@ -7,7 +7,7 @@ from contextlib import suppress
 import numpy as np
 import pytest
 
-from echosift.streams import names
+from echosift.streams.broker import Broker
 from support.queue import ECHO, SIMULATOR, accept, drain
 from support.stack import gateway, npy_bytes, valkey
 from support.waiting import wait_until
@@ -43,7 +43,7 @@ def leave_a_stale_log(client):
 
 
 def test_a_sweep_that_misses_the_log_is_not_called_accepted(disk, tmp_path):
-    with valkey(disk) as url, names.connect(url) as client, gateway(url, tmp_path) as http:
+    with valkey(disk) as url, Broker.at(url) as client, gateway(url, tmp_path) as http:
         http.put("/v1/sensors/lab", json=RADIO).raise_for_status()
         assert post(http, "before").status_code == 202
         fill(disk)
@@ -54,12 +54,12 @@ def test_a_sweep_that_misses_the_log_is_not_called_accepted(disk, tmp_path):
         assert http.get("/v1/status").is_success
         (disk / "filler").unlink()
         wait_until(lambda: post(http, "unlogged").status_code == 200, "the repeat to be taken")
-    with valkey(disk) as url, names.connect(url) as client:
+    with valkey(disk) as url, Broker.at(url) as client:
         assert [report.sweep_id for report in drain(client)] == ["before", "unlogged"]
 
 
 def test_a_stale_log_does_not_keep_the_disk_short(disk):
-    with valkey(disk / "valkey") as url, names.connect(url) as client:
+    with valkey(disk / "valkey") as url, Broker.at(url) as client:
         leave_a_stale_log(client)
         assert shutil.disk_usage(disk).free < 16 * MIB
         with gateway(url, disk, min_free_bytes=16 * MIB) as http:
@@ -68,7 +68,7 @@ def test_a_stale_log_does_not_keep_the_disk_short(disk):
 
 
 def test_a_stale_log_that_cannot_be_added_to_is_rewritten_and_replays_nothing_twice(disk, tmp_path):
-    with valkey(disk) as url, names.connect(url) as client, gateway(url, tmp_path) as http:
+    with valkey(disk) as url, Broker.at(url) as client, gateway(url, tmp_path) as http:
         http.put("/v1/sensors/lab", json=RADIO).raise_for_status()
         accept(client, "before")
         leave_a_stale_log(client)
@@ -77,6 +77,6 @@ def test_a_stale_log_that_cannot_be_added_to_is_rewritten_and_replays_nothing_tw
         assert client.info("persistence")["aof_last_write_status"] == "err"
         wait_until(lambda: post(http, "later").is_success, "a log that can be written")
         wait_until(lambda: client.info("persistence")["aof_current_size"] < MIB, "the second rewrite")
-    with valkey(disk) as url, names.connect(url) as client:
+    with valkey(disk) as url, Broker.at(url) as client:
         assert client.get("count") == b"1"
         assert [report.sweep_id for report in drain(client)] == ["before", "later"]

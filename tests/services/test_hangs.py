@@ -8,7 +8,7 @@ import time
 import psutil
 
 from echosift.runtime.pulse import HTTP_QUESTION, Pulse
-from echosift.streams import names
+from echosift.streams.broker import Broker
 from support.command import clean_environment
 from support.queue import ECHO, SIMULATOR, accept, drain
 from support.stack import Up, process, valkey
@@ -66,7 +66,7 @@ def test_a_suspended_supervisor_blames_nobody(monkeypatch):
 
 
 def test_a_worker_that_is_stuck_on_a_sweep_reports_an_error_for_it_and_ends(tmp_path):
-    with valkey(tmp_path) as url, names.connect(url) as client:
+    with valkey(tmp_path) as url, Broker.at(url) as client:
         accept(client, "endless")
         accept(client, "next")
         environment = clean_environment(redis_url=url, port=0, step_limit_s=2)

@@ -1,6 +1,7 @@
 """What Redis can never take is not tried for ever, and holds no other sweep up."""
 
 import json
+import uuid
 
 import numpy as np
 import pytest
@@ -10,6 +11,7 @@ from echosift import Simulator
 from echosift.files.containers import TooLargeError
 from echosift.streams import names, worker
 from echosift.streams.backlog import read_backlog
+from echosift.streams.broker import Broker
 from echosift.streams.tap import open_tap, read_tap
 from support.queue import ECHO, SIMULATOR, accept, drain, join
 from support.scenes import small
@@ -29,7 +31,7 @@ def url(tmp_path):
 
 @pytest.fixture
 def client(url):
-    with names.connect(url) as connection:
+    with Broker.at(url) as connection:
         yield connection
 
 
@@ -61,7 +63,7 @@ def test_a_report_that_is_too_large_becomes_an_error_even_if_the_dead_letter_is_
 
 
 def test_a_sweep_whose_data_redis_refuses_to_read_becomes_an_error(client):
-    client.lpush(blob := names.new_blob_key(), "no string")
+    client.lpush(blob := names.BLOB_PREFIX + uuid.uuid4().hex, "no string")
     header = {"sensor_id": "lab", "sweep_id": "odd", "echo": {"dtype": "<c8", "shape": ECHO.shape}}
     header["radio"] = SIMULATOR.radio.model_dump(mode="json")
     client.xadd(names.SWEEPS, {"header": json.dumps(header), "blob": blob})
@@ -106,7 +108,7 @@ def test_the_limit_is_found_on_a_server_that_forbids_config(url, client):
     client.config_set("proto-max-bulk-len", MIB)
     rights = {"keys": ["echosift:*"], "categories": ["+@all"], "commands": ["-config"]}
     client.acl_setuser("hosted", enabled=True, passwords=["+secret"], **rights)
-    with names.connect(f"redis://hosted:secret@{url.partition('@')[2]}") as hosted:
+    with Broker.at(f"redis://hosted:secret@{url.partition('@')[2]}") as hosted:
         with pytest.raises(TooLargeError, match="proto-max-bulk-len"):
             accept(hosted, 0, echo=np.zeros(MIB + 1, np.int8))
         assert accept(hosted, 0, echo=np.zeros(MIB, np.int8)) == "accepted"

@@ -10,6 +10,7 @@ from echosift import EchosiftError
 from echosift.runtime.log_repair import whole_length
 from echosift.streams import names
 from echosift.streams.backlog import read_backlog
+from echosift.streams.broker import Broker
 from support.command import COMMAND, clean_environment
 from support.queue import accept, drain
 from support.stack import gateway, process, valkey
@@ -18,7 +19,7 @@ from support.waiting import wait_until
 
 @contextmanager
 def server(folder):
-    with valkey(folder) as url, names.connect(url) as client:
+    with valkey(folder) as url, Broker.at(url) as client:
         client.url = url
         yield client
 

@@ -4,6 +4,7 @@ import asyncio
 import json
 import threading
 import time
+import uuid
 from dataclasses import replace
 
 import numpy as np
@@ -18,25 +19,12 @@ from echosift.streams import names, worker
 from echosift.streams.backlog import read_backlog
 from echosift.streams.entries import added_at
 from echosift.streams.turns import open_lanes
-from support.queue import ECHO, SIMULATOR, accept, drain, join
-from support.stack import gateway, npy_bytes, valkey
+from support.queue import ECHO, SIMULATOR, accept, drain, join, keys_of, one_server
+from support.stack import gateway, npy_bytes
 from support.waiting import wait_until
 
 RADIO = SIMULATOR.radio.model_dump(mode="json")
 HASTY, PATIENT = (SIMULATOR.radio.with_processing(max_age_s=seconds) for seconds in (0.01, 3600))
-
-
-@pytest.fixture(scope="module")
-def url(tmp_path_factory):
-    with valkey(tmp_path_factory.mktemp("valkey")) as address:
-        yield address
-
-
-@pytest.fixture
-def client(url):
-    with names.connect(url) as connection:
-        connection.flushall()
-        yield connection
 
 
 def header(sweep_id, sensor_id="lab"):
@@ -106,13 +94,14 @@ def test_a_sweeps_keys_share_a_hash_slot_and_an_empty_lane_is_closed(client):
     accept(client, "{odd}")
     work(client, names.STAGES[:2])
     common = {names.SWEEPS, names.LANES, names.BACKLOG, *map(names.turns_key, names.STAGES)}
-    own = [key for key in client.keys("*") if key.decode() not in common]
-    assert (len(own), {key_slot(key) for key in own}) == (5, {key_slot(b"lab")})
+    own = [key for key in keys_of(client) if key.decode() not in common]
+    assert (len(own), {key_slot(key) for key in own}) == (5 + 2 * client.is_cluster, {key_slot(b"lab")})
     drain(client)
     assert join(client, "detector")[0].receive() is None
-    assert (open_lanes(client), client.keys("*{lab}*")) == ([], [b"echosift:seen:{lab}:{odd}"])
+    assert (open_lanes(client), [key for key in keys_of(client, "*{lab}*") if client.ttl(key) < 0]) == ([], [])
 
 
+@one_server
 def test_floods_that_fill_the_backlog_do_not_shut_another_sensor_out(client):
     limit = 8 * ECHO.nbytes
     for sensor_id in "abcd":
@@ -179,16 +168,17 @@ def test_deleting_a_sensor_ends_its_backlog_at_every_stage_and_the_status_tells(
         assert 'echosift_sensor_backlog_sweeps{sensor_id="lab"} 0' in http.get("/metrics").text
 
 
+@one_server
 def test_what_a_release_without_lanes_left_at_each_stage_is_processed_once(client):
     client.xgroup_create(names.SWEEPS, "filter_scan", "0", mkstream=True)
     for name in ("estimates", "candidates", "in work", "waiting"):
-        client.set(blob := names.new_blob_key(), ECHO.tobytes())
+        client.set(blob := names.BLOB_PREFIX + uuid.uuid4().hex, ECHO.tobytes())
         origin = client.xadd(names.SWEEPS, {"header": header(name), "blob": blob, "charge": 100})
         client.hincrby(names.BACKLOG, "lab", 100)
         if name != "waiting":
             client.xreadgroup("filter_scan", "earlier", {names.SWEEPS: ">"})
         if name in ("estimates", "candidates"):
-            client.set(product := names.new_blob_key(), "half done")
+            client.set(product := names.BLOB_PREFIX + uuid.uuid4().hex, "half done")
             client.xadd(f"echosift:{name}", {"blob": product, "code": "earlier"})
             client.xack(names.SWEEPS, "filter_scan", origin)
     reports = [(each.sweep_id, len(each.targets)) for each in drain(client)]
@@ -196,6 +186,7 @@ def test_what_a_release_without_lanes_left_at_each_stage_is_processed_once(clien
     assert not client.exists(names.BACKLOG, "echosift:candidates", "echosift:estimates")
 
 
+@one_server
 def test_int16_stays_int16_from_the_client_to_the_queue(client, url, tmp_path):
     echo = (np.stack([ECHO.real, ECHO.imag], axis=-1) * 8000 / np.abs(ECHO).max()).round().astype(np.int16)
     radio = SIMULATOR.radio.changed(axes=("beam", "antenna", "subcarrier", "symbol", "iq"))

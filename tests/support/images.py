@@ -6,11 +6,18 @@ import shutil
 import subprocess
 import sys
 import tomllib
+import zlib
 from pathlib import Path
 
 ROOT = Path(__file__).parents[2]
-PUBLIC = {"PYTHON_IMAGE": "python:3.12-slim", "REDIS_IMAGE": "redis:7.2"}
-DEBIAN_IMAGE = "echosift-test-base:bookworm"
+PUBLIC = {
+    "PYTHON_IMAGE": "python:3.12-slim",
+    "REDIS_IMAGE": "redis:7.2",
+    "POSTGRES_IMAGE": "postgres:16",
+    "HAPROXY_IMAGE": "haproxy:2.8",
+}
+DEBIAN_PACKAGES = "python3,python3-venv,redis-server,postgresql-15,haproxy"
+DEBIAN_IMAGE = f"echosift-test-base:bookworm-{zlib.crc32(DEBIAN_PACKAGES.encode()):x}"
 DEBIAN_PYTHON, DEBIAN_GLIBC_MINOR = "3.11", 36
 
 
@@ -34,6 +41,7 @@ def prepare_build(folder):
     for name in [
         "Dockerfile",
         "docker-compose.yml",
+        "docker-compose.cluster.yml",
         ".dockerignore",
         "pyproject.toml",
         "constraints.txt",
@@ -54,7 +62,7 @@ def prepare_build(folder):
 
 def _bootstrap(rootfs):
     assert shutil.which("debootstrap"), "the base images cannot be pulled, and making them needs debootstrap and root"
-    run("debootstrap", "--variant=minbase", "--include=python3,python3-venv,redis-server", "bookworm", rootfs)
+    run("debootstrap", "--variant=minbase", f"--include={DEBIAN_PACKAGES}", "bookworm", rootfs)
     run("chroot", rootfs, "install", "-d", "-o", "redis", "-g", "redis", "/data")
     for unused in ("var/cache/apt", "var/lib/apt/lists", "usr/share/doc", "usr/share/locale"):
         shutil.rmtree(rootfs / unused, ignore_errors=True)
@@ -68,7 +76,7 @@ def _bootstrap(rootfs):
 def _download_wheels(folder):
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())
     wanted = project["build-system"]["requires"] + project["project"]["dependencies"]
-    wanted += project["project"]["optional-dependencies"]["track"]
+    wanted += [each for extra in ("postgres", "track") for each in project["project"]["optional-dependencies"][extra]]
     wanted.append("async-timeout")  # redis needs it on Debian's 3.11.2, but pip judges markers by the Python it runs on
     tags = ["2014", *(f"_2_{minor}" for minor in range(17, DEBIAN_GLIBC_MINOR + 1))]
     platforms = [f"--platform=manylinux{tag}_{platform.machine()}" for tag in tags]

@@ -2,6 +2,7 @@
 
 from datetime import UTC, datetime
 
+import pytest
 from prometheus_client import CollectorRegistry
 
 import echosift
@@ -17,12 +18,18 @@ from support.waiting import wait_until
 
 SIMULATOR = echosift.Simulator(small())
 ECHO = SIMULATOR.sweep().echo
+one_server = pytest.mark.parametrize("url", ["server"], indirect=True)
+only_cluster = pytest.mark.parametrize("url", ["cluster"], indirect=True)
 
 
 def accept(client, sweep_id, sensor_id="lab", limit=10**9, echo=ECHO, radio=SIMULATOR.radio):
     labels = {"sensor_id": sensor_id, "sweep_id": str(sweep_id), "time": datetime.now(UTC)}
     header = SweepHeader(**labels, echo=spec_of(echo), radio=radio)
     return submit(client, header, pack_sweep(StoredSweep(echo)), backlog_bytes=limit, remember_s=60)
+
+
+def keys_of(client, pattern="*"):
+    return [key for server in client.primaries() for key in server.keys(pattern)]
 
 
 def join(client, stage, **options):
@@ -38,5 +45,5 @@ def drain(client):
         for _ in range(read_backlog(client).stages[stage]):
             stage_worker.handle(wait_until(inbox.receive, f"work for {stage}"))
     assert not read_backlog(client).sweeps
-    assert not client.keys(f"{names.BLOB_PREFIX}*")
+    assert not keys_of(client, f"{names.BLOB_PREFIX}*")
     return [echosift.Report.model_validate_json(fields[b"report"]) for _, fields in client.xrange(names.REPORTS)]

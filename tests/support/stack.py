@@ -11,7 +11,7 @@ import psutil
 
 import echosift
 from echosift.runtime.embedded import EmbeddedServer
-from echosift.streams import names
+from echosift.streams.broker import Broker
 from support.command import COMMAND, clean_environment
 from support.waiting import free_port, wait_until
 
@@ -52,7 +52,7 @@ class Up:
             self.stop()
             raise
         self.addresses = json.loads((self.folder / "addresses.json").read_text())
-        self.redis = names.connect(self.addresses["redis"])
+        self.redis = Broker.at(self.addresses["redis"])
 
     def stop(self):
         if self.process.poll() is None:
@@ -95,7 +95,7 @@ def valkey(folder, memory_bytes=2**30, **environment):
     server = EmbeddedServer(folder, memory_bytes)
     with (
         process(*server.command, cwd=folder, env=server.environment | environment),
-        names.connect(server.url) as client,
+        Broker.at(server.url) as client,
     ):
         wait_until(client.ping, "Valkey")
         yield server.url

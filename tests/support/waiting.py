@@ -1,9 +1,9 @@
-import socket
 import time
 from contextlib import suppress
 
 import httpx
 import redis
+from benchmarks.servers import free_port as free_port
 
 
 def wait_until(probe, what, seconds=90):
@@ -15,11 +15,6 @@ def wait_until(probe, what, seconds=90):
                 return result
         time.sleep(0.05)
     raise AssertionError(f"gave up waiting for {what}")
-
-
-def free_port():
-    with socket.create_server(("127.0.0.1", 0)) as probe:
-        return probe.getsockname()[1]
 
 
 def reports_of(client, sensor_id, count):

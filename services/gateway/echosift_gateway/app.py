@@ -1,7 +1,6 @@
 """Puts the gateway together."""
 
 import asyncio
-import sqlite3
 from collections.abc import AsyncIterator
 from contextlib import AsyncExitStack, asynccontextmanager, closing
 
@@ -13,9 +12,11 @@ from echosift.files.containers import TooLargeError
 from echosift.runtime.access import RETRY
 from echosift.runtime.app import in_background, problem, service_app, watched
 from echosift.runtime.settings import Settings
-from echosift.streams import names
+from echosift.streams.broker import Broker
 from echosift.streams.compaction import Compactor
 from echosift_gateway.collector import Collector
+from echosift_gateway.database import UnusableError, open_database
+from echosift_gateway.news import News
 from echosift_gateway.operation import Operation
 from echosift_gateway.page import add_page
 from echosift_gateway.report_routes import Doorbell, report_routes
@@ -28,21 +29,22 @@ from echosift_gateway.webhook import Webhook
 
 
 def create_app(settings: Settings) -> FastAPI:
-    registry, client = CollectorRegistry(), names.connect(settings.redis_address)
-    store, doorbell = Store(settings.data_dir / "reports.sqlite3"), Doorbell()
-    sensors = Sensors(client, store, settings.max_sensors)
-    collector = Collector(client, store, sensors, settings, registry)
-    operation = Operation(client, collector, settings)
+    registry, client = CollectorRegistry(), Broker.at(settings.redis_address)
+    database, doorbell = open_database(settings), Doorbell()
+    store, sensors = Store(database), Sensors(client, database, settings.max_sensors)
+    news = News(store, settings.max_sensors, registry)
+    collector = Collector(client, store, sensors, news, settings, registry)
+    operation = Operation(client, collector, news, settings)
     registry.register(operation)
     compactor = Compactor(client, operation.has_room)
     webhook = settings.webhook_url and Webhook(settings.webhook_url.get_secret_value(), store, settings, registry)
-    collector.listeners = [doorbell.ring, webhook.wake.set] if webhook else [doorbell.ring]
+    news.listeners = [doorbell.ring, webhook.wake.set] if webhook else [doorbell.ring]
 
     @asynccontextmanager
     async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
         doorbell.loop = asyncio.get_running_loop()
         async with AsyncExitStack() as running:
-            running.enter_context(closing(store))
+            running.enter_context(closing(database))
             running.enter_context(client)
             if webhook:
                 await running.enter_async_context(in_background(webhook.run, webhook.stop))
@@ -57,7 +59,7 @@ def create_app(settings: Settings) -> FastAPI:
     simulator = SimulatorLink(settings)
     app.include_router(track_routes(client))
     app.include_router(simulator.routes())
-    add_page(app, client, store, operation, simulator)
+    add_page(app, client, store, sensors, operation, simulator)
     _explain_failures(app)
     return app
 
@@ -67,9 +69,9 @@ def _explain_failures(app: FastAPI) -> None:
     async def too_large(_request: Request, error: TooLargeError) -> Response:
         return problem(413, str(error))
 
-    @app.exception_handler(sqlite3.OperationalError)
-    async def cannot_store(_request: Request, error: sqlite3.OperationalError) -> Response:
-        return problem(507, f"the gateway's database cannot be used: {error}", RETRY)
+    @app.exception_handler(UnusableError)
+    async def cannot_store(_request: Request, error: UnusableError) -> Response:
+        return problem(error.status, str(error), RETRY)
 
     @app.exception_handler(redis.RedisError)
     async def cannot_queue(_request: Request, error: redis.RedisError) -> Response:

@@ -2,72 +2,67 @@
 
 import logging
 import re
-import sqlite3
 import threading
 import time
-from collections.abc import Callable
+from contextlib import suppress
 
-import redis
-from prometheus_client import CollectorRegistry, Counter, Histogram
+from prometheus_client import CollectorRegistry, Counter
 
 from echosift.runtime.settings import Settings
 from echosift.streams import names
 from echosift.streams.backlog import read_backlog
+from echosift.streams.broker import Broker
+from echosift.streams.capacity import durability_risks
 from echosift.streams.entries import Entry, added_at, entries_of
 from echosift.streams.report_feed import ReportFeed, report_of
 from echosift.streams.retry import Retry
-from echosift.streams.status import SECONDS_BUCKETS, Pace
+from echosift_gateway.database import UnusableError
+from echosift_gateway.news import News
 from echosift_gateway.published import Published
-from echosift_gateway.sensor_health import SensorHealth
 from echosift_gateway.sensors import Sensors
 from echosift_gateway.store import Store
 
 GROUP = "gateway"
 _DRAIN_S = 4
-_UPKEEP_S = 1
+_UPKEEP_S, _MIRROR_S = 1, 10
+_TERM_S, _FOLLOW_S = 4, 0.05
 _BEHIND_S, _GATHER_S = 0.25, 0.05
 _log = logging.getLogger(__name__)
 
 
 class Collector:
-    """A report is committed before it is acknowledged, and the store ignores a sweep that it has: exactly once."""
+    """A report is committed before it is acknowledged, and the store ignores a sweep that it has: exactly once.
+
+    Of several gateways one collects, which keeps the stream's order, and the others follow the store. Two that both
+    believe to lead do no harm.
+    """
 
     def __init__(
         self,
-        client: redis.Redis,
+        client: Broker,
         store: Store,
         sensors: Sensors,
+        news: News,
         settings: Settings,
         registry: CollectorRegistry,
     ) -> None:
         self._client, self._store, self._sensors, self._settings = client, store, sensors, settings
-        self.listeners: list[Callable[[], None]] = []  # called after each batch is stored
-        self._feed = ReportFeed(client, GROUP)
+        self._news, self._feed, self._leading = news, ReportFeed(client, GROUP), False
         self._stop_at: float | None = None
         self._stopping = threading.Event()
         self._stored_up_to: str | None = None
-        self._next_upkeep = 0.0
-        # Ids are cursors, and outlive the file that gave them. Counted from the microsecond, none is given twice.
-        self._least_id = time.time_ns() // 1000
-        self._retry = Retry(
-            self._join, self._stopping, also=(sqlite3.OperationalError,), complaint="cannot store reports"
-        )
-        self.pace, self.health = Pace(), SensorHealth(settings.max_sensors)
-        self._stored = Counter("echosift_reports_stored", "Reports stored.", registry=registry)
-        self._latency = Histogram(
-            "echosift_latency_seconds",
-            "From acceptance to the stored report.",
-            buckets=SECONDS_BUCKETS,
-            registry=registry,
-        )
+        self._next_upkeep = self._next_mirror = 0.0
+        self._retry = Retry(self._join, self._stopping, also=(UnusableError,), complaint="cannot store reports")
+        self._stored = Counter("echosift_reports_stored", "Reports that this gateway has stored.", registry=registry)
 
     @property
     def storing(self) -> bool:
         return self._retry.joined
 
     @property
-    def store_failing(self) -> bool:
-        return isinstance(self._retry.error, sqlite3.Error)
+    def store_failure(self) -> UnusableError | None:
+        error = self._retry.error
+        return error if isinstance(error, UnusableError) else None
 
     @property
     def busy_s(self) -> float:
@@ -76,7 +71,10 @@ class Collector:
     def run(self) -> None:
         while self._stop_at is None or time.monotonic() < self._stop_at:
             if not self._retry.until_done(self._step):
-                return
+                break
+        if self.storing:
+            with suppress(UnusableError):
+                self._store.database.leads(GROUP, 0)
 
     def stop(self) -> None:
         """Store the reports of the sweeps in flight, for a few seconds at most. The rest wait in Redis."""
@@ -84,18 +82,31 @@ class Collector:
         self._stopping.set()
 
     def _join(self) -> None:
-        self._store.require_same_file()
-        self._store.skip_ids_to(self._least_id)
-        self._feed.join()
-        self._sensors.mirror()
-        self._catch_up()
-        self._collect(None)  # what was read before a crash or an outage
-        for risk in names.durability_risks(self._client):
+        self._feed.join()  # first, so that a gateway that is cut off from Redis does not stay the leader
+        self._leading = False
+        self._lead()
+        for risk in durability_risks(self._client):
             _log.warning("accepted sweeps can be lost: %s", risk)
-        _log.info("storing reports")
+
+    def _lead(self) -> bool:
+        led, self._leading = self._leading, self._store.database.leads(GROUP, _TERM_S)
+        if self._leading and not led:
+            self._store.database.require_same_place()
+            self._news.follow()
+            # Ids are cursors, and outlive the database that gave them. Counted from the microsecond, none comes twice.
+            self._store.skip_ids_to(time.time_ns() // 1000)
+            self._feed.join()
+            self._sensors.mirror()
+            self._catch_up()
+            self._collect(None)  # what was read before a crash or an outage
+            _log.info("storing reports")
+        return self._leading
 
     def _step(self) -> bool:
-        """False once it has been stopped, and nothing is in flight."""
+        """False once it has been stopped, and nothing is in flight or another gateway leads."""
+        if not self._lead():
+            self._news.follow()
+            return not self._stopping.wait(_FOLLOW_S)
         draining = self._stop_at is not None and read_backlog(self._client).sweeps == 0
         entries = self._collect(None if draining else names.BLOCK_MS)
         if not entries and draining:
@@ -113,10 +124,9 @@ class Collector:
 
     def _collect(self, block_ms: int | None) -> list[Entry]:
         entries = self._feed.read(block_ms)
-        self._store.require_same_file()
+        self._store.database.require_same_place()
         if entries:
             self._add(entries)
-            self._measure(entries)
             self._feed.acknowledge(entries)
             self._stored_up_to = entries[-1].id
         return entries
@@ -132,19 +142,12 @@ class Collector:
         published = [Published(each.id, report, _origin(each)) for each in entries if (report := report_of(each))]
         added = self._store.add_reports(published)
         self._stored.inc(len(added))
-        delays = {id(each.report): _seconds_since(each.origin or each.entry_id) for each in published}
-        self.health.note((report, delays[id(report)]) for report in added)
-        for listener in self.listeners:
-            listener()
-
-    def _measure(self, entries: list[Entry]) -> None:
-        for entry in entries:
-            if origin := _origin(entry):
-                seconds = _seconds_since(origin)
-                self._latency.observe(seconds)
-                self.pace.add(seconds)
+        self._news.tell(added)
 
     def _keep_up(self) -> None:
+        if self._client.is_cluster and time.monotonic() >= self._next_mirror:  # a failover elsewhere goes unnoticed
+            self._next_mirror = time.monotonic() + _MIRROR_S
+            self._sensors.mirror()
         if time.monotonic() >= self._next_upkeep:
             self._next_upkeep = time.monotonic() + _UPKEEP_S
             self._trim_stream()
@@ -159,10 +162,6 @@ class Collector:
             oldest = entries_of(self._client.xrange(names.REPORTS, "-", self._stored_up_to, min(surplus, 5000) + 1))
             if oldest:
                 self._client.xtrim(names.REPORTS, minid=oldest[-1].id, approximate=False)
-
-
-def _seconds_since(entry_id: str) -> float:
-    return max(time.time() - added_at(entry_id).timestamp(), 0)
 
 
 def _origin(entry: Entry) -> str | None:

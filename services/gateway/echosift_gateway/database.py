@@ -1,91 +1,61 @@
-"""The SQLite file and its versioned schema."""
+"""What the store needs of a database. Its SQL is that which SQLite and PostgreSQL share, with `?` for values."""
 
-import sqlite3
-from contextlib import closing
-from pathlib import Path
+from collections.abc import Iterable, Sequence
+from contextlib import AbstractContextManager
+from typing import Any, Protocol
 
-from echosift.errors import InputError
-
-# Step n takes a database from version n to n + 1. A released step never changes; add another.
-MIGRATIONS = (
-    """
-    CREATE TABLE sensors (sensor_id TEXT PRIMARY KEY, radio TEXT NOT NULL);
-    CREATE TABLE positions (reader TEXT PRIMARY KEY, report_id INTEGER NOT NULL);
-    CREATE TABLE reports (
-        id INTEGER PRIMARY KEY AUTOINCREMENT,
-        entry_id TEXT NOT NULL UNIQUE,
-        sensor_id TEXT NOT NULL,
-        sweep_id TEXT NOT NULL,
-        time TEXT NOT NULL,
-        stored_s REAL NOT NULL,
-        body TEXT NOT NULL
-    );
-    CREATE INDEX reports_by_sensor ON reports (sensor_id, id);
-    CREATE INDEX reports_by_sweep ON reports (sweep_id);
-    CREATE INDEX reports_by_time ON reports (time);
-    CREATE TABLE detections (
-        id INTEGER PRIMARY KEY AUTOINCREMENT,
-        report_id INTEGER NOT NULL REFERENCES reports (id) ON DELETE CASCADE,
-        sensor_id TEXT NOT NULL,
-        sweep_id TEXT NOT NULL,
-        time TEXT NOT NULL,
-        angle_deg REAL,
-        range_m REAL NOT NULL,
-        radial_velocity_mps REAL NOT NULL,
-        snr_db REAL NOT NULL,
-        body TEXT NOT NULL
-    );
-    CREATE INDEX detections_by_report ON detections (report_id);
-    CREATE INDEX detections_by_sensor ON detections (sensor_id, id);
-    CREATE INDEX detections_by_sweep ON detections (sweep_id);
-    CREATE INDEX detections_by_time ON detections (time);
-    """,
-    # Earlier rows have none of these, so they stay null and nothing is rewritten.
-    """
-    ALTER TABLE reports ADD COLUMN site TEXT;
-    ALTER TABLE detections ADD COLUMN site TEXT;
-    ALTER TABLE detections ADD COLUMN elevation_deg REAL;
-    ALTER TABLE detections ADD COLUMN z_m REAL;
-    ALTER TABLE detections ADD COLUMN site_x_m REAL;
-    ALTER TABLE detections ADD COLUMN site_y_m REAL;
-    ALTER TABLE detections ADD COLUMN site_z_m REAL;
-    ALTER TABLE detections ADD COLUMN multipath_of INTEGER;
-    CREATE INDEX reports_by_site ON reports (site, id) WHERE site IS NOT NULL;
-    CREATE INDEX detections_by_site ON detections (site, id) WHERE site IS NOT NULL;
-    """,
-    # A report's `source` is a JSON list that names its sweep. In earlier rows it is the report's entry on the stream.
-    """
-    ALTER TABLE reports RENAME COLUMN entry_id TO source;
-    CREATE INDEX earlier_reports ON reports (sweep_id, time) WHERE source < '[';
-    CREATE TABLE stream_positions (stream TEXT PRIMARY KEY, entry_id TEXT NOT NULL);
-    CREATE TABLE skipped_ids (after INTEGER NOT NULL, count INTEGER NOT NULL);
-    """,
-)
+from echosift.errors import EchosiftError
+from echosift.extras import require_extra
+from echosift.runtime.settings import Settings
 
 
-def connect(path: Path) -> sqlite3.Connection:
-    connection = sqlite3.connect(path, timeout=10, check_same_thread=False)
-    connection.executescript(
-        "PRAGMA foreign_keys = ON; PRAGMA synchronous = NORMAL; PRAGMA journal_size_limit = 16777216;"
-    )
-    return connection
+class UnusableError(EchosiftError):
+    """The database cannot be used just now. `status` is 507 if its disk may be full, and 503 if it is away."""
+
+    def __init__(self, cause: str, status: int) -> None:
+        super().__init__(f"the gateway's database cannot be used: {cause}")
+        self.status = status
 
 
-def open_database(path: Path) -> sqlite3.Connection:
-    """Create the database, or bring it up to this release's version."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    try:
-        _migrate(path)
-    except sqlite3.DatabaseError as error:
-        raise InputError(f"{path} cannot be used as the report database: {error}") from None
-    return connect(path)
+class Rows(Protocol):
+    @property
+    def rowcount(self) -> int: ...
+    def fetchone(self) -> Any: ...
+    def fetchall(self) -> list[Any]: ...
 
 
-def _migrate(path: Path) -> None:
-    with closing(connect(path)) as connection:
-        version = connection.execute("PRAGMA user_version").fetchone()[0]
-        if version > len(MIGRATIONS):
-            raise InputError(f"{path} has schema version {version}, from a later release of echosift: upgrade")
-        connection.execute("PRAGMA journal_mode = WAL")
-        for number, script in enumerate(MIGRATIONS[version:], start=version + 1):
-            connection.executescript(f"BEGIN; {script} PRAGMA user_version = {number}; COMMIT;")
+class Session(Protocol):
+    def execute(self, sql: str, values: Sequence[Any] = (), /) -> Rows: ...
+    def executemany(self, sql: str, rows: Iterable[Sequence[Any]], /) -> object: ...
+
+
+class Database(Protocol):
+    counters: str  # a table (name, seq) with the highest id that each table has had
+    earlier_reports: str  # the table of reports, as searched for those from before version 3
+
+    def reading(self) -> AbstractContextManager[Session]: ...
+
+    def writing(self) -> AbstractContextManager[Session]:
+        """One transaction at a time, among all gateways. So ids are committed in order, and no cursor passes one."""
+
+    def used_bytes(self, session: Session) -> int: ...
+
+    def leads(self, job: str, seconds: float) -> bool:
+        """Whether this gateway is the one to do a job for so long. 0 gives it up."""
+
+    def require_same_place(self) -> None:
+        """Raises if what is written from now on would never be seen again."""
+
+    def close(self) -> None: ...
+
+
+def open_database(settings: Settings) -> Database:
+    """Create it, or bring it up to this release's version."""
+    if settings.database_url is None:
+        from echosift_gateway.sqlite import Sqlite
+
+        return Sqlite(settings.data_dir / "reports.sqlite3")
+    require_extra("postgres", "ECHOSIFT_DATABASE_URL")
+    from echosift_gateway.postgres import Postgres
+
+    return Postgres(settings.database_url.get_secret_value())

@@ -3,7 +3,6 @@
 import shutil
 from collections.abc import Iterator
 from contextlib import suppress
-from typing import cast
 
 import redis
 from fastapi import APIRouter, HTTPException
@@ -18,9 +17,11 @@ from echosift.schemas.page import Page
 from echosift.schemas.report import Time
 from echosift.streams import names
 from echosift.streams.backlog import read_backlog
+from echosift.streams.broker import Broker
 from echosift.streams.entries import added_at, entries_of
 from echosift.streams.status import StageStatus, stage_statuses
 from echosift_gateway.collector import Collector
+from echosift_gateway.news import News
 from echosift_gateway.sensor_health import SensorStatus
 
 
@@ -43,8 +44,8 @@ class DeadLetter(BaseModel):
 
 
 class Operation(MetricCollector):
-    def __init__(self, client: redis.Redis, collector: Collector, settings: Settings) -> None:
-        self._client, self._collector, self._settings = client, collector, settings
+    def __init__(self, client: Broker, collector: Collector, news: News, settings: Settings) -> None:
+        self._client, self._collector, self._news, self._settings = client, collector, news, settings
 
     def checks(self) -> dict[str, bool]:
         try:
@@ -56,24 +57,25 @@ class Operation(MetricCollector):
 
     def require_room(self) -> None:
         """A sweep is accepted only while its report can be stored."""
-        if not self.has_room() or self._collector.store_failing:
-            raise HTTPException(507, "the gateway's disk is full, or its database cannot be written", RETRY)
+        if not self.has_room():
+            raise HTTPException(507, "the gateway's disk is full", RETRY)
+        if failure := self._collector.store_failure:
+            raise HTTPException(failure.status, str(failure), RETRY)
 
     def status(self) -> Status:
-        rate_hz, latency_s = self._collector.pace.read()
-        backlog = sum(map(int, cast(list[bytes], self._client.hvals(names.BACKLOG))))
+        rate_hz, latency_s = self._news.pace.read()
         waiting = read_backlog(self._client)
         return Status(
             stages=stage_statuses(self._client, waiting),
-            backlog_bytes=backlog,
+            backlog_bytes=waiting.byte_count,
             rate_hz=rate_hz,
             latency_s=latency_s,
-            sensors=self._collector.health.statuses(waiting.sensors),
+            sensors=self._news.health.statuses(waiting.sensors),
         )
 
     def collect(self) -> Iterator[GaugeMetricFamily]:
         left_out = GaugeMetricFamily("echosift_left_out_share", "Of its latest sweep's samples.", labels=["sensor_id"])
-        for sensor in self._collector.health.statuses({}):
+        for sensor in self._news.health.statuses({}):
             left_out.add_metric([sensor.sensor_id], sensor.left_out_share)
         yield left_out
         with suppress(redis.RedisError):
@@ -113,4 +115,8 @@ class Operation(MetricCollector):
         return router
 
     def has_room(self) -> bool:
-        return shutil.disk_usage(self._settings.data_dir).free >= self._settings.min_free_bytes
+        """Always, if neither the database nor Redis is kept here."""
+        folder = self._settings.data_dir
+        if self._settings.database_url and not (folder / "valkey").exists():
+            return True
+        return shutil.disk_usage(folder).free >= self._settings.min_free_bytes

@@ -15,10 +15,12 @@ from echosift.schemas.report import Report
 from echosift.schemas.scenario import MoverTruth
 from echosift.schemas.simulation import SimulatorStatus
 from echosift.schemas.track import Track
+from echosift.streams.broker import Broker
 from echosift.streams.previews import request_preview
 from echosift.streams.tracks import current_site_tracks, current_tracks
 from echosift_gateway.operation import Operation, Status
 from echosift_gateway.queries import ReportQuery
+from echosift_gateway.sensors import Sensors
 from echosift_gateway.simulator_routes import SimulatorLink
 from echosift_gateway.site_view import SiteView, site_view
 from echosift_gateway.store import Store
@@ -46,7 +48,9 @@ class View(BaseModel):
     simulator: SimulatorStatus | None = None
 
 
-def add_page(app: FastAPI, client: redis.Redis, store: Store, operation: Operation, simulator: SimulatorLink) -> None:
+def add_page(
+    app: FastAPI, client: Broker, store: Store, sensors: Sensors, operation: Operation, simulator: SimulatorLink
+) -> None:
     app.mount("/static", StaticFiles(directory=_STATIC))
 
     @app.get("/", include_in_schema=False)
@@ -63,18 +67,18 @@ def add_page(app: FastAPI, client: redis.Redis, store: Store, operation: Operati
         tracks = []
         with suppress(redis.RedisError):
             tracks = current_site_tracks(client, name) or []
-        radios = store.sensors
+        radios = sensors.all()
         members = {sensor_id, *(each for each, radio in radios.items() if radio.site == name)}
         members.update(*(track.sensor_ids for track in tracks))
         return site_view(name, tracks, radios, {each: report for each in members if (report := latest(each))})
 
     @app.get("/view", include_in_schema=False)
     def view(sensor_id: Annotated[str | None, Query(max_length=64)] = None) -> View:
-        newest = latest(None)
-        sensor_id = sensor_id or (newest.sensor_id if newest else min(store.sensors, default=None))
-        names = {*store.sensors, *([newest.sensor_id] if newest else []), *([sensor_id] if sensor_id else [])}
+        newest, radios = latest(None), sensors.all()
+        sensor_id = sensor_id or (newest.sensor_id if newest else min(radios, default=None))
+        names = {*radios, *([newest.sensor_id] if newest else []), *([sensor_id] if sensor_id else [])}
         shown = View(sensors=sorted(names), sensor_id=sensor_id, report=latest(sensor_id))
-        if radio := store.sensors.get(sensor_id or ""):
+        if radio := radios.get(sensor_id or ""):
             shown.max_range_m, shown.beam_angles_deg = radio.max_range_m, radio.beam_angles_deg
             if searched := radio.processing.speed_interval_mps:
                 shown.searched_speed_mps = min(searched[1], radio.fastest_mps)

@@ -13,6 +13,7 @@ from fastapi.responses import StreamingResponse
 
 from echosift.schemas.page import Page
 from echosift.schemas.report import Detection, Report
+from echosift_gateway.database import UnusableError
 from echosift_gateway.queries import Cursor, DetectionQuery, ReportQuery
 from echosift_gateway.store import Store
 
@@ -56,9 +57,11 @@ def report_routes(store: Store, doorbell: Doorbell) -> APIRouter:
         quiet = 0
         while not stopping.is_set():
             rung = doorbell.rung
-            rows, more = await run_in_threadpool(
-                store.select, "reports", ReportQuery(sensor_id=sensor_id, cursor=cursor)
-            )
+            try:
+                query = ReportQuery(sensor_id=sensor_id, cursor=cursor)
+                rows, more = await run_in_threadpool(store.select, "reports", query)
+            except UnusableError:  # the stream outlasts an outage
+                rows, more = [], False
             if rows:
                 cursor = str(rows[-1][0])
                 yield "".join(f"id: {row_id}\ndata: {body.translate(_LINE_BREAKS)}\n\n" for row_id, body in rows)

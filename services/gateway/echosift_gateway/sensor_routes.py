@@ -6,7 +6,6 @@ from collections.abc import Callable
 from datetime import UTC, datetime
 from typing import Annotated, Literal
 
-import redis
 from fastapi import APIRouter, HTTPException, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from pydantic import BaseModel
@@ -21,6 +20,7 @@ from echosift.schemas.base import SensorId, SweepId
 from echosift.schemas.page import Page
 from echosift.schemas.radio import Radio
 from echosift.schemas.report import Time
+from echosift.streams.broker import Broker
 from echosift.streams.intake import Outcome, submit
 from echosift.streams.messages import describe_sweep, pack_sweep
 from echosift.streams.tap import TapPosition, open_tap, read_tap
@@ -54,13 +54,11 @@ class Receipt(BaseModel):
     status: Literal["accepted", "repeated"]
 
 
-def sensor_routes(
-    client: redis.Redis, sensors: Sensors, settings: Settings, require_room: Callable[[], None]
-) -> APIRouter:
+def sensor_routes(client: Broker, sensors: Sensors, settings: Settings, require_room: Callable[[], None]) -> APIRouter:
     router = APIRouter(
         prefix="/v1/sensors",
         tags=["sensors"],
-        responses=refusals({503: "Redis is away", 507: "A disk is full"}),
+        responses=refusals({503: "Redis or the database is away", 507: "A disk is full"}),
         route_class=JsonRoute,
     )
     unknown = refusals({404: "No such sensor"})
@@ -99,7 +97,8 @@ def sensor_routes(
         headers = {"tap-id": position.tap_id, "tap-number": str(position.number)}
         return Response(message, media_type="application/octet-stream", headers=headers)
 
-    def queue(sensor_id: str, sweep_id: str, time: datetime, radio: Radio, body: bytes) -> Outcome:
+    def queue(sensor_id: str, sweep_id: str, time: datetime, body: bytes) -> Outcome:
+        radio = sensors.get(sensor_id)
         require_room()
         stored = read_upload(body, radio, settings.max_body_bytes)
         check(stored, radio)
@@ -119,12 +118,8 @@ def sensor_routes(
         sensor_id: SensorPath, query: Annotated[SweepQuery, Query()], request: Request, response: Response
     ) -> Receipt:
         """Take one sweep as .npy or .npz bytes. Without `sweep_id` it gets a new one; without `time`, the present."""
-        radio, sweep_id, time = (
-            sensors.get(sensor_id),
-            query.sweep_id or uuid.uuid4().hex,
-            query.time or datetime.now(UTC),
-        )
-        outcome = await run_in_threadpool(queue, sensor_id, sweep_id, time, radio, await request.body())
+        sweep_id, time = query.sweep_id or uuid.uuid4().hex, query.time or datetime.now(UTC)
+        outcome = await run_in_threadpool(queue, sensor_id, sweep_id, time, await request.body())
         _log.debug(outcome, extra={"sensor_id": sensor_id, "sweep_id": sweep_id})
         if outcome == "conflict":
             raise HTTPException(409, f"the sweep id {sweep_id!r} was used for other data: give each run its own ids")

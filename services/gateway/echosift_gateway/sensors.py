@@ -1,50 +1,73 @@
-"""The registered sensors. SQLite has the record; Redis has a copy, for sweeps written straight to the stream."""
+"""The registered sensors. The database has the record; Redis has a copy, for sweeps written straight to the stream."""
 
-import threading
+import json
+import logging
+from functools import lru_cache
+from typing import cast
 
-import redis
 from fastapi import HTTPException
 
+from echosift.errors import InputError
 from echosift.schemas.radio import Radio
 from echosift.streams import names
+from echosift.streams.broker import Broker
 from echosift.streams.sorter import sort_waiting
 from echosift.streams.turns import end_backlog
-from echosift_gateway.store import Store
+from echosift_gateway.database import Database
+
+_log = logging.getLogger(__name__)
 
 
 class Sensors:
-    def __init__(self, client: redis.Redis, store: Store, limit: int) -> None:
-        self._client, self._store, self._limit = client, store, limit
-        self._lock = threading.Lock()
+    """Another gateway may change them at any time, so each answer is read anew. The copy changes in a transaction."""
+
+    def __init__(self, client: Broker, database: Database, limit: int) -> None:
+        self._client, self._database, self._limit = client, database, limit
+        self._parsed = lru_cache(maxsize=2 * limit)(_parsed)
 
     def all(self) -> dict[str, Radio]:
-        return self._store.sensors
+        with self._database.reading() as session:
+            rows = session.execute("SELECT sensor_id, radio FROM sensors").fetchall()
+        return {name: radio for name, text in rows if (radio := self._parsed(name, text))}
 
     def get(self, sensor_id: str) -> Radio:
-        radio = self._store.sensors.get(sensor_id)
-        if radio is None:
+        with self._database.reading() as session:
+            rows = session.execute("SELECT radio FROM sensors WHERE sensor_id = ?", (sensor_id,)).fetchall()
+        if not rows or not (radio := self._parsed(sensor_id, rows[0][0])):
             raise HTTPException(404, f"the sensor {sensor_id!r} is not registered: PUT its radio description first")
         return radio
 
     def register(self, sensor_id: str, radio: Radio) -> None:
-        with self._lock:
-            if sensor_id not in self._store.sensors and len(self._store.sensors) >= self._limit:
+        text = radio.model_dump_json(exclude_unset=True)
+        with self._database.writing() as session:
+            is_new = not session.execute("DELETE FROM sensors WHERE sensor_id = ?", (sensor_id,)).rowcount
+            if is_new and session.execute("SELECT count(*) FROM sensors").fetchone()[0] >= self._limit:
                 raise HTTPException(409, f"{self._limit} sensors are registered, which is the limit: delete one")
-            self._client.hset(names.SENSORS, sensor_id, radio.model_dump_json(exclude_unset=True))
-            self._store.set_sensor(sensor_id, radio)
+            session.execute("INSERT INTO sensors VALUES (?, ?)", (sensor_id, text))
+            self._client.hset(names.SENSORS, sensor_id, text)
 
     def remove(self, sensor_id: str) -> None:
-        with self._lock:
-            self.get(sensor_id)
-            sort_waiting(self._client)
-            end_backlog(self._client, names.Lane(sensor_id))
+        """Its reports stay."""
+        self.get(sensor_id)
+        sort_waiting(self._client)
+        end_backlog(self._client, names.Lane(sensor_id))
+        with self._database.writing() as session:
+            session.execute("DELETE FROM sensors WHERE sensor_id = ?", (sensor_id,))
             self._client.hdel(names.SENSORS, sensor_id)
-            self._store.set_sensor(sensor_id, None)
 
     def mirror(self) -> None:
-        """Restore the copy, which a server without persistence loses when it restarts."""
-        with self._lock:
-            for sensor_id, radio in self._store.sensors.items():
-                text = radio.model_dump_json(exclude_unset=True)
-                if self._client.hget(names.SENSORS, sensor_id) != text.encode():
+        """Restore the copy, which a server can lose when it restarts or fails over."""
+        with self._database.writing() as session:
+            copies = cast(dict[bytes, bytes], self._client.hgetall(names.SENSORS))
+            for sensor_id, text in session.execute("SELECT sensor_id, radio FROM sensors").fetchall():
+                if self._parsed(sensor_id, text) and copies.get(sensor_id.encode()) != text.encode():
                     self._client.hset(names.SENSORS, sensor_id, text)
+
+
+def _parsed(sensor_id: str, text: str) -> Radio | None:
+    """A description that is now refused stays in its row, and must not keep the other sensors from being served."""
+    try:
+        return Radio.parse(json.loads(text))
+    except InputError as error:
+        _log.error("register this sensor again: %s", error, extra={"sensor_id": sensor_id})
+        return None

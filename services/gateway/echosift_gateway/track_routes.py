@@ -2,13 +2,13 @@
 
 from typing import Annotated
 
-import redis
 from fastapi import APIRouter, Query
 from pydantic import Field
 
 from echosift.runtime.app import refusals
 from echosift.schemas.page import Page
 from echosift.schemas.track import SiteTrack, Track
+from echosift.streams.broker import Broker
 from echosift.streams.tracks import current_site_tracks, current_tracks
 
 NO_TRACKER = "No tracker is running. To have one: pip install 'echosift[track]', then start `echosift up` again."
@@ -26,7 +26,7 @@ class SiteTrackPage(Page[SiteTrack]):
     notice: _Notice = None
 
 
-def track_routes(client: redis.Redis) -> APIRouter:
+def track_routes(client: Broker) -> APIRouter:
     router = APIRouter(prefix="/v1", tags=["reports"], responses=refusals({503: "Redis is away"}))
 
     @router.get("/tracks")

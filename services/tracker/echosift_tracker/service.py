@@ -5,13 +5,13 @@ import time
 import uuid
 from dataclasses import dataclass, field
 
-import redis
 from fastapi import FastAPI
 from prometheus_client import CollectorRegistry, Counter
 
 from echosift.runtime.app import service_app, watched
 from echosift.runtime.settings import Settings
 from echosift.streams import names
+from echosift.streams.broker import Broker
 from echosift.streams.entries import added_at
 from echosift.streams.report_feed import ReportFeed, report_of
 from echosift.streams.retry import Retry
@@ -35,7 +35,7 @@ class _Sensor:
 class TrackerLoop:
     """Tracks are state, so one tracker works at a time. Any other stands by until its lease runs out."""
 
-    def __init__(self, client: redis.Redis, registry: CollectorRegistry) -> None:
+    def __init__(self, client: Broker, registry: CollectorRegistry) -> None:
         self._client, self._feed, self._name = client, ReportFeed(client, GROUP), uuid.uuid4().hex
         self._sensors: dict[str, _Sensor] = {}
         self._board = TrackBoard(client, self._name)
@@ -91,7 +91,7 @@ class TrackerLoop:
             self._stopping.wait(self._read_at - time.monotonic())
         self._read_at = time.monotonic() + _GATHER_S
         entries = self._feed.read(block_ms=None if self._sensors else names.BLOCK_MS)
-        now, redis_now = time.monotonic(), self._client.time()[0] if entries else 0
+        now, redis_now = time.monotonic(), self._client.seconds_at(names.REPORTS) if entries else 0
         for entry in entries:
             if redis_now - added_at(entry.id).timestamp() > _STALE_S or not (report := report_of(entry)):
                 self._reports.labels("stale").inc()
@@ -123,7 +123,7 @@ class TrackerLoop:
 
 def tracker_app(settings: Settings) -> FastAPI:
     registry = CollectorRegistry()
-    loop = TrackerLoop(names.connect(settings.redis_address), registry)
+    loop = TrackerLoop(Broker.at(settings.redis_address), registry)
     return service_app(
         "tracker",
         settings,

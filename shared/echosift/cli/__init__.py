@@ -11,7 +11,7 @@ from echosift.errors import EchosiftError, InputError
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 _OFFLINE = detect.detect, inspect.inspect, calibrate.calibrate, simulate.simulate, evaluate.evaluate
-for command in (demo.demo, *_OFFLINE, serve.up, serve.serve, send.send, record.record, schema.schema):
+for command in (demo.demo, *_OFFLINE, serve.up, serve.serve, serve.copy_store, send.send, record.record, schema.schema):
     app.command()(command)
 app.add_typer(bridge.bridge, name="bridge")
 

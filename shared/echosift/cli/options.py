@@ -39,7 +39,8 @@ Pfa = Annotated[float | None, typer.Option(help="Chance that a sweep without mov
 Force = Annotated[bool, typer.Option("--force", help="Replace files that exist.")]
 SnrDb = Annotated[float | None, typer.Option("--snr-db", "--snr", help="Replaces the scenario's SNR.")]
 Seed = Annotated[int | None, typer.Option(help="Replaces the scenario's seed.")]
-RedisUrl = Annotated[str | None, typer.Option(help="A Redis 7+ or Valkey server to use.")]
+RedisUrl = Annotated[str | None, typer.Option(help="A Redis 7+ or Valkey server to use, or some nodes of a cluster.")]
+DatabaseUrl = Annotated[str | None, typer.Option(help="A PostgreSQL database for the reports, in place of SQLite.")]
 
 
 def given(**values: object) -> dict[str, object]:

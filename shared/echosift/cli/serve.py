@@ -1,4 +1,4 @@
-"""`echosift up` and `echosift serve`"""
+"""`echosift up`, `serve` and `copy-store`"""
 
 from pathlib import Path
 from typing import Annotated, Literal
@@ -6,7 +6,8 @@ from typing import Annotated, Literal
 import typer
 
 from echosift.cli import options
-from echosift.extras import has_extra
+from echosift.errors import InputError
+from echosift.extras import has_extra, require_extra
 
 Host = Annotated[str | None, typer.Option(help="The address to listen on.  [default: 127.0.0.1]")]
 DataDir = Annotated[Path | None, typer.Option(help="Where reports and queues are kept.  [default: echosift-data]")]
@@ -17,13 +18,15 @@ def up(
     host: Host = None,
     data_dir: DataDir = None,
     redis_url: options.RedisUrl = None,
+    database_url: options.DatabaseUrl = None,
     tracker: Annotated[bool, typer.Option(help="Also run the tracker, if the `track` extra is installed.")] = True,
 ) -> None:
     """Run the gateway, the three stages and an embedded Valkey server."""
     from echosift.runtime.settings import load_settings
     from echosift.runtime.stack import Stack
 
-    settings = load_settings(**options.given(port=port, host=host, data_dir=data_dir, redis_url=redis_url))
+    given = options.given(port=port, host=host, data_dir=data_dir, redis_url=redis_url, database_url=database_url)
+    settings = load_settings(**given)
     with Stack(settings, ["tracker"] if tracker and has_extra("track") else []) as stack:
         if stack.wait_until_ready():
             print(
@@ -43,9 +46,27 @@ def serve(
     host: Host = None,
     data_dir: DataDir = None,
     redis_url: options.RedisUrl = None,
+    database_url: options.DatabaseUrl = None,
 ) -> None:
     """Run one service."""
     from echosift.runtime.server import run_service
     from echosift.runtime.settings import load_settings
 
-    run_service(service, load_settings(**options.given(port=port, host=host, data_dir=data_dir, redis_url=redis_url)))
+    given = options.given(port=port, host=host, data_dir=data_dir, redis_url=redis_url, database_url=database_url)
+    run_service(service, load_settings(**given))
+
+
+def copy_store(
+    file: Annotated[Path, typer.Argument(help="reports.sqlite3, in the data folder of a gateway that is stopped.")],
+    database_url: options.DatabaseUrl = None,
+) -> None:
+    """Copy an SQLite store into an empty PostgreSQL database, whole. Cursors stay good."""
+    from importlib import import_module
+
+    from echosift.runtime.settings import load_settings
+
+    if (url := load_settings(**options.given(database_url=database_url)).database_url) is None:
+        raise InputError("give --database-url, or set ECHOSIFT_DATABASE_URL")
+    require_extra("postgres", "copy-store")
+    counts = import_module("echosift_gateway.copying").copy_store(file, url.get_secret_value())
+    print("Copied {reports} reports, {detections} detections and {sensors} sensors.".format(**counts))

@@ -23,7 +23,7 @@ from echosift.integrations.error_floor import ErrorFloor
 from echosift.model.link import Link
 from echosift.schemas.base import explain
 from echosift.schemas.report import Object, Report
-from echosift.streams import names
+from echosift.streams.broker import Broker
 from echosift.streams.report_feed import ReportFeed
 
 require_extra("track", "echosift.integrations.stonesoup")
@@ -184,7 +184,7 @@ class ReportReader(DetectionReader):
     @classmethod
     def from_stream(cls, redis_url: str, group: str, **options: Any) -> Self:
         """The reports stream, without end, as the one reader of a consumer group. A restart resumes."""
-        return cls(ReportFeed(names.connect(redis_url), group).follow(), **options)
+        return cls(ReportFeed(Broker.at(redis_url), group).follow(), **options)
 
     @BufferedGenerator.generator_method
     def detections_gen(self) -> Iterator[tuple[datetime, set[Detection]]]:

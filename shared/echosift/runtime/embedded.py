@@ -13,7 +13,7 @@ import redis
 from echosift.errors import EchosiftError
 from echosift.runtime.log_repair import repair_log
 from echosift.runtime.private_files import write_private
-from echosift.streams import names
+from echosift.streams.broker import Broker
 
 # With `everysec`, Redis puts a write off for up to 2 s while an fsync runs, and replies all the same: killing it then
 # loses acknowledged sweeps. With `no`, every write reaches the kernel before the reply.
@@ -73,7 +73,7 @@ class EmbeddedServer:
 
 def _stop_orphan(url: str) -> None:
     """A server that knows this folder's password was left by an `up` that was killed."""
-    with suppress(redis.RedisError), names.connect(url) as client:
+    with suppress(redis.RedisError), Broker.at(url) as client:
         client.shutdown()
         time.sleep(0.2)
 

@@ -32,6 +32,7 @@ class Settings(BaseSettings):
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     data_dir: Path = Path("echosift-data")
     redis_url: SecretStr | None = None
+    database_url: SecretStr | None = None  # absent: SQLite, in `data_dir`
     token: SecretStr | None = None
 
     max_body_bytes: int = Field(256 * MIB, ge=1024, le=500 * MIB)  # Redis takes no string over 512 MiB

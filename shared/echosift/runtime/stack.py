@@ -23,6 +23,7 @@ from echosift.runtime.pulse import HTTP_QUESTION, REDIS_QUESTION, Pulse
 from echosift.runtime.server import listen
 from echosift.runtime.settings import DEFAULT_PORTS, ENV_PREFIX, Settings, load_settings
 from echosift.streams import names
+from echosift.streams.broker import check_server
 
 _START_S = 90
 _FAILED_STARTS = 3
@@ -113,7 +114,7 @@ class Stack:
             redis_url, fastest_url = server.url, server.fastest_url
         else:
             redis_url = fastest_url = settings.redis_address
-            names.check_server(redis_url)
+            check_server(redis_url)
         write_private(self.addresses_path, json.dumps({**self.urls, "redis": redis_url}, indent=1) + "\n")
         common = settings.model_dump(exclude_unset=True) | {
             "redis_url": fastest_url,

@@ -6,13 +6,14 @@ from prometheus_client import CollectorRegistry
 from echosift.runtime.app import service_app, watched
 from echosift.runtime.settings import Settings
 from echosift.streams import names
+from echosift.streams.broker import Broker
 from echosift.streams.inbox import Inbox
 from echosift.streams.worker import Worker
 
 
 def stage_app(stage: names.StageName, settings: Settings) -> FastAPI:
     registry = CollectorRegistry()
-    worker = Worker(Inbox(names.connect(settings.redis_address), stage), registry)
+    worker = Worker(Inbox(Broker.at(settings.redis_address), stage), registry)
     return service_app(
         stage,
         settings,

@@ -1,18 +1,19 @@
 """What waits, for each sensor and for each stage."""
 
 from dataclasses import dataclass
-from typing import Any, cast
-
-import redis
 
 from echosift.streams import names
+from echosift.streams.broker import Broker
+from echosift.streams.common import backlog_key
 from echosift.streams.entries import id_order
 from echosift.streams.turns import open_lanes
 
 _MEASURE = """#!lua flags=no-writes
 local oldest = redis.call('XRANGE', KEYS[1], '-', '+', 'COUNT', 1)[1]
-local reply = {oldest and oldest[1] or ''}
-for _, stream in ipairs(KEYS) do table.insert(reply, redis.call('XLEN', stream)) end
+local reply = {oldest and oldest[1] or '', redis.call('TIME')}
+table.insert(reply, tonumber(redis.call('GET', KEYS[4]) or 0))
+table.insert(reply, tonumber(redis.call('HGET', KEYS[5], ARGV[1]) or 0))
+for index = 1, 3 do table.insert(reply, redis.call('XLEN', KEYS[index])) end
 return reply
 """
 
@@ -29,27 +30,27 @@ class Backlog:
 
     sensors: dict[str, SensorBacklog]
     stages: dict[str, int]
+    byte_count: int
 
     @property
     def sweeps(self) -> int:
         return sum(self.stages.values())
 
 
-def read_backlog(client: redis.Redis) -> Backlog:
-    lanes, pipeline = open_lanes(client), client.pipeline(transaction=False)
-    pipeline.time()
-    pipeline.xlen(names.SWEEPS)
-    pipeline.hvals(names.LANES)
+def read_backlog(client: Broker) -> Backlog:
+    lanes, batch = open_lanes(client), client.batch()
+    batch.xlen(names.SWEEPS)
     for lane in lanes:
-        pipeline.eval(_MEASURE, len(names.STAGES), *map(lane.input, names.STAGES))
-    (seconds, microseconds), public, placed, *rows = cast(Any, pipeline.execute())
-    sensors = {}
+        keys = *map(lane.input, names.STAGES), lane.placed, backlog_key(client, lane)
+        batch.eval(_MEASURE, len(keys), *keys, lane.sensor_id)
+    public, *rows = batch.execute()
+    sensors, (placed, byte_count) = {}, (sum(row[index] for row in rows) for index in (2, 3))
     stages: dict[str, int] = dict.fromkeys(names.STAGES, 0)
-    stages["filter_scan"] = max(public - sum(map(int, placed)), 0)
-    for lane, (oldest, unreported, *later) in zip(lanes, rows, strict=True):
+    stages["filter_scan"] = max(public - placed, 0)
+    for lane, (oldest, (seconds, microseconds), _, _, unreported, *later) in zip(lanes, rows, strict=True):
         if unreported:
-            oldest_s = seconds + microseconds / 1e6 - id_order(oldest.decode())[0] / 1000
+            oldest_s = int(seconds) + int(microseconds) / 1e6 - id_order(oldest.decode())[0] / 1000
             sensors[lane.sensor_id] = SensorBacklog(unreported, max(oldest_s, 0))
         for stage, count in zip(names.STAGES, [max(unreported - sum(later), 0), *later], strict=True):
             stages[stage] += count
-    return Backlog(sensors, stages)
+    return Backlog(sensors, stages, byte_count)

@@ -7,13 +7,19 @@ from typing import Any, cast
 import numpy as np
 import redis
 
+from echosift.streams.broker import Broker
+
 _LENGTH = re.compile(rb"\$(\d+)\r\n")
 _FIRST_BYTES = 4096
 
 
-def read_blob(client: redis.Redis, key: str) -> bytes | memoryview | None:
+def read_blob(client: Broker, key: str) -> bytes | memoryview | None:
     """What `GET key` gives."""
-    connection: Any = client.connection_pool.get_connection()
+    pool = client.server_of(key).connection_pool
+    try:
+        connection: Any = pool.get_connection()
+    except redis.RedisError:
+        return cast(bytes | None, client.get(key))  # which looks for another node
     value = None
     try:
         connection.send_command("GET", key)
@@ -23,7 +29,7 @@ def read_blob(client: redis.Redis, key: str) -> bytes | memoryview | None:
     finally:
         if value is None:  # part of a reply may be unread
             connection.disconnect()
-        client.connection_pool.release(connection)
+        pool.release(connection)
     return cast(bytes | None, client.get(key)) if value is None else value
 
 

@@ -9,6 +9,8 @@ from collections.abc import Callable
 
 import redis
 
+from echosift.streams.broker import Broker
+
 _WORTHWHILE_BYTES = 2**20
 _FIRST_PAUSE_S, _LONGEST_PAUSE_S = 1.0, 30.0
 _log = logging.getLogger(__name__)
@@ -17,7 +19,7 @@ _log = logging.getLogger(__name__)
 class Compactor:
     """Has a stale log rewritten while `has_room` is false, or while Redis cannot append to it."""
 
-    def __init__(self, client: redis.Redis, has_room: Callable[[], bool]) -> None:
+    def __init__(self, client: Broker, has_room: Callable[[], bool]) -> None:
         self._client, self._has_room = client, has_room
         self._stopping = threading.Event()
         self._rewrite_owed = False
@@ -37,6 +39,8 @@ class Compactor:
 
     def _rewrite_if_needed(self) -> bool:
         """Whether a rewrite was started."""
+        if self._client.is_cluster:  # its disks are not this machine's
+            return False
         state = self._client.info("persistence", "memory")
         if not state.get("aof_enabled") or state["aof_rewrite_in_progress"]:
             return False

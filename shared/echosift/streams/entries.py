@@ -8,7 +8,6 @@ from dataclasses import dataclass
 from datetime import UTC, datetime
 from typing import Any, cast
 
-import redis
 from pydantic import BaseModel, TypeAdapter, ValidationError
 
 from echosift.errors import InputError
@@ -18,6 +17,7 @@ from echosift.schemas.radio import Radio
 from echosift.schemas.report import Time
 from echosift.streams import names
 from echosift.streams.blobs import read_blob
+from echosift.streams.broker import Broker
 from echosift.streams.messages import SweepHeader
 
 UNKNOWN = "unknown"
@@ -40,7 +40,7 @@ class Entry:
         key = self.fields.get(b"blob", b"").decode(errors="replace")
         return key if re.fullmatch(names.BLOB_PREFIX + r"(\{[\w.-]+\}:)?[0-9a-f]{32}", key) else ""
 
-    def data(self, client: redis.Redis) -> bytes | memoryview:
+    def data(self, client: Broker) -> bytes | memoryview:
         data = read_blob(client, self.blob) if self.blob else self.fields.get(b"data")
         if data is None:
             raise InputError("the entry has no data")
@@ -101,7 +101,7 @@ def ticket_for(entry: Entry) -> Ticket:
     )
 
 
-def read_header(client: redis.Redis, entry: Entry) -> tuple[SweepHeader, Radio]:
+def read_header(client: Broker, entry: Entry) -> tuple[SweepHeader, Radio]:
     """The header of an entry that holds a sweep, and its radio."""
     if b"header" not in entry.fields:
         raise InputError("the entry has no header")

@@ -7,33 +7,30 @@ import uuid
 from collections.abc import Mapping
 from typing import cast
 
-import redis
-
 from echosift.schemas.report import Report
 from echosift.streams import names
-from echosift.streams.capacity import is_logged
+from echosift.streams.broker import Broker
+from echosift.streams.capacity import require_writable
+from echosift.streams.common import LaneScript, try_to_relay
 from echosift.streams.entries import Entry, Ticket
 from echosift.streams.skipping import is_skipped
 from echosift.streams.sorter import join_sorters, sort_waiting
 from echosift.streams.status import Heartbeat, beat
-from echosift.streams.turns import CONSUMER, LINE_FUNCTIONS, Delivery, next_in_line, patrol
+from echosift.streams.turns import CONSUMER, Delivery, next_in_line, patrol
 
 ABANDONED_MS = 5000  # a live worker renews its entry every second
 _PATROL_S = 0.5
 _INLINE_BYTES = 2**14  # arrays this small go in the entry itself, which saves the next stage a round trip
-_DEAD_LETTERS_KEPT = 32
 _DEAD_LETTER_BYTES = 4 * 2**20
 
 # Both scripts do nothing unless the input is still pending, so they publish once however often they run. Scripts do
 # not roll back: whatever can fail comes before the first change.
-_PREAMBLE = f"""#!lua flags=allow-oom
-{LINE_FUNCTIONS}
-local input, input_blob, turns, sweeps, output = unpack(KEYS)
-local group, id, sensor = unpack(ARGV, 1, 3)
+_PREAMBLE = """
+local input, input_blob, sweeps = unpack(KEYS)
+local group, id = ARGV[2], ARGV[3]
 local held = redis.pcall('XPENDING', input, group, id, id, 1)  -- the lane may have been closed
 if held.err and not string.find(held.err, 'NOGROUP') then return held end
 local pending = #held > 0
-redis.call('XLEN', output)
 local function acknowledge(keep)
     redis.call('XACK', input, group, id)
     if not keep then
@@ -43,54 +40,52 @@ local function acknowledge(keep)
 end
 """
 # A sensor goes to the back of the line when its sweep is done, and so behind any that came in the meantime.
-_FORWARD = f"""{_PREAMBLE}
-local blob, next_turns = KEYS[6], KEYS[7]
+_FORWARD = LaneScript(f"""{_PREAMBLE}
+local output, blob, next_stage = KEYS[4], KEYS[5], ARGV[4]
+redis.call('XLEN', output)
 if not pending then
     redis.call('UNLINK', blob)
     return 0
 end
-if ARGV[4] == 'blob' and redis.call('PERSIST', blob) == 0 then return redis.error_reply('ERR no output stored') end
-redis.call('XADD', output, '*', unpack(ARGV, 4))
+if ARGV[5] == 'blob' and redis.call('PERSIST', blob) == 0 then return redis.error_reply('ERR no output stored') end
+redis.call('XADD', output, '*', unpack(ARGV, 5))
 acknowledge(input == sweeps)
-line_up(next_turns, sensor)
-to_back(turns, sensor)
+common.line_up(next_stage)
+common.to_back(group)
 return 1
-"""
+""")
 # Skipping takes no time, so it takes no turn either.
-_FINISH = f"""{_PREAMBLE}
-local origin_stream, origin_blob, backlog, lanes, dead = unpack(KEYS, 6)
-local origin, lane_entry, charge, skipped, report = unpack(ARGV, 4, 8)
+_FINISH = LaneScript(f"""{_PREAMBLE}
+local sweep_blob, placed = KEYS[4], KEYS[5]
+local place, charge, skipped, origin, public_blob = unpack(ARGV, 4, 8)
 if not pending then return 0 end
-redis.call('XLEN', dead)
-local unreported = redis.call('XDEL', origin_stream, origin)
-if unreported == 1 then
-    redis.call('XADD', output, '*', 'sensor_id', sensor, 'origin', origin, 'report', report)
-    if #ARGV > 8 then redis.call('XADD', dead, 'MAXLEN', {_DEAD_LETTERS_KEPT}, '*', unpack(ARGV, 9)) end
-    redis.call('UNLINK', origin_blob)
+common.check()
+local unreported = redis.call('XDEL', sweeps, place) == 1
+if unreported and public_blob ~= '' then redis.call('DECR', placed) end
+unreported = unreported and common.publish(unpack(ARGV, 7)) and true
+if unreported then
+    redis.call('UNLINK', sweep_blob)
     if charge ~= '0' and redis.call('HINCRBY', backlog, sensor, -charge) <= 0 then
         redis.call('HDEL', backlog, sensor)
     end
 end
-if origin_stream ~= sweeps and redis.call('XDEL', sweeps, lane_entry) == 1 then
-    redis.call('HINCRBY', lanes, sensor, -1)
-end
 acknowledge(false)
-if skipped == '1' then to_front(turns, sensor) else to_back(turns, sensor) end
+if skipped == '1' then common.to_front(group) else common.to_back(group) end
 return unreported
-"""
+""")
 
 
 class Inbox:
     """Replicas of a stage share its line of sensors, and take over the entries of any that stops renewing them."""
 
-    def __init__(self, client: redis.Redis, stage: names.StageName, abandoned_ms: int = ABANDONED_MS) -> None:
+    def __init__(self, client: Broker, stage: names.StageName, abandoned_ms: int = ABANDONED_MS) -> None:
         self.client, self.stage, self.is_first = client, stage, stage == names.STAGES[0]
         self._name = f"{socket.gethostname()}-{os.getpid()}-{uuid.uuid4().hex[:6]}"
         self._abandoned_ms, self._next_patrol = abandoned_ms, 0.0
 
     def join(self) -> None:
         """Raises unless Redis can write."""
-        is_logged(self.client, names.NO_BLOB)
+        require_writable(self.client)
         if self.is_first:
             join_sorters(self.client)
 
@@ -112,14 +107,15 @@ class Inbox:
 
     def forward(self, held: Delivery, stage: names.StageName, fields: Mapping[str, str], data: memoryview) -> bool:
         """Publish the input of `stage`, and acknowledge the entry. False if another worker already has."""
-        pipeline, inline = self.client.pipeline(transaction=False), data.nbytes <= _INLINE_BYTES
-        blob = held.lane.no_blob if inline else held.lane.new_blob()
+        batch, lane, inline = self.client.batch(), held.lane, data.nbytes <= _INLINE_BYTES
+        blob = lane.no_blob if inline else lane.new_blob()
         if not inline:
-            pipeline.set(blob, data, ex=names.UNCLAIMED_BLOB_S)
-        keys = *self._keys(held), held.lane.input(stage), blob, names.turns_key(stage)
-        arrays = ("data", bytes(data)) if inline else ("blob", blob)
-        pipeline.eval(_FORWARD, len(keys), *keys, *self._labels(held), *arrays, *_flat(fields))
-        return bool(pipeline.execute()[-1])
+            batch.set(blob, data, ex=names.UNCLAIMED_BLOB_S)
+        keys, arrays = (*self._keys(held), lane.input(stage), blob), ("data", bytes(data)) if inline else ("blob", blob)
+        batch.eval(*_FORWARD.for_eval(self.client, lane, keys, *self._labels(held), stage, *arrays, *_flat(fields)))
+        published = bool(batch.execute()[-1])
+        try_to_relay(self.client, lane)
+        return published
 
     def finish(self, held: Delivery, ticket: Ticket, report: Report, origin: Entry | None = None) -> bool:
         """Publish the report, acknowledge the entry and delete the sweep. False if another worker already has.
@@ -128,10 +124,11 @@ class Inbox:
         """
         skipped = is_skipped(report)
         letter = self._dead_letter(ticket, report.error, origin) if report.error and not skipped else {}
-        sweep_keys = ticket.origin_stream, ticket.origin_blob or held.lane.no_blob
-        keys = *self._keys(held), names.REPORTS, *sweep_keys, names.BACKLOG, names.LANES, names.DEAD_LETTERS
-        arguments = ticket.origin, ticket.place, ticket.charge, int(skipped), report.model_dump_json()
-        return bool(self.client.eval(_FINISH, len(keys), *keys, *self._labels(held), *arguments, *_flat(letter)))
+        lane, blob = held.lane, ticket.origin_blob or held.lane.no_blob
+        keys = *self._keys(held), lane.no_blob if ticket.is_public else blob, lane.placed
+        sweep = ticket.place, ticket.charge, int(skipped), ticket.origin, blob if ticket.is_public else ""
+        outcome = ticket.sweep_id, report.model_dump_json(), *_flat(letter)
+        return bool(_FINISH.run(self.client, lane, keys, *self._labels(held), *sweep, *outcome))
 
     def discard(self, held: Delivery) -> None:
         """Drop an entry that belongs to no sweep."""
@@ -140,10 +137,10 @@ class Inbox:
 
     def _keys(self, held: Delivery) -> tuple[str, ...]:
         lane = held.lane
-        return lane.input(self.stage), held.entry.blob or lane.no_blob, names.turns_key(self.stage), lane.sweeps
+        return lane.input(self.stage), held.entry.blob or lane.no_blob, lane.sweeps
 
     def _labels(self, held: Delivery) -> tuple[str, ...]:
-        return self.stage, held.entry.id, held.lane.sensor_id
+        return self.stage, held.entry.id
 
     def _dead_letter(self, ticket: Ticket, error: str, origin: Entry | None) -> dict[str, bytes | str]:
         fields = origin.fields if origin else {}

@@ -11,49 +11,45 @@ import xxhash
 
 from echosift.files.containers import TooLargeError
 from echosift.streams import names
-from echosift.streams.capacity import exceeded_setting, is_logged
+from echosift.streams.broker import Broker
+from echosift.streams.capacity import exceeded_setting, secure
+from echosift.streams.common import LaneScript
 from echosift.streams.messages import SweepHeader
-from echosift.streams.turns import LINE_FUNCTIONS
 
 Outcome = Literal["accepted", "repeated", "conflict", "full"]
 
 # A sensor may hold as many bytes as are still free, so a flood leaves room for the others. One that holds nothing gets
-# a sweep of any size in, unless the rest fill the backlog even without the one that holds most. Empty queues settle
-# their accounts, in case someone deleted entries.
-_ACCEPT = f"""#!lua
-{LINE_FUNCTIONS}
-local sweeps, blob, seen, seen_earlier, backlog, lanes, turns, public = unpack(KEYS)
-local header, sensor, digest = ARGV[1], ARGV[2], ARGV[3]
-local size, limit = tonumber(ARGV[4]), tonumber(ARGV[5])
+# a sweep of any size in, unless the rest fill the backlog even without the one that holds most.
+_ACCEPT = LaneScript(
+    """
+local sweeps, blob, seen, seen_earlier = unpack(KEYS)
+local header, digest, size, limit = ARGV[2], ARGV[3], tonumber(ARGV[4]), tonumber(ARGV[5])
 local function refuse(outcome)
     redis.call('DEL', blob)
     return outcome
 end
 local before = redis.call('GET', seen) or redis.call('GET', seen_earlier)
 if before then return refuse(before == digest and 'repeated' or 'conflict') end
-if redis.call('XLEN', public) == 0 then
-    if redis.call('HLEN', lanes) == 0 then redis.call('DEL', backlog) end
-    if redis.call('XLEN', sweeps) == 0 then redis.call('HDEL', backlog, sensor) end
-end
+common.settle(sweeps)
 local own, free, most = tonumber(redis.call('HGET', backlog, sensor) or 0), limit, 0
 for _, bytes in ipairs(redis.call('HVALS', backlog)) do free, most = free - bytes, math.max(most, bytes) end
 if own + size > free and (own > 0 or free + most <= 0) then return refuse('full') end
 if redis.call('PERSIST', blob) == 0 then return redis.error_reply('ERR the sweep was not stored') end
 redis.call('XADD', sweeps, '*', 'header', header, 'blob', blob, 'charge', ARGV[4])
-redis.call('HINCRBY', lanes, sensor, 0)
-line_up(turns, sensor)
+common.open()
+common.line_up('filter_scan')
 redis.call('HINCRBY', backlog, sensor, ARGV[4])
 redis.call('SET', seen, digest, 'EX', ARGV[6])
 return 'accepted'
-"""
+""",
+    flags="",
+)
 
 
-def submit(
-    client: redis.Redis, header: SweepHeader, data: memoryview, *, backlog_bytes: int, remember_s: int
-) -> Outcome:
+def submit(client: Broker, header: SweepHeader, data: memoryview, *, backlog_bytes: int, remember_s: int) -> Outcome:
     """Queue a sweep, unless its id was seen in the last `remember_s` seconds or the backlog is full.
 
-    A sweep that is accepted or repeated is in the server's log. After a Redis error it may be queued or not.
+    A sweep that is accepted or repeated is secure. After a Redis error it may be queued or not.
     """
     # Digests outlive an upgrade, so that of a sweep without times must not name them.
     arrays = {"echo", "symbols", "symbol_times"} if header.symbol_times else {"echo", "symbols"}
@@ -61,20 +57,19 @@ def submit(
     digest.update(data)
     lane = names.Lane(header.sensor_id)
     text, blob = header.model_dump_json(exclude_none=True), lane.new_blob()
-    # The second is where a release without lanes noted the id.
-    seen = lane.seen(header.sweep_id), f"echosift:seen:{header.sensor_id}:{header.sweep_id}"
-    keys = lane.sweeps, blob, *seen, names.BACKLOG, names.LANES, names.turns_key("filter_scan"), names.SWEEPS
-    arguments = text, header.sensor_id, digest.hexdigest(), data.nbytes + len(text), backlog_bytes, remember_s
-    pipeline = client.pipeline(transaction=False)
-    pipeline.set(blob, data, ex=names.UNCLAIMED_BLOB_S)
-    pipeline.eval(_ACCEPT, len(keys), *keys, *arguments)
+    # Where a release without lanes noted the id. It knew no cluster.
+    earlier = lane.no_blob if client.is_cluster else f"echosift:seen:{header.sensor_id}:{header.sweep_id}"
+    seen, batch = (lane.seen(header.sweep_id), earlier), client.batch()
+    arguments = text, digest.hexdigest(), data.nbytes + len(text), backlog_bytes, remember_s
     try:
-        outcome: Outcome = pipeline.execute()[-1].decode()
+        batch.set(blob, data, ex=names.UNCLAIMED_BLOB_S)
+        batch.eval(*_ACCEPT.for_eval(client, lane, (lane.sweeps, blob, *seen), *arguments))
+        outcome: Outcome = batch.execute()[-1].decode()
     except redis.RedisError:
         size = max(data.nbytes, len(text))
         if setting := exceeded_setting(client, size):
             raise TooLargeError(f"the sweep has {size} bytes, which is more than Redis's {setting} allows") from None
         raise
-    if outcome in ("accepted", "repeated") and not is_logged(client, *seen):
-        raise redis.ConnectionError("Redis restarted, and has lost the sweep")
+    if outcome in ("accepted", "repeated"):
+        secure(client, lane, *seen)
     return outcome

@@ -3,12 +3,12 @@
 import time
 from typing import cast
 
-import redis
-
 from echosift.dsp.condition import condition
 from echosift.dsp.preview import preview
 from echosift.dsp.sweep import Sweep
 from echosift.schemas.preview import Preview
+from echosift.streams.broker import Broker
+from echosift.streams.names import Lane
 
 _WANTED_S, _KEPT_S = 5, 120
 _LEAST_INTERVAL_S = 0.5
@@ -16,21 +16,21 @@ _MOST_SHARE = 0.05  # of a worker's time, for each sensor that is watched
 
 
 def _key(kind: str, sensor_id: str) -> str:
-    return f"echosift:preview{kind}:{sensor_id}"
+    return Lane(sensor_id).key(f"preview{kind}")
 
 
 def wanted_key(sensor_id: str) -> str:
     return _key("-wanted", sensor_id)
 
 
-def request_preview(client: redis.Redis, sensor_id: str) -> Preview | None:
+def request_preview(client: Broker, sensor_id: str) -> Preview | None:
     """The latest preview, if any. Asking keeps them coming for a few seconds."""
     client.set(wanted_key(sensor_id), 1, ex=_WANTED_S)
     text = cast(bytes | None, client.get(_key("", sensor_id)))
     return Preview.model_validate_json(text) if text else None
 
 
-def offer_preview(client: redis.Redis, sensor_id: str, sweep: Sweep) -> None:
+def offer_preview(client: Broker, sensor_id: str, sweep: Sweep) -> None:
     """Unless any worker made one lately."""
     made = _key("-made", sensor_id)  # holds the milliseconds for which it was set
     if client.set(made, 1000 * _WANTED_S, nx=True, ex=_WANTED_S):

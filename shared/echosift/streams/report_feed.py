@@ -5,11 +5,11 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 from typing import Any, cast
 
-import redis
 from pydantic import ValidationError
 
 from echosift.schemas.report import Report
 from echosift.streams import names
+from echosift.streams.broker import Broker
 from echosift.streams.entries import Entry, entries_of
 from echosift.streams.retry import Retry
 
@@ -20,12 +20,12 @@ _log = logging.getLogger(__name__)
 class ReportFeed:
     """At least once: what was read and not acknowledged comes again after `join`."""
 
-    def __init__(self, client: redis.Redis, group: str) -> None:
+    def __init__(self, client: Broker, group: str) -> None:
         self._client, self._group, self._start = client, group, "0"
 
     def join(self) -> None:
         """Call it first, and after any Redis error."""
-        names.ensure_group(self._client, names.REPORTS, self._group)
+        self._client.ensure_group(names.REPORTS, self._group)
         self._start = "0"
 
     def read(self, block_ms: int | None = names.BLOCK_MS) -> list[Entry]:

@@ -29,7 +29,7 @@ class Retry:
     ) -> None:
         self._join, self._stopping, self._complaint = join, stopping or threading.Event(), complaint
         self._errors: tuple[type[Exception], ...] = (redis.RedisError, *also)
-        self.joined = False
+        self.joined = self._complained = False
         self.error: Exception | None = None  # the latest, until `join` succeeds
         self._tried_at: float | None = None
 
@@ -50,9 +50,14 @@ class Retry:
                 if rejoin and not self.joined:
                     self._join()
                     self.joined, self.error = True, None
-                return step()
+                result = step()
+                if self._complained:
+                    _log.info("the outage is over")
+                self._complained = False
+                return result
             except self._errors as error:
-                if self.joined:
+                if self.joined and not self._complained:
+                    self._complained = True
                     _log.warning("%s, trying again: %s", self._complaint, error)
                 self.joined, self.error = False, error
                 if self._stopping.wait(RETRY_S) or (not rejoin and "NOGROUP" in str(error)):

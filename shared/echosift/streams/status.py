@@ -10,6 +10,7 @@ from pydantic import BaseModel, Field
 
 from echosift.streams import names
 from echosift.streams.backlog import Backlog
+from echosift.streams.broker import Broker
 
 SECONDS_BUCKETS = (0.001, 0.002, 0.005, 0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 30)
 _WORKERS = "echosift:workers"  # hash: consumer → Redis's time in seconds, a space, and a `Heartbeat`
@@ -34,17 +35,13 @@ class StageStatus(BaseModel):
     latency_s: float | None = Field(description="The mean time that a sweep spent in it, lately.")
 
 
-def beat(client: redis.Redis, consumer: str, heartbeat: Heartbeat) -> None:
+def beat(client: Broker, consumer: str, heartbeat: Heartbeat) -> None:
     client.eval(_BEAT, 1, _WORKERS, consumer, heartbeat.model_dump_json())
 
 
-def stage_statuses(client: redis.Redis, waiting: Backlog) -> list[StageStatus]:
+def stage_statuses(client: Broker, waiting: Backlog) -> list[StageStatus]:
     """Also forgets the workers that have fallen silent."""
-    pipeline = client.pipeline(transaction=False)
-    pipeline.time()
-    pipeline.hgetall(_WORKERS)
-    (now, _), workers = cast(Any, pipeline.execute())
-    beats = []
+    workers, now, beats = cast(Any, client.hgetall(_WORKERS)), client.seconds_at(_WORKERS), []
     for consumer, text in workers.items():
         time, _, heartbeat = text.partition(b" ")
         if abs(now - int(time)) <= _SILENT_S:  # once the clock steps back, a dead worker's is in the future

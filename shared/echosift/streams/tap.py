@@ -16,6 +16,7 @@ from pydantic import BaseModel, Field
 from echosift.files.layout import StoredSweep
 from echosift.schemas.radio import Radio
 from echosift.streams import names
+from echosift.streams.broker import Broker
 from echosift.streams.entries import entries_of
 from echosift.streams.messages import SweepHeader, describe_sweep, pack_sweep, unpack_sweep
 
@@ -54,7 +55,7 @@ class TapPosition(BaseModel):
 
 
 def _keys(sensor_id: str) -> tuple[str, str]:
-    return f"echosift:tap-state:{sensor_id}", f"echosift:tap:{sensor_id}"
+    return names.Lane(sensor_id).key("tap-state"), names.Lane(sensor_id).key("tap")
 
 
 def open_key(sensor_id: str) -> str:
@@ -62,13 +63,13 @@ def open_key(sensor_id: str) -> str:
     return _keys(sensor_id)[0]
 
 
-def open_tap(client: redis.Redis, sensor_id: str) -> TapPosition:
+def open_tap(client: Broker, sensor_id: str) -> TapPosition:
     """Open the tap, or keep it open, for half a minute."""
     tap_id, number = cast(Any, client.eval(_OPEN, 2, *_keys(sensor_id), uuid.uuid4().hex, _OPEN_S))
     return TapPosition(tap_id=tap_id.decode(), number=number)
 
 
-def read_tap(client: redis.Redis, sensor_id: str, after: TapPosition) -> tuple[TapPosition, bytes]:
+def read_tap(client: Broker, sensor_id: str, after: TapPosition) -> tuple[TapPosition, bytes]:
     """The next sweep that is still kept, with its position; or after a short wait, no bytes."""
     present = open_tap(client, sensor_id)
     number = after.number if after.tap_id == present.tap_id else 0
@@ -80,17 +81,15 @@ def read_tap(client: redis.Redis, sensor_id: str, after: TapPosition) -> tuple[T
     return TapPosition(tap_id=present.tap_id, number=int(entry.id.partition("-")[2])), message
 
 
-def copy_to_tap(client: redis.Redis, origin: str, stored: StoredSweep, labels: dict[str, Any]) -> None:
+def copy_to_tap(client: Broker, origin: str, stored: StoredSweep, labels: dict[str, Any]) -> None:
     """`labels` are the header's sensor_id, sweep_id, time and radio."""
     keys = _keys(labels["sensor_id"])
     header = describe_sweep(stored, **labels)
-    message, blob = (
-        header.model_dump_json(exclude_unset=True).encode() + b"\n" + pack_sweep(stored),
-        names.new_blob_key(),
-    )
+    lane = names.Lane(header.sensor_id)
+    message, blob = header.model_dump_json(exclude_unset=True).encode() + b"\n" + pack_sweep(stored), lane.new_blob()
     with suppress(redis.RedisError):  # a sweep that Redis has no room for is only counted
         client.set(blob, message, ex=_OPEN_S)
-    tapped = f"echosift:tapped:{header.sensor_id}:{origin}"  # two lanes may have entries with one id
+    tapped = f"{lane.key('tapped')}:{origin}"
     with suppress(redis.ResponseError):
         client.eval(_COPY, 4, *keys, blob, tapped, max(_KEPT_BYTES // len(message), 2))
 

@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from functools import partial
 from typing import cast
 
-import redis
 from pydantic import TypeAdapter
 
 from echosift.schemas.track import SiteTrack, Track
+from echosift.streams.broker import Broker
 
 _TRACKS = (
     "echosift:tracks"  # hash: sensor id → its tracks. No sensor id has a colon, and the other fields start with one
@@ -39,7 +39,7 @@ end
 class TrackBoard:
     """One tracker's side. `send` shows the latest that was published. Without the lease, that is dropped."""
 
-    client: redis.Redis
+    client: Broker
     tracker: str
     _unsent: dict[str, Callable[[], bytes]] = field(default_factory=dict)
 
@@ -62,7 +62,7 @@ class TrackBoard:
         return int(self.client.incr("echosift:track-count"))
 
 
-def current_tracks(client: redis.Redis, sensor_id: str | None) -> list[Track] | None:
+def current_tracks(client: Broker, sensor_id: str | None) -> list[Track] | None:
     """One sensor's, or every sensor's. None if no tracker runs."""
     stored = cast(dict[bytes, bytes], client.hgetall(_TRACKS))
     if _HOLDER.encode() not in stored:
@@ -71,7 +71,7 @@ def current_tracks(client: redis.Redis, sensor_id: str | None) -> list[Track] | 
     return [track for name in sorted(own) if sensor_id in (None, name) for track in _LIST.validate_json(own[name])]
 
 
-def current_site_tracks(client: redis.Redis, site: str) -> list[SiteTrack] | None:
+def current_site_tracks(client: Broker, site: str) -> list[SiteTrack] | None:
     """None if no tracker runs."""
     holder, text = cast(list[bytes | None], client.hmget(_TRACKS, [_HOLDER, _SITE + site]))
     return None if holder is None else _SITE_LIST.validate_json(text or b"[]")

@@ -6,26 +6,16 @@ The streams are the record. The line is only a hint, which `patrol` mends if a w
 from dataclasses import dataclass
 from typing import Any, cast
 
-import redis
-
 from echosift.streams import names
+from echosift.streams.broker import Broker
+from echosift.streams.common import LaneScript, try_to_relay
 from echosift.streams.entries import Entry, entries_of, id_order
 
 CONSUMER = "workers"  # replicas share it: an entry is held by renewing it, not by a name
+_PATROLLED = 32  # lanes at a time, drawn at random, so that a worker's patrols cost no more with more sensors
 
-# For the scripts that move a sensor in a line. Places are counted, so that no step of the clock can hold a sensor back.
-LINE_FUNCTIONS = """
-local function place(turns, index)
-    return tonumber(redis.call('ZRANGE', turns, index, index, 'WITHSCORES')[2] or 0)
-end
-local function line_up(turns, sensor) redis.call('ZADD', turns, 'NX', place(turns, -1) + 1, sensor) end
-local function to_back(turns, sensor) redis.call('ZADD', turns, 'XX', place(turns, -1) + 1, sensor) end
-local function to_front(turns, sensor) redis.call('ZADD', turns, 'XX', place(turns, 0) - 1, sensor) end
-"""
-_PREAMBLE = f"""#!lua flags=allow-oom
-{LINE_FUNCTIONS}
-local input, turns, ended = KEYS[1], KEYS[2], KEYS[3]
-local group, sensor = ARGV[1], ARGV[2]
+_PREAMBLE = """
+local input, ended, group = KEYS[1], KEYS[2], ARGV[2]
 local function last_delivered()
     local row = redis.call('XINFO', 'GROUPS', input)[1]
     if not row then redis.call('XGROUP', 'CREATE', input, group, '0') end
@@ -33,12 +23,12 @@ local function last_delivered()
 end
 local function line_up_if_more()
     local more = #redis.call('XRANGE', input, '(' .. last_delivered(), '+', 'COUNT', 1)
-    if more > 0 then line_up(turns, sensor) end
+    if more > 0 then common.line_up(group) end
     return more
 end
 """
 # With an id, it takes that entry over if it is still abandoned. Without, it takes the next new one.
-_TAKE = f"""{_PREAMBLE}
+_TAKE = LaneScript(f"""{_PREAMBLE}
 if redis.call('EXISTS', input) == 0 then return end
 last_delivered()
 local entry
@@ -51,15 +41,14 @@ end
 if not entry then return end
 local attempt = redis.call('XPENDING', input, group, entry[1], entry[1], 1)[1][4]
 return {{entry, attempt, line_up_if_more(), redis.call('TIME'), redis.call('GET', ended) or '0-0'}}
-"""
+""")
 # Redis times claims by its wall clock. After that steps back, a claim lies in the future and its age reads as 0 until
 # the clock has caught up. Dated anew, it ages again; and one that really was just made loses nothing.
-_PATROL = f"""{_PREAMBLE}
-local lanes, backlog = KEYS[4], KEYS[5]
-if redis.call('XLEN', KEYS[6]) + redis.call('XLEN', KEYS[7]) + redis.call('XLEN', KEYS[8]) == 0 then
-    redis.call('UNLINK', ended, unpack(KEYS, 6))
-    redis.call('HDEL', lanes, sensor)
+_PATROL = LaneScript(f"""{_PREAMBLE}
+if redis.call('XLEN', KEYS[4]) + redis.call('XLEN', KEYS[5]) + redis.call('XLEN', KEYS[6]) == 0 then
+    redis.call('UNLINK', unpack(KEYS, 2, 6))
     redis.call('HDEL', backlog, sensor)
+    common.close(ARGV[4])
 end
 if redis.call('EXISTS', input) == 0 then return end
 line_up_if_more()
@@ -67,14 +56,18 @@ for _, row in ipairs(redis.call('XPENDING', input, group, '-', '+', 1000)) do
     if row[3] >= tonumber(ARGV[3]) then return row[1] end
     if row[3] <= 0 then redis.call('XCLAIM', input, group, row[2], 0, row[1], 'JUSTID') end
 end
+""")
+_SOME_LANES = f"""#!lua flags=no-writes
+local flat, pairs = redis.call('HRANDFIELD', KEYS[1], {_PATROLLED}, 'WITHVALUES'), {{}}
+for index = 1, #flat, 2 do table.insert(pairs, {{flat[index], flat[index + 1]}}) end
+return pairs
 """
-_END = f"""#!lua flags=allow-oom
-{LINE_FUNCTIONS}
+_END = LaneScript("""
 local last = redis.call('XREVRANGE', KEYS[1], '+', '-', 'COUNT', 1)[1]
 if not last then return end
 redis.call('SET', KEYS[2], last[1])
-for index = 3, #KEYS do to_front(KEYS[index], ARGV[1]) end
-"""
+for index = 2, #ARGV do common.to_front(ARGV[index]) end
+""")
 
 
 @dataclass(frozen=True)
@@ -92,40 +85,37 @@ class Delivery:
         return self.taken_s - id_order(entry_id)[0] / 1000
 
 
-def open_lanes(client: redis.Redis) -> list[names.Lane]:
+def open_lanes(client: Broker) -> list[names.Lane]:
     return [names.Lane(name.decode()) for name in cast(list[bytes], client.hkeys(names.LANES))]
 
 
-def next_in_line(client: redis.Redis, stage: names.StageName) -> Delivery | None:
+def next_in_line(client: Broker, stage: names.StageName) -> Delivery | None:
     """The oldest new entry of the sensor whose turn it is, or None after a short wait."""
     turn = cast(Any, client.bzpopmin(names.turns_key(stage), names.BLOCK_MS / 1000))
     return _take(client, stage, names.Lane(turn[1].decode())) if turn else None
 
 
-def patrol(client: redis.Redis, stage: names.StageName, abandoned_ms: int) -> Delivery | None:
+def patrol(client: Broker, stage: names.StageName, abandoned_ms: int) -> Delivery | None:
     """Close the empty lanes, line up the sensors that wait, and take over an abandoned entry if there is one."""
-    lanes, pipeline = open_lanes(client), client.pipeline(transaction=False)
-    for lane in lanes:
-        keys = *_keys(lane, stage), names.LANES, names.BACKLOG, *map(lane.input, names.STAGES)
-        pipeline.eval(_PATROL, len(keys), *keys, stage, lane.sensor_id, abandoned_ms)
-    for lane, entry_id in zip(lanes, pipeline.execute(), strict=True):
+    opened = {names.Lane(name.decode()): time for name, time in cast(Any, client.eval(_SOME_LANES, 1, names.LANES))}
+    batch = client.batch()
+    for lane, time in opened.items():
+        keys = lane.input(stage), lane.ended, lane.placed, *map(lane.input, names.STAGES)
+        batch.eval(*_PATROL.for_eval(client, lane, keys, stage, abandoned_ms, time))
+    for lane, entry_id in zip(opened, batch.execute(), strict=True):
+        try_to_relay(client, lane)
         if entry_id and (delivery := _take(client, stage, lane, entry_id, abandoned_ms)):
             return delivery
     return None
 
 
-def end_backlog(client: redis.Redis, lane: names.Lane) -> None:
+def end_backlog(client: Broker, lane: names.Lane) -> None:
     """Have the stages skip all that is in the lane now. What comes later is processed."""
-    keys = lane.sweeps, lane.ended, *map(names.turns_key, names.STAGES)
-    client.eval(_END, len(keys), *keys, lane.sensor_id)
+    _END.run(client, lane, (lane.sweeps, lane.ended), *names.STAGES)
 
 
-def _keys(lane: names.Lane, stage: names.StageName) -> tuple[str, str, str]:
-    return lane.input(stage), names.turns_key(stage), lane.ended
-
-
-def _take(client: redis.Redis, stage: names.StageName, lane: names.Lane, *claim: bytes | int) -> Delivery | None:
-    reply = cast(Any, client.eval(_TAKE, 3, *_keys(lane, stage), stage, lane.sensor_id, *claim))
+def _take(client: Broker, stage: names.StageName, lane: names.Lane, *claim: bytes | int) -> Delivery | None:
+    reply = _TAKE.run(client, lane, (lane.input(stage), lane.ended), stage, *claim)
     if not reply:
         return None
     (entry_id, flat), attempt, more, (seconds, microseconds), ended = reply

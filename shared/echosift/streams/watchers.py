@@ -2,10 +2,9 @@
 
 import logging
 
-import redis
-
 from echosift.dsp.sweep import Sweep
 from echosift.files.layout import StoredSweep
+from echosift.streams.broker import Broker
 from echosift.streams.entries import Ticket
 from echosift.streams.previews import offer_preview, wanted_key
 from echosift.streams.tap import copy_to_tap, open_key
@@ -14,7 +13,7 @@ _log = logging.getLogger(__name__)
 
 
 class Watchers:
-    def __init__(self, client: redis.Redis) -> None:
+    def __init__(self, client: Broker) -> None:
         self._client = client
         self._to_preview: tuple[str, Sweep] | None = None
 

@@ -3,7 +3,6 @@
 import logging
 import threading
 import time
-from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from typing import cast
@@ -18,7 +17,7 @@ from echosift.errors import InputError
 from echosift.files.layout import arrange
 from echosift.schemas.report import Report
 from echosift.streams import names
-from echosift.streams.capacity import is_writable
+from echosift.streams.capacity import is_outage, require_writable
 from echosift.streams.entries import Entry, Ticket, entries_of, read_header, ticket_for
 from echosift.streams.inbox import Inbox
 from echosift.streams.messages import unpack_sweep
@@ -53,7 +52,7 @@ class Worker:
         self._in_hand: Delivery | None = None
         self._working_on: tuple[Delivery, Ticket] | None = None
         self._waiting = False  # for Redis, with an entry in hand
-        self._retry, self._pace = Retry(self._join, self._stopping), Pace()
+        self._retry, self._pace = Retry(inbox.join, self._stopping), Pace()
 
         def counter(name: str, text: str) -> Counter:
             return Counter(f"echosift_{name}", text, ["stage"], registry=registry).labels(inbox.stage)
@@ -78,6 +77,7 @@ class Worker:
 
     def run(self) -> None:
         """Work until `stop`, through any outage of Redis. The entry in hand is finished first."""
+        _log.info("taking sweeps")
         threading.Thread(target=self._renew, name="renew", daemon=True).start()
         if self._inbox.is_first:
             threading.Thread(target=self._sort, name="sort", daemon=True).start()
@@ -119,7 +119,7 @@ class Worker:
         try:
             if delivery.attempt > MAX_ATTEMPTS:
                 raise InputError(f"{MAX_ATTEMPTS} workers of the {self._inbox.stage} stage died on this sweep")
-            published = self._insist(lambda: self._process(delivery, ticket))
+            published = self._insist(delivery, ticket)
         except redis.RedisError:
             raise
         except SkippedError as skip:
@@ -143,31 +143,28 @@ class Worker:
 
     def _try(self, delivery: Delivery) -> None:
         """After a failure, nothing is computed again until Redis can take the result."""
-        if self._waiting and not is_writable(self._client):
-            raise redis.ConnectionError("it cannot write")
+        if self._waiting:
+            require_writable(self._client, delivery.lane)
         self._waiting = True
         self.handle(delivery)
 
-    def _insist(self, step: Callable[[], bool]) -> bool:
+    def _insist(self, delivery: Delivery, ticket: Ticket) -> bool:
         """A step that Redis keeps refusing while it takes other writes is at fault itself: waiting cannot help."""
         for _ in range(_MAX_REFUSALS):
             try:
-                return step()
+                return self._forward_or_finish(delivery, ticket, run_stage(self._load(delivery, ticket), ticket))
             except redis.RedisError as error:
-                if "NOGROUP" in str(error) or not is_writable(self._client):
+                if "NOGROUP" in str(error) or is_outage(self._client, delivery.lane, error):
                     raise
                 cause = str(error)
         raise InputError(f"Redis keeps refusing this sweep or its report, which may be too large for it: {cause}")
-
-    def _process(self, delivery: Delivery, ticket: Ticket) -> bool:
-        return self._forward_or_finish(delivery, ticket, run_stage(self._load(delivery, ticket), ticket))
 
     def _give_up(self, delivery: Delivery, ticket: Ticket, report: Report) -> bool:
         """The dead letter goes without the sweep's bytes, if those are what Redis refuses."""
         try:
             return self._inbox.finish(delivery, ticket, report, self._origin(ticket))
-        except redis.RedisError:
-            if not is_writable(self._client):
+        except redis.RedisError as error:
+            if is_outage(self._client, delivery.lane, error):
                 raise
         return self._inbox.finish(delivery, ticket, report)
 
@@ -200,9 +197,9 @@ class Worker:
             fields = {"ticket": ticket.model_dump_json(), "code": code_version(), "product": text}
             try:
                 return self._inbox.forward(delivery, following, fields, data)
-            except redis.RedisError:
+            except redis.RedisError as error:
                 # The result is too large for Redis, or for its free memory. The report is small, and frees some.
-                if not is_writable(self._client):
+                if is_outage(self._client, delivery.lane, error):
                     raise
             del data
         while not isinstance(result, Report):
@@ -212,10 +209,6 @@ class Worker:
     def _origin(self, ticket: Ticket) -> Entry | None:
         rows = cast(list[object], self._client.xrange(ticket.origin_stream, ticket.origin, ticket.origin))
         return next(iter(entries_of(rows)), None)
-
-    def _join(self) -> None:
-        self._inbox.join()
-        _log.info("taking sweeps")
 
     def _sort(self) -> None:
         """Beside the work, so that a producer's sweep is in line by the time that the one in hand is done."""
