@@ -36,6 +36,7 @@ def test_the_street_has_its_four_movers_and_nothing_else(captures):
     assert (np.abs(found - truth[0]) < (1, 0.2, 0.2)).all()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "size_m", "gate"), [("roadside", 5, (5, 2, 0.5)), ("two-movers", 1, (4, 0.3, 0.2))])
 def test_measured_movers_are_objects_and_send_gives_what_detect_gives(captures, up, name, size_m, gate):
     *_, truth = load(captures / name)

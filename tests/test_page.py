@@ -51,6 +51,7 @@ def picture(page, name):
         page.screenshot(path=Path(folder, f"{name}.png"), full_page=True)
 
 
+@pytest.mark.slow
 def test_the_live_demo_shows_targets_obeys_its_controls_and_survives_a_restart(page):
     with process(*COMMAND, "demo", "--live", stdout=subprocess.PIPE, text=True, env=clean_environment()) as demo:
         page.goto(re.search(r"http://\S+", demo.stdout.readline())[0])
@@ -222,6 +223,7 @@ def centres(page, selector):
     return np.array([(box["x"] + box["width"] / 2, box["y"] + box["height"] / 2) for box in boxes])
 
 
+@pytest.mark.slow
 def test_the_site_view_shows_masts_fields_tracks_heights_and_reflections(page, tmp_path):
     masts = [*MASTS[:2], replace(MASTS[2], transmitter_m=(30, 120, 0))]
     reports = [mast.report(at, DRONES) for at, mast in in_turn(masts, 4)]
@@ -268,6 +270,7 @@ def test_the_site_view_shows_masts_fields_tracks_heights_and_reflections(page, t
         assert page.errors == []
 
 
+@pytest.mark.slow
 def test_the_drones_demo_shows_one_track_for_each_drone_at_its_height(page):
     command = *COMMAND, "demo", "--live", "--scenario", "drones"
     with process(*command, stdout=subprocess.PIPE, text=True, env=clean_environment()) as demo:

@@ -18,6 +18,7 @@ def evaluate(folder, out, *options, **changes):
     return echosift_command("evaluate", "--out", folder / out, *fixed, *options)
 
 
+@pytest.mark.slow
 def test_evaluate_writes_every_figure_and_table_whatever_the_number_of_workers(tmp_path):
     for workers in (1, 2):
         done = evaluate(tmp_path, str(workers), "--workers", workers)
@@ -34,6 +35,7 @@ def test_evaluate_writes_every_figure_and_table_whatever_the_number_of_workers(t
     assert_refused(evaluate(tmp_path, "1"), "--force")
 
 
+@pytest.mark.slow
 def test_a_grid_with_gaps_is_measured_by_the_coherent_method_alone(tmp_path):
     gapped = {"schedule": {"block_subcarriers": 2}, "modulation": "64qam", "radio": {"beam_angles_deg": None}}
     done = evaluate(tmp_path, "out", "--workers", 1, **gapped)

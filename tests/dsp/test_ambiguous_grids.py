@@ -36,6 +36,7 @@ def test_a_region_that_holds_one_of_them_settles_it(range_m, interval):
     assert not outcome.reports[0].warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "radio",
     [

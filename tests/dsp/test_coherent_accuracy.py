@@ -12,12 +12,14 @@ TARGET_1 = PAPER.movers[0]
 NEAR = {"beam_angles_deg": beams(np.arange(-28, -19) / 32)}
 
 
+@pytest.mark.slow
 def test_target_1_is_found_nine_times_in_ten_at_minus_40_db():
     outcome = trials(paper(movers=[TARGET_1], snr_db=-40, modulation="none"), 150, pfa=0.01)
     assert outcome.found[0] >= 0.9 * 150
     assert (outcome.strays > 0).sum() <= stats.binom.isf(RISK, 150, 0.015)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("snr_db", "frozen"), [(-30, True), (-10, True), (20, True), (-10, False)])
 def test_errors_meet_the_bound_and_match_the_stated_deviations(snr_db, frozen):
     scenario, count = paper(NEAR, movers=[TARGET_1], snr_db=snr_db, frozen=frozen), 250
@@ -36,6 +38,7 @@ def ripple(cube):
     return cube * np.random.default_rng(cube.view(np.uint32).flat[0]).normal(1, 0.1, (len(cube), 1, 1, 1))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("snr_db", [-25, 0])
 @pytest.mark.parametrize(
     ("real", "spoil"),

@@ -24,6 +24,7 @@ def test_range_walk_costs_no_sensitivity(exact_delays):
     assert trials(scenario, 25, pfa=0.01).found[0] >= stats.binom.ppf(RISK, 25, 0.92)
 
 
+@pytest.mark.slow
 def test_range_walk_leaves_the_false_alarm_rate_as_asked():
     scenario = millimetre({"subcarrier_spacing_hz": 92e6}, subcarrier_count=16, symbol_count=128, movers=[])
     alarms = (trials(scenario, 200, pfa=0.3).strays > 0).sum()

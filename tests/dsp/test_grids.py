@@ -20,12 +20,14 @@ def test_a_strong_and_a_weak_mover_and_nothing_else(name, exact_delays, snr_db):
     assert not any(report.warnings for report in outcome.reports)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", GRIDS)
 def test_the_false_alarm_rate_is_the_one_asked_for(name):
     alarms = (trials(station(**GRIDS[name], movers=[], antenna_count=1), 200, pfa=0.3).strays > 0).sum()
     assert stats.binom.ppf(RISK, 200, 0.3 / 1.1) <= alarms <= stats.binom.isf(RISK, 200, 0.3 * 1.1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "exact_delays"), [*((name, True) for name in list(GRIDS)[:-1]), ("one edge of the band", False)]
 )
@@ -39,6 +41,7 @@ def test_errors_meet_the_bound_and_match_the_stated_deviations(name, exact_delay
     assert (np.abs(np.log(rms(outcome.errors / outcome.stated, axis=(0, 1)))) < 1.15 * np.log(rms_margin(count))).all()
 
 
+@pytest.mark.slow
 def test_qam_data_detects_as_well_as_pilots_of_the_same_energy():
     def found(modulation, divided=False):
         scenario = with_snr(station(movers=[mover(-10, 80, 15)], modulation=modulation), 15)

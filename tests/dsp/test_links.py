@@ -53,6 +53,7 @@ def test_a_damaged_packet_hides_nothing():
     trials(link(impairments=PACKETS), 3, spoil=spoil).assert_clean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("groups", [[0, 0, 1, 1], ["a", "b", "c", "d"]])
 def test_groups_add_their_power_at_the_false_alarm_rate_asked_for(groups):
     scenario = station({"rx_groups": groups}, subcarrier_count=32, impairments={"group_phase_deg": 180}, clutter={})

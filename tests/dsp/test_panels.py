@@ -39,6 +39,7 @@ def test_a_panel_is_its_list_of_positions():
     assert flipped.rx_places_m[0] == (0.04, 0.025)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["panel", "skewed"])
 def test_the_stated_errors_are_the_real_ones(name):
     scenario, count = mast(ARRAYS[name], [drone(35, 50, 60, 12)], snr_db=-10), 100
@@ -49,6 +50,7 @@ def test_the_stated_errors_are_the_real_ones(name):
     assert (np.abs(np.log(ratios)) < np.log(rms_margin(count)) + 0.05).all(), ratios
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "radio",
     [

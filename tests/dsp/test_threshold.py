@@ -21,11 +21,13 @@ RADIOS = {
 }
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", RADIOS)
 def test_the_measured_rate_is_the_asked_one(name):
     assert_rate((trials(RADIOS[name], 800, pfa=0.1).strays > 0).sum(), 800, 0.1)
 
 
+@pytest.mark.slow
 def test_the_rate_holds_on_the_papers_radio():
     assert_rate((trials(paper(movers=[], modulation="none"), 300, pfa=0.1).strays > 0).sum(), 300, 0.1)
 

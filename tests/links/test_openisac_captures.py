@@ -27,6 +27,7 @@ def movers(folder):
     )
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "with_file"),
     [("mono", True), ("mono", False), ("mono-cf16-padded", True), ("compact-guard", True), ("compact-guard", False)],
@@ -68,6 +69,7 @@ def test_the_capture_on_zadoff_chu_pilots_gives_its_movers_and_no_ghosts(capture
     np.testing.assert_allclose(found, np.array(movers(folder))[:, :2], atol=0.05)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["mono", "mono-cf16-padded", "mono-mti-start", "compact-guard", "bistatic"])
 def test_a_capture_on_data_symbols_is_passed_on_as_it_came(captures, name):
     folder = captures / "openisac" / name

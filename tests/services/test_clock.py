@@ -65,6 +65,7 @@ def test_a_dead_workers_sweep_is_taken_over_and_it_counts_as_no_worker(client, s
     assert [report.error for report in drain(client)] == [None]
 
 
+@pytest.mark.slow
 def test_a_dead_trackers_lease_runs_out_and_previews_go_on(client, step_back):
     sweep = arrange(StoredSweep(ECHO), SIMULATOR.radio)
     assert TrackBoard(client, "dead").hold_lease()

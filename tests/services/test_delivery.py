@@ -33,6 +33,7 @@ def test_two_workers_that_hold_the_same_entry_publish_it_once(client):
     assert (len(report.targets), report.error, client.xlen(names.DEAD_LETTERS)) == (2, None, 0)
 
 
+@pytest.mark.slow
 @one_server
 def test_a_slow_worker_keeps_its_entry_while_it_lives(client, monkeypatch):
     accept(client, 0)

@@ -42,6 +42,7 @@ def leave_a_stale_log(client):
     client.delete("passing")
 
 
+@pytest.mark.slow
 def test_a_sweep_that_misses_the_log_is_not_called_accepted(disk, tmp_path):
     with valkey(disk) as url, Broker.at(url) as client, gateway(url, tmp_path) as http:
         http.put("/v1/sensors/lab", json=RADIO).raise_for_status()
@@ -58,6 +59,7 @@ def test_a_sweep_that_misses_the_log_is_not_called_accepted(disk, tmp_path):
         assert [report.sweep_id for report in drain(client)] == ["before", "unlogged"]
 
 
+@pytest.mark.slow
 def test_a_stale_log_does_not_keep_the_disk_short(disk):
     with valkey(disk / "valkey") as url, Broker.at(url) as client:
         leave_a_stale_log(client)
@@ -67,6 +69,7 @@ def test_a_stale_log_does_not_keep_the_disk_short(disk):
             wait_until(lambda: post(http, "later").status_code == 202, "room")
 
 
+@pytest.mark.slow
 def test_a_stale_log_that_cannot_be_added_to_is_rewritten_and_replays_nothing_twice(disk, tmp_path):
     with valkey(disk) as url, Broker.at(url) as client, gateway(url, tmp_path) as http:
         http.put("/v1/sensors/lab", json=RADIO).raise_for_status()

@@ -9,6 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing
 
 import psutil
+import pytest
 
 import echosift
 from echosift.streams import names
@@ -21,6 +22,7 @@ SIMULATOR = echosift.Simulator(small(snr_db=10))
 ECHO = SIMULATOR.sweep().echo
 
 
+@pytest.mark.slow
 def test_every_process_is_killed_under_load_and_each_sweep_gets_one_report(tmp_path):
     accepted, stopping = [], threading.Event()
 
@@ -59,6 +61,7 @@ def test_every_process_is_killed_under_load_and_each_sweep_gets_one_report(tmp_p
     assert all(len(report.targets) == 2 for report in reports)
 
 
+@pytest.mark.slow
 def test_up_names_what_is_in_use_recovers_from_being_killed_and_drains(tmp_path):
     with Up(tmp_path / "data") as up:
         assert_refused(

@@ -6,6 +6,7 @@ import sys
 import time
 
 import psutil
+import pytest
 
 from echosift.runtime.pulse import HTTP_QUESTION, Pulse
 from echosift.streams.broker import Broker
@@ -23,6 +24,7 @@ main()
 """
 
 
+@pytest.mark.slow
 def test_up_replaces_every_process_that_is_stopped_and_no_sweep_is_lost(tmp_path):
     with Up(tmp_path, hang_s=2) as up:
         up.client.register("lab", SIMULATOR.radio)
@@ -65,6 +67,7 @@ def test_a_suspended_supervisor_blames_nobody(monkeypatch):
         pulse.reset()
 
 
+@pytest.mark.slow
 def test_a_worker_that_is_stuck_on_a_sweep_reports_an_error_for_it_and_ends(tmp_path):
     with valkey(tmp_path) as url, Broker.at(url) as client:
         accept(client, "endless")

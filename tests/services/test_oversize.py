@@ -92,6 +92,7 @@ def test_a_recorders_copy_that_is_too_large_is_only_counted(client):
     assert (position.number, message, drain(client)[0].error) == (1, b"", None)
 
 
+@pytest.mark.slow
 def test_the_gateway_refuses_at_the_door_and_names_the_servers_setting(url, client, tmp_path):
     assert LARGE.nbytes > 4 * MIB
     with gateway(url, tmp_path) as http:

@@ -112,6 +112,7 @@ def test_nothing_is_cut_unless_a_copy_can_be_kept(tmp_path):
     assert part(tmp_path).read_bytes() == content
 
 
+@pytest.mark.slow
 def test_sweeps_that_a_cut_log_brings_back_are_not_stored_twice(tmp_path):
     with server(tmp_path) as client, gateway(client.url, tmp_path) as http:
         for number in range(3):
@@ -127,6 +128,7 @@ def test_sweeps_that_a_cut_log_brings_back_are_not_stored_twice(tmp_path):
         assert listed(http, 4)[0] == list("0123")
 
 
+@pytest.mark.slow
 def test_old_cursors_skip_nothing_in_an_earlier_copy_of_the_database_or_in_a_new_one(tmp_path):
     data = tmp_path / "data"
     with server(tmp_path) as client:
@@ -153,6 +155,7 @@ def test_old_cursors_skip_nothing_in_an_earlier_copy_of_the_database_or_in_a_new
             assert int(cursor) < 2**53  # JavaScript can hold it
 
 
+@pytest.mark.slow
 def test_a_gateway_whose_database_is_moved_away_ends_and_both_files_stay_whole(tmp_path, capfd):
     database, moved = tmp_path / "reports.sqlite3", tmp_path / "moved"
     moved.mkdir()

@@ -27,6 +27,7 @@ def test_detections_are_filtered_by_site_height_place_and_multipath(up):
     assert up.http.get("/v1/detections", params={"sensor_id": "row"}).json()["items"][0]["site"] == "lane"
 
 
+@pytest.mark.slow
 def test_a_sites_tracks_appear_at_the_gateway_apart_from_the_sensors_own(tmp_path):
     blind = {"a": DRONES[1:], "b": DRONES, "c": DRONES}
     reports = [mast.report(at, blind[mast.name]) for at, mast in in_turn(MASTS, 2)]

@@ -59,6 +59,7 @@ def test_a_track_is_confirmed_coasts_and_ends():
     assert statuses == [[]] * 2 + [["confirmed"]] * 6 + [["coasting"]] * 15 + [[]] * 7
 
 
+@pytest.mark.slow
 def test_the_measured_car_is_one_track(captures):
     tracker, folder = new_tracker(), captures / "roadside"
     reports = echosift.detect(np.load(folder / "echo.npy"), folder / "radio.toml", object_size_m=5)
