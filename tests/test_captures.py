@@ -50,6 +50,7 @@ def test_measured_movers_are_objects_and_send_gives_what_detect_gives(captures, 
     assert reports_of(up.client, f"sent-{name}", len(offline)) == offline
 
 
+@pytest.mark.slow
 def test_a_walker_on_wifi_estimates_has_its_velocity_and_an_empty_room_is_quiet(captures):
     def reports(name, step):
         arrays = np.load(captures / "wifi" / name / "echo.npz")

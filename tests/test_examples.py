@@ -31,5 +31,6 @@ def test_each_way_to_connect_a_testbed_finds_the_papers_targets(up, tmp_path, na
     np.testing.assert_allclose(found, values(PAPER.movers), atol=0.15)
 
 
+@pytest.mark.slow
 def test_a_stock_stone_soup_tracker_runs_on_the_reader(tmp_path):
     assert run("with_stonesoup.py", tmp_path).startswith("3 tracks")

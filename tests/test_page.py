@@ -95,6 +95,7 @@ def test_the_live_demo_shows_targets_obeys_its_controls_and_survives_a_restart(p
     assert (page.errors, page.hosts) == ([], {"127.0.0.1"})
 
 
+@pytest.mark.slow
 def test_the_states_for_token_no_data_and_lost_connection_and_text_stays_text(page, tmp_path):
     simulator, sweep_id = Simulator(small()), '=1+1<img src=x onerror="alert(1)">'
     with Up(tmp_path, token="s3cret") as up:

@@ -18,6 +18,7 @@ def test_a_car_that_crosses_three_range_cells_is_one_target(exact_delays, snr_db
     assert not outcome.reports[0].warnings
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exact_delays", [True, False])
 def test_range_walk_costs_no_sensitivity(exact_delays):
     scenario = with_snr(millimetre(movers=[mover(5, 14, -19.3)], exact_delays=exact_delays), 16)

@@ -50,6 +50,7 @@ def test_the_papers_targets_are_found_among_400_scatterers():
     trials(paper(snr_db=-26), 10, method="paper").assert_clean()
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("snr_db", [-15, 20])
 def test_errors_are_close_to_the_bound(snr_db):
     scenario = paper({"beam_angles_deg": beams(np.array([-25, -24, -23, 8, 9, 10]) / 32)}, snr_db=snr_db)

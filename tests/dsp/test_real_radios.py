@@ -63,6 +63,7 @@ def jammer(cube):
     return cube + 3 * noise_like(cube)[:, :1] * np.exp(2j * np.arange(4))[:, None, None]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "spoil", [sloping_floor, slightly_uneven_floor, noisy_leakage, drifting_leakage, doppler_ridge, jammer]
 )

@@ -5,6 +5,7 @@ import json
 from contextlib import suppress
 
 import numpy as np
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra import numpy as arrays
@@ -98,6 +99,7 @@ def test_a_sweep_message_keeps_every_bit(array):
     assert (again.echo.dtype, again.echo.tobytes()) == (array.dtype, array.T.tobytes())
 
 
+@pytest.mark.slow
 @settings(max_examples=150)
 @given(
     arrays.arrays(

@@ -39,6 +39,7 @@ def run_bridge(up, sensor, ports, *options):
     return echosift_command("bridge", "openisac", *fixed, *options)
 
 
+@pytest.mark.slow
 def test_the_command_needs_no_radio_file_and_lives_through_loss_damage_and_a_restart(up, sensor):
     frames = [MONO.frame(0), MONO.frame(640), MONO.frame(2560), MONO.frame(3200)[:-3], *MONO.frames(4)]
     with StandIn(MONO, frames) as backend:
@@ -168,6 +169,7 @@ def test_times_count_symbols_and_rise_across_a_restart():
     assert steps[5] > 0.999
 
 
+@pytest.mark.slow
 def test_a_restarted_backend_is_configured_again_and_nothing_from_before_gets_through():
     fresh, ringing = Setup(flags=MTI, maps=True), MONO.frames(3, mover=(0, 75, 0.6))
     with ExitStack() as running:
@@ -180,6 +182,7 @@ def test_a_restarted_backend_is_configured_again_and_nothing_from_before_gets_th
     assert not sink.said("MTI")
 
 
+@pytest.mark.slow
 def test_a_stalled_bridge_does_not_hold_up_the_publisher():
     count, whole = 300, MONO.frame(0)
     frames = [whole[:16] + (640 * index).to_bytes(8) + whole[24:] for index in range(count)]

@@ -23,6 +23,7 @@ SIMULATOR = echosift.Simulator(small({"sweep_interval_s": 0.05}))
 CUBE = np.stack([SIMULATOR.sweep(index).echo for index in range(3)])
 
 
+@pytest.mark.slow
 def test_a_recording_gives_the_live_reports_again_offline_and_through_send(up, sensor, tmp_path):
     path, sweep = tmp_path / "run.h5", SIMULATOR.sweep(7)
     command = *COMMAND, "record", path, "--sensor", sensor, "--url", up.url, "--sweeps", 3

@@ -45,6 +45,7 @@ def test_another_address_needs_a_token(tmp_path, command):
     assert_refused(echosift_command(*command, "--host", "0.0.0.0", "--data-dir", tmp_path), "ECHOSIFT_TOKEN")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["gateway", "detector", "simulator"])
 def test_with_a_token_only_the_probes_are_open(tmp_path, redis_url, name, capfd):
     settings = {"token": "s3cret", "redis_url": redis_url, "data_dir": tmp_path, "log_level": "debug"}
@@ -78,6 +79,7 @@ def test_without_a_token_foreign_hosts_and_origins_are_refused(up, headers, stat
     assert up.http.get("/v1/sensors", headers=headers).status_code == status
 
 
+@pytest.mark.slow
 def test_the_embedded_server_is_closed_to_strangers(up):
     with pytest.raises(redis.AuthenticationError):
         redis.Redis("127.0.0.1", httpx.URL(up.addresses["redis"]).port).ping()
@@ -121,6 +123,7 @@ def test_limits_and_a_missing_redis_give_clear_refusals(tmp_path):
         assert (http.get("/v1/reports").status_code, http.get("/metrics").status_code) == (200, 200)
 
 
+@pytest.mark.slow
 def test_a_full_disk_gives_a_clear_refusal(tmp_path, redis_url):
     with (
         service("gateway", redis_url=redis_url, data_dir=tmp_path, min_free_bytes=2**60) as url,
@@ -131,6 +134,7 @@ def test_a_full_disk_gives_a_clear_refusal(tmp_path, redis_url):
     assert (response.status_code, "disk is full" in response.text) == (507, True)
 
 
+@pytest.mark.slow
 def test_the_webhook_gets_every_report_through_failures_and_a_restart_and_streams_stay_short(tmp_path, redis_url):
     received, answers = [], [500, 200, 503, 503]
 

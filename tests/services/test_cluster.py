@@ -141,6 +141,7 @@ def move_slot(shards, key):
         node.client.execute_command("CLUSTER SETSLOT", slot, "NODE", target_id)
 
 
+@pytest.mark.slow
 @only_cluster
 def test_two_gateways_share_sensors_events_and_the_webhook_and_one_takes_over(client, url, postgres, tmp_path):
     posted = []

@@ -75,6 +75,7 @@ def test_a_damaged_log_is_kept_what_is_whole_is_recovered_and_the_loss_is_named(
         assert ("sweep 'lost' of 'lab'" in text) == (damage == "hole")
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("pattern", "damage", "left"),
     [

@@ -1,5 +1,6 @@
 import httpx
 import numpy as np
+import pytest
 
 from echosift.schemas.scenario import SweepTruth
 from support.drones import small_site
@@ -28,6 +29,7 @@ def test_runs_are_started_and_stopped_over_rest_and_their_truth_is_served(up):
         assert not http.post("/v1/stop").json()["running"]
 
 
+@pytest.mark.slow
 def test_the_masts_of_a_site_are_registered_and_send_in_turn(up):
     site = small_site()
     run = {"scenario": site.changed(masts=site.masts[::-1]).model_dump(mode="json"), "rate_hz": 100, "sweeps": 4}

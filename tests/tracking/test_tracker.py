@@ -33,6 +33,7 @@ def new_tracker():
     return SensorTracker(itertools.count(1).__next__)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("seed", range(4))
 def test_two_movers_that_cross_keep_their_identities_at_90_percent_detection(seed):
     rng, tracker, (simulator, cube) = np.random.default_rng(seed), new_tracker(), scene(CROSSING, 40)
@@ -84,6 +85,7 @@ def test_swapped_reports_are_put_in_order_and_repeated_or_late_ones_are_dropped(
     assert after(2, 0, 1, 2, 3, 4, 5) == ([0, 1, 2, 3, 4, 5], True)  # the sensor's clock went back
 
 
+@pytest.mark.slow
 def test_tracks_appear_at_the_gateway_and_a_second_tracker_stands_by(up, sensor):
     def tracks():
         return up.http.get("/v1/tracks", params={"sensor_id": sensor}).json()
