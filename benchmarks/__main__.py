@@ -8,7 +8,20 @@ from importlib import import_module
 from importlib.metadata import version
 from pathlib import Path
 
-PARTS = ("chain", "carrier", "grids", "panel", "scaling", "services", "textbook", "tracking", "faults", "soak")
+PARTS = (
+    "chain",
+    "carrier",
+    "load",
+    "grids",
+    "panel",
+    "scaling",
+    "services",
+    "shards",
+    "textbook",
+    "tracking",
+    "faults",
+    "soak",
+)
 
 
 def hardware() -> str:

@@ -9,28 +9,23 @@ import json
 import os
 import random
 import signal
-import sys
-import tempfile
 import threading
 import time
 from collections import Counter
 from collections.abc import Iterator
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, suppress
-from pathlib import Path
+from contextlib import suppress
 from typing import Any
 
 import httpx
 import numpy as np
 
 import echosift
-from benchmarks.servers import Cluster, Node, Postgres, Server, cluster, free_port, postgres, wait_for
+from benchmarks.servers import Cluster, Node, Postgres, Server, wait_for
+from benchmarks.shards import SENSORS, deployed
 from echosift.streams import names
-from echosift.streams.backlog import read_backlog
-from echosift.streams.broker import Broker
 
 FAULTS = int(os.environ.get("ECHOSIFT_BENCH_FAULTS", "1000"))
-SENSORS = [f"mast-{number}" for number in range(30)]
 _PRODUCERS, _INTERVAL_S, _BETWEEN_S = 2, 0.05, 0.15
 _KILLED = 0.3  # of the faults. The rest are pauses
 _SHORT_S, _LONG_S, _LONG_SHARE = 0.3, 6.0, 0.03  # a long pause outlasts the cluster's patience, and a worker's claim
@@ -91,53 +86,9 @@ def strikes(shards: Cluster, database: Postgres, services: list[Server], load: L
                 each.start()
 
 
-def shard_work(shards: Cluster) -> Any:
-    """(shard, 2): each primary's processor seconds, and the bytes that it has taken in."""
-    primaries = [node.client.info() for node in shards.nodes[:3]]
-    return np.array(
-        [(each["used_cpu_user"] + each["used_cpu_sys"], each["total_net_input_bytes"]) for each in primaries]
-    )
-
-
-def measure_shares(shards: Cluster, broker: Broker, client: echosift.Client) -> None:
-    simulator = echosift.Simulator(echosift.load_scenario("paper"))
-    echo, rounds = simulator.sweep().echo, 10
-    for sensor_id in SENSORS:
-        client.register(sensor_id, simulator.radio)
-    before = shard_work(shards)
-    for number, sensor_id in itertools.product(range(rounds), SENSORS):
-        client.send(sensor_id, echo, sweep_id=f"share-{number}")
-    wait_for(lambda: not read_backlog(broker).sweeps, "an empty backlog")
-    work, ports = shard_work(shards) - before, [node.port for node in shards.nodes[:3]]
-    keys = [names.REPORTS, *(names.Lane(each).sweeps for each in SENSORS)]
-    hub, *homes = (ports.index(broker.server_of(key).connection_pool.connection_kwargs["port"]) for key in keys)
-    print(f"{rounds} of the paper's sweeps from each of {len(SENSORS)} sensors:")
-    for shard, ((seconds, _), (time_share, byte_share)) in enumerate(zip(work, work / work.sum(axis=0), strict=True)):
-        print(
-            f"  shard {shard}{', with the common keys' * (shard == hub)}: {homes.count(shard)} sensors, "
-            f"{byte_share:.0%} of the bytes, {time_share:.0%} of the CPU, "
-            f"{seconds * 1e3 / rounds / homes.count(shard):.1f} ms for each of its sweeps",
-            flush=True,
-        )
-
-
 def main() -> None:
-    with ExitStack() as running:
-        folder = Path(running.enter_context(tempfile.TemporaryDirectory()))
-        shards, database = running.enter_context(cluster(folder)), running.enter_context(postgres())
-        ports, broker = [free_port(), free_port()], running.enter_context(Broker.at(shards.url))
-        settings = {"REDIS_URL": shards.url, "DATABASE_URL": database.new_database(), "STREAM_REPORTS": "10000000"}
-        environment = os.environ | {f"ECHOSIFT_{name}": value for name, value in settings.items()}
-        log, services = running.enter_context(Path(os.environ.get("ECHOSIFT_BENCH_LOG", os.devnull)).open("a")), []
-        for name, port in [*(("gateway", port) for port in ports), *((stage, 0) for stage in 2 * names.STAGES)]:
-            command = [sys.executable, "-m", "echosift", "serve", name, "--port", port]
-            services.append(service := Server(command, env=environment, stdout=log, stderr=log))
-            running.callback(service.kill)
-        load = Load(urls := [f"http://127.0.0.1:{port}" for port in ports])
-        client = running.enter_context(echosift.Client(urls[0], patience_s=30))
-        client.request("GET", "/readyz")
-        measure_shares(shards, broker, client)
-
+    with deployed() as (shards, database, services, urls, broker, client):
+        load = Load(urls)
         for sensor_id in SENSORS:
             client.register(sensor_id, load.simulator.radio)
         started = time.monotonic()
@@ -154,10 +105,9 @@ def main() -> None:
         wait_for(shards.is_whole, "a whole cluster")
         with suppress(TimeoutError):
             wait_for(lambda: load.accepted <= {each.sweep_id for each in client.reports()}, "all reports", 120)
-        reports = [each for each in client.reports() if not each.sweep_id.startswith("share")]
+        reports = list(client.reports())
         entries: Any = broker.xrange(names.REPORTS)
         published = [json.loads(fields[b"report"])["sweep_id"] for _, fields in entries]
-        published = [each for each in published if not each.startswith("share")]
     print(f"{len(load.accepted)} sweeps accepted, of which {sum(bool(each.error) for each in reports)} got an error")
     for place, ids in {"the store": [each.sweep_id for each in reports], "the stream": published}.items():
         print(f"  {place}: {len(load.accepted - set(ids))} lost, {len(ids) - len(set(ids))} doubled")
