@@ -156,6 +156,12 @@ def test_a_strong_movers_leakage_is_not_mistaken_for_jitter_or_steps_of_gain():
     assert not any(aligned)
 
 
+def test_noise_that_is_smooth_by_chance_is_not_mistaken_for_steps_of_gain():
+    simulator = echosift.Simulator(small(STARING, movers=[], clutter={"count": 10, "variance": 2}, snr_db=0))
+    sweeps = (arrange(StoredSweep(simulator.sweep(trial=trial).echo), simulator.radio) for trial in range(1000))
+    assert not any(align.needed(own, own.moving, own.energies) for own in map(clutter.split, sweeps))
+
+
 def test_clutter_that_sways_is_projected_out_up_to_the_speed_given():
     scenario = paper(FEW_BEAMS, movers=IN_VIEW, snr_db=-20, clutter={"count": 200, "variance": 100, "sway_mps": 0.1})
     trials(scenario, 3, clutter_speed_mps=0.35).assert_clean()
