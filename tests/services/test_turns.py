@@ -110,6 +110,17 @@ def test_floods_that_fill_the_backlog_do_not_shut_another_sensor_out(client):
     assert [accept(client, 0, f"more-{number}", limit) for number in range(8)][-1] == "full"
 
 
+def test_a_sweep_that_is_refused_or_repeated_is_not_sent_to_the_server(client):
+    def received():
+        return sum(server.info("stats")["total_net_input_bytes"] for server in client.primaries())
+
+    echo = np.tile(ECHO, 64)
+    assert accept(client, 0, limit=echo.nbytes, echo=echo) == "accepted"
+    before = received()
+    assert [accept(client, number, limit=echo.nbytes, echo=echo) for number in range(2)] == ["repeated", "full"]
+    assert received() - before < echo.nbytes
+
+
 def test_only_a_sweep_past_its_greatest_age_is_skipped_and_that_takes_no_turn(client):
     for number in range(3):
         accept(client, number, "hasty", radio=HASTY)

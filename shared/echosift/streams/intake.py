@@ -1,10 +1,11 @@
 """Puts a sweep in its sensor's lane, once.
 
 A sweep travels in a key of its own, and its stream entry only names it: a large argument makes a script slow. A blob
-is written with an expiry, and the script that publishes its entry makes it permanent in the same atomic step.
+is written with an expiry, and the script that publishes its entry makes it permanent in the same atomic step. That
+script runs once before the blob is sent, so that a sweep which is refused costs the server and its log nothing.
 """
 
-from typing import Literal
+from typing import Literal, cast
 
 import redis
 import xxhash
@@ -17,6 +18,7 @@ from echosift.streams.common import LaneScript
 from echosift.streams.messages import SweepHeader
 
 Outcome = Literal["accepted", "repeated", "conflict", "full"]
+_WANTED = b"wanted"  # all is well, but the blob is not there
 
 # A sensor may hold as many bytes as are still free, so a flood leaves room for the others. One that holds nothing gets
 # a sweep of any size in, unless the rest fill the backlog even without the one that holds most.
@@ -34,7 +36,7 @@ common.settle(sweeps)
 local own, free, most = tonumber(redis.call('HGET', backlog, sensor) or 0), limit, 0
 for _, bytes in ipairs(redis.call('HVALS', backlog)) do free, most = free - bytes, math.max(most, bytes) end
 if own + size > free and (own > 0 or free + most <= 0) then return refuse('full') end
-if redis.call('PERSIST', blob) == 0 then return redis.error_reply('ERR the sweep was not stored') end
+if redis.call('PERSIST', blob) == 0 then return 'wanted' end
 redis.call('XADD', sweeps, '*', 'header', header, 'blob', blob, 'charge', ARGV[4])
 common.open()
 common.line_up('filter_scan')
@@ -61,15 +63,19 @@ def submit(client: Broker, header: SweepHeader, data: memoryview, *, backlog_byt
     earlier = lane.no_blob if client.is_cluster else f"echosift:seen:{header.sensor_id}:{header.sweep_id}"
     seen, batch = (lane.seen(header.sweep_id), earlier), client.batch()
     arguments = text, digest.hexdigest(), data.nbytes + len(text), backlog_bytes, remember_s
+    accept = _ACCEPT.for_eval(client, lane, (lane.sweeps, blob, *seen), *arguments)
     try:
-        batch.set(blob, data, ex=names.UNCLAIMED_BLOB_S)
-        batch.eval(*_ACCEPT.for_eval(client, lane, (lane.sweeps, blob, *seen), *arguments))
-        outcome: Outcome = batch.execute()[-1].decode()
+        if (reply := cast(bytes, client.eval(*accept))) == _WANTED:
+            batch.set(blob, data, ex=names.UNCLAIMED_BLOB_S)
+            batch.eval(*accept)
+            reply = batch.execute()[-1]
     except redis.RedisError:
         size = max(data.nbytes, len(text))
         if setting := exceeded_setting(client, size):
             raise TooLargeError(f"the sweep has {size} bytes, which is more than Redis's {setting} allows") from None
         raise
-    if outcome in ("accepted", "repeated"):
+    if reply == _WANTED:
+        raise redis.ConnectionError("Redis has lost the sweep")
+    if (outcome := cast(Outcome, reply.decode())) in ("accepted", "repeated"):
         secure(client, lane, *seen)
     return outcome
