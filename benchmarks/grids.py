@@ -85,7 +85,7 @@ def quality(scenario: Scenario) -> str:
 
     strong = [_at(scenario, _STRONG_DB, 1 + _SWEEPS + seed) for seed in range(_SWEEPS)]
     scores = [_score(each, _PFA) for each in strong]
-    errors, stated = np.array([(score.errors[0], score.stated[0]) for score in scores]).swapaxes(0, 1)
+    errors, stated = np.array([(score.errors[0, :3], score.stated[0, :3]) for score in scores]).swapaxes(0, 1)
     bounds = np.array([echosift.cramer_rao_bound(each)[0] for each in strong])
     over_bound, over_stated = (
         " ".join(f"{ratio:.2f}" for ratio in np.sqrt(np.nanmean((errors / scale) ** 2, axis=0)))
