@@ -107,7 +107,8 @@ def service(name, **settings):
     settings.setdefault("port", free_port())
     url = f"http://127.0.0.1:{settings['port']}"
     with process(*COMMAND, "serve", name, env=clean_environment(**settings)):
-        wait_until(lambda: httpx.get(f"{url}/healthz", trust_env=False).is_success, name)
+        probe = "readyz" if name == "tracker" else "healthz"  # until then, the gateway says that no tracker runs
+        wait_until(lambda: httpx.get(f"{url}/{probe}", trust_env=False).is_success, name)
         yield url
 
 
