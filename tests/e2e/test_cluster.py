@@ -48,10 +48,16 @@ class Nodes:
 def test_the_simulators_sweeps_are_reported_and_tracked_by_replicated_stages(cluster):
     with cluster.client() as client:
         assert all(len(report.targets) >= 2 for report in reports_of(client, "simulator", 5))
-        workers = {each["stage"]: each["workers"] for each in client.request("GET", "/v1/status").json()["stages"]}
-        assert workers == dict.fromkeys(names.STAGES, 2) | {"tracker": 1}
-        wait_until(lambda: client.request("GET", "/v1/tracks").json()["items"], "tracks")
-        wait_until(lambda: client.request("GET", "/view").json()["preview"], "the page's picture")
+
+        def workers():
+            return {each["stage"]: each["workers"] for each in client.request("GET", "/v1/status").json()["stages"]}
+
+        wait_until(lambda: workers() == dict.fromkeys(names.STAGES, 2) | {"tracker": 1}, "every worker")
+        # The paper's movers have a velocity but never leave their places, so no track of them lasts.
+        query = {"sensor_id": "circling"}
+        client.request("POST", "/v1/simulator/start", json={"scenario": "live"} | query)
+        wait_until(lambda: len(client.request("GET", "/v1/tracks", params=query).json()["items"]) >= 2, "two tracks")
+        wait_until(lambda: client.request("GET", "/view", params=query).json()["preview"], "the page's picture")
         client.request("POST", "/v1/simulator/stop")
 
 
@@ -72,6 +78,9 @@ def test_each_accepted_sweep_has_one_report_through_kills_and_a_cut_network(clus
             if stopping.wait(0.1):
                 return
             accepted.append(client.send(sensor_id, echo))
+
+    def before_the_last(reports):
+        return itertools.takewhile(lambda each: each.sweep_id != "last", reports)
 
     def more_load():
         count = len(accepted)
@@ -96,7 +105,7 @@ def test_each_accepted_sweep_has_one_report_through_kills_and_a_cut_network(clus
             client.register(sensor_id, SIMULATOR.radio)
         assert len({nodes.holder(names.Lane(each).sweeps) for each in SENSORS}) == 3
         events, heard = client.follow(), []
-        listener = pool.submit(lambda: heard.extend(itertools.takewhile(lambda each: each.sweep_id != "last", events)))
+        listener = pool.submit(lambda: heard.extend(before_the_last(events)))
         producers = [pool.submit(produce, SENSORS[first::3]) for first in range(3)]
         try:
             fail_over(names.REPORTS, *(lambda name, verb=verb: cluster(verb, name) for verb in ("kill", "start")))
@@ -132,7 +141,7 @@ def test_each_accepted_sweep_has_one_report_through_kills_and_a_cut_network(clus
         reports = stored()
     assert Counter(each.sweep_id for each in reports) == Counter([*accepted, "last"])
     assert {len(each.targets) for each in reports} == {2}
-    assert [each for each in heard if each.sensor_id in SENSORS] == reports[: len(heard)]
+    assert [each for each in heard if each.sensor_id in SENSORS] == list(before_the_last(reports))
     lines = nodes.ask(nodes.holder(names.REPORTS), f"xrange {names.REPORTS} - +").splitlines()
     published = [json.loads(line) for line in lines if line.startswith("{")]
     assert Counter(each["sweep_id"] for each in published if each["sensor_id"] in SENSORS) == Counter(
