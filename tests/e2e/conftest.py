@@ -24,6 +24,20 @@ class Compose:
     def __call__(self, *arguments):
         return run(*self.tool, *arguments, cwd=self.folder, env=self.environment)
 
+    def down(self):
+        """Docker 20.10 can miscount a network's endpoints and then keeps it until a restart (moby/moby#43286)."""
+        try:
+            self("down", "--remove-orphans")
+        except AssertionError as failure:
+            if "has active endpoints" not in str(failure):
+                raise
+        assert not self._own("container", "--all")
+
+    def _own(self, kind, *options):
+        return run(
+            "docker", kind, "ls", "-q", *options, f"--filter=label=com.docker.compose.project={self.name}"
+        ).split()
+
     def containers(self, *services):
         return json.loads(run("docker", "inspect", *self("ps", "-q", *services).split()))
 
@@ -47,7 +61,9 @@ class Compose:
             yield self
         finally:
             print(self("logs", "--no-color", "--tail", "30"))
-            self("down", "--volumes", "--remove-orphans")
+            self("rm", "--stop", "--force", "-v")  # with the volumes that have no name
+            self.down()
+            run("docker", "volume", "rm", *self._own("volume"))
 
 
 @pytest.fixture(scope="session")

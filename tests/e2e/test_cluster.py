@@ -154,7 +154,7 @@ def test_the_cluster_and_the_reports_outlive_the_containers(cluster):
         client.register("kept", SIMULATOR.radio)
         client.send("kept", SIMULATOR.sweep().echo)
         before = reports_of(client, "kept", 1)
-        cluster("down")
+        cluster.down()
         cluster("up", "--detach")
         client.send("kept", SIMULATOR.sweep().echo)
         assert reports_of(client, "kept", 2)[:1] == before

@@ -57,7 +57,7 @@ def test_reports_outlive_the_containers(compose):
         client.register("kept", simulator.radio)
         client.send("kept", simulator.sweep().echo)
         before = reports_of(client, "kept", 1)
-        compose("down")
+        compose.down()
         compose("up", "--detach", "--scale", "estimator=2")
         compose.wait_until_healthy()
         assert list(client.reports("kept")) == before

@@ -10,7 +10,7 @@ Velocities follow the same rule, and each echo at r₁ has the geometric mean of
 taken for a reflection if others bear that out, which a mover that merely follows another does not.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from itertools import permutations
 from typing import Any
@@ -69,17 +69,16 @@ class _Points:
 def sources(aperture: Aperture, found: list[Finding]) -> list[int | None]:
     """For each point, the one whose reflection it is, or None."""
     result: list[int | None] = [None] * len(found)
-    settings = aperture.radio.processing
-    if len(found) < 2 or settings.method != "coherent" or not settings.find_multipath:
+    proofs = {proof: echoes for proof, echoes in _proofs(aperture).items() if echoes < len(found)}
+    if not proofs:
         return result
-    points, link = _Points(aperture, found), Link.of(aperture.radio)
-    proofs = (_by_four,) if link.is_bistatic or link.range_is_excess else (_by_four, _by_energies, _by_pair, _by_ground)
+    points = _Points(aperture, found)
     ranges, images = points.places.values[:, RANGE], {mover: list[_Places]() for mover in range(len(found))}
-    for proof in proofs:  # the best proofs first, so that of two movers in a line each gets its own
+    for proof, echoes in proofs.items():
         for mover in np.argsort(ranges).tolist():
             free = np.array([each is None and not images[index] for index, each in enumerate(result)])
             behind = free & (ranges > ranges[mover]) & (points.energies < _MOST_GAIN * points.energies[mover])
-            if result[mover] is not None or behind.sum() < 1 + (proof is not _by_ground):
+            if result[mover] is not None or behind.sum() < echoes:
                 continue
             for image, members in proof(points, mover, behind):
                 if all(result[each] is None for each in members):
@@ -90,6 +89,18 @@ def sources(aperture: Aperture, found: list[Finding]) -> list[int | None]:
 
 
 _Proofs = Iterator[tuple[_Places, tuple[int, ...]]]
+
+
+def _proofs(aperture: Aperture) -> dict[Callable[[_Points, int, Mask], _Proofs], int]:
+    """Those that a sensor can give, with the reflections that each needs. The best come first, so that of two movers
+    in a line each gets its own."""
+    radio, link = aperture.radio, Link.of(aperture.radio)
+    if radio.processing.method != "coherent" or not radio.processing.find_multipath:
+        return {}
+    if link.is_bistatic or link.range_is_excess:
+        return {_by_four: 3}
+    sees_ground = aperture.antennas.give_elevation and aperture.gives_angle and radio.position_m[2] > 0
+    return {_by_four: 3, _by_energies: 2, _by_pair: 2, **({_by_ground: 1} if sees_ground else {})}
 
 
 def _by_four(points: _Points, mover: int, behind: Mask) -> _Proofs:
@@ -138,9 +149,8 @@ def _by_pair(points: _Points, mover: int, behind: Mask) -> _Proofs:
 
 def _by_ground(points: _Points, mover: int, behind: Mask) -> _Proofs:
     """Any echo from the image's side, where a panel's pose says that the ground at z = 0 puts one."""
-    aperture, places, own, radio = points.aperture, points.places, points.places[mover], points.aperture.radio
-    if not (aperture.antennas.give_elevation and aperture.gives_angle and (height := radio.position_m[2]) > 0):
-        return
+    places, own, radio = points.places, points.places[mover], points.aperture.radio
+    height = radio.position_m[2]
     pose, (sine, range_m, velocity, rise) = Pose(radio.position_m, radio.heading_deg, radio.tilt_deg), own.values
     place = pose.to_site(range_m * triad(*angles_of(np.array([sine, rise])))[0])
     mirrored = pose.to_sensor(place * [1, 1, -1])

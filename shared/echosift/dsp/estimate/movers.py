@@ -117,10 +117,10 @@ def _sighting(scene: Scene, index: int, sines: Real, sine_std: float, covariance
 
 def _frozen_slopes(aperture: Aperture, grid: Grid, echo: Real, snr: float) -> tuple[bool, bool]:
     """Whether a mover is proven to have no squint, and no walk. Where one is in doubt, it follows the other."""
-    shapes, slopes = np.append(echo[SQUINTS], echo[WALK]), np.append(echo[SINES], echo[VELOCITY])
-    cells = steering.term_cells(aperture.antennas, grid)
-    odds = snr * ((shapes - slopes) ** 2 - shapes**2) * (CELL_RADIANS / np.append(cells[SQUINTS], cells[WALK])) ** 2
-    squint, walk = float(odds[:-1].sum()), float(odds[-1])
+    exact = echo.copy()
+    exact[SQUINTS], exact[WALK] = echo[SINES], echo[VELOCITY]
+    odds = snr * ((echo - exact) ** 2 - echo**2) * (CELL_RADIANS / steering.term_cells(aperture.antennas, grid)) ** 2
+    squint, walk = float(odds[SQUINTS].sum()), float(odds[WALK])
     return (squint if abs(squint) > DOUBT else walk) > DOUBT, (walk if abs(walk) > DOUBT else squint) > DOUBT
 
 
