@@ -14,6 +14,7 @@ from echosift.runtime.app import in_background, problem, service_app, watched
 from echosift.runtime.settings import Settings
 from echosift.streams.broker import Broker
 from echosift.streams.compaction import Compactor
+from echosift.streams.spool_keeper import SpoolKeeper
 from echosift_gateway.collector import Collector
 from echosift_gateway.database import UnusableError, open_database
 from echosift_gateway.news import News
@@ -29,7 +30,7 @@ from echosift_gateway.webhook import Webhook
 
 
 def create_app(settings: Settings) -> FastAPI:
-    registry, client = CollectorRegistry(), Broker.at(settings.redis_address)
+    registry, client = CollectorRegistry(), Broker.at(settings.redis_address, settings.spool_dir)
     database, doorbell = open_database(settings), Doorbell()
     store, sensors = Store(database), Sensors(client, database, settings.max_sensors)
     news = News(store, settings.max_sensors, registry)
@@ -49,6 +50,9 @@ def create_app(settings: Settings) -> FastAPI:
             if webhook:
                 await running.enter_async_context(in_background(webhook.run, webhook.stop))
             await running.enter_async_context(in_background(compactor.run, compactor.stop))
+            if client.spool:
+                keeper = SpoolKeeper(client, client.spool)
+                await running.enter_async_context(in_background(keeper.run, keeper.stop))
             await running.enter_async_context(watched(collector, settings.step_limit_s))
             yield
 

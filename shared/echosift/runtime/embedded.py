@@ -52,6 +52,8 @@ class EmbeddedServer:
             raise EchosiftError("there is no embedded server for this platform: give --redis-url") from None
         folder.mkdir(mode=0o700, parents=True, exist_ok=True)
         self.folder, url_path = folder, folder / "url"
+        self.spool_dir = folder.absolute() / "spool"
+        self.spool_dir.mkdir(exist_ok=True)
         earlier = urlsplit(url_path.read_text().strip() if url_path.exists() else "")
         if earlier.password:
             _stop_orphan(earlier.geturl())

@@ -29,6 +29,7 @@ class Settings(BaseSettings):
     host: str = "127.0.0.1"
     port: int | None = Field(None, ge=0, le=65535)
     listen_fd: int | None = None  # a listening socket inherited from `up`
+    spool_dir: Path | None = None  # from `up`: the spool of its embedded server
     log_level: Literal["debug", "info", "warning", "error"] = "info"
     data_dir: Path = Path("echosift-data")
     redis_url: SecretStr | None = None

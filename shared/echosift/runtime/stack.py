@@ -111,13 +111,14 @@ class Stack:
             self._children.append(
                 Child("valkey", server.command, environment=server.environment, folder=server.folder, pulse=pulse)
             )
-            redis_url, fastest_url = server.url, server.fastest_url
+            redis_url, fastest_url, spool_dir = server.url, server.fastest_url, server.spool_dir
         else:
-            redis_url = fastest_url = settings.redis_address
+            redis_url, fastest_url, spool_dir = settings.redis_address, settings.redis_address, None
             check_server(redis_url)
         write_private(self.addresses_path, json.dumps({**self.urls, "redis": redis_url}, indent=1) + "\n")
         common = settings.model_dump(exclude_unset=True) | {
             "redis_url": fastest_url,
+            "spool_dir": spool_dir,
             "gateway_url": self.urls["gateway"],
         }
         if "simulator" in self.urls:

@@ -13,7 +13,7 @@ from echosift.streams.worker import Worker
 
 def stage_app(stage: names.StageName, settings: Settings) -> FastAPI:
     registry = CollectorRegistry()
-    worker = Worker(Inbox(Broker.at(settings.redis_address), stage), registry)
+    worker = Worker(Inbox(Broker.at(settings.redis_address, settings.spool_dir), stage), registry)
     return service_app(
         stage,
         settings,

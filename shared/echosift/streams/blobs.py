@@ -1,20 +1,60 @@
-"""Reads a large value from the socket straight into its array. redis-py would copy it three times."""
+"""Blobs: the large arrays of an entry. Each has a key, which holds them or points to their file in a `Spool`."""
 
 import re
 import socket
+import time
 from typing import Any, cast
 
 import numpy as np
 import redis
 
+from echosift.streams import names
 from echosift.streams.broker import Broker
+from echosift.streams.spool import Pointer
 
+_LARGEST_SPOOLED_BYTES = 500 * 2**20  # Redis could take it too, for a worker on another machine
+_ASKING_S = 0.02
 _LENGTH = re.compile(rb"\$(\d+)\r\n")
 _FIRST_BYTES = 4096
 
 
+def batch_with_blob(client: Broker, key: str, data: memoryview) -> Any:
+    """A batch in which the blob is there for the commands that follow. It expires, unless one of them claims it."""
+    batch = client.batch()
+    if client.spool and data.nbytes <= _LARGEST_SPOOLED_BYTES:
+        client.set(key, bytes(Pointer.to(key, data, client.spool)), ex=names.UNCLAIMED_BLOB_S)
+        if client.spool.write(key, data):
+            return batch
+    batch.set(key, data, ex=names.UNCLAIMED_BLOB_S)
+    return batch
+
+
 def read_blob(client: Broker, key: str) -> bytes | memoryview | None:
-    """What `GET key` gives."""
+    """None if it is gone or damaged. For a file that cannot be read from here, it waits for the `SpoolKeeper`."""
+    while pointer := Pointer.parse(key, value := _get(client, key)):
+        if (data := pointer.follow()) is not None:
+            return data
+        client.zadd(names.WANTED_BLOBS, {key: 0})
+        time.sleep(_ASKING_S)
+    return value
+
+
+def start_of_blob(client: Broker, key: str, byte_count: int) -> bytes:
+    """As much of that as can be had at once."""
+    value = cast(bytes, client.getrange(key, 0, byte_count - 1))
+    pointer = Pointer.parse(key, value)
+    return bytes((pointer.follow() or b"")[:byte_count]) if pointer else value
+
+
+def drop_files(client: Broker, *keys: str) -> None:
+    """Of blobs whose keys a script has deleted. The keeper finds any that a crash leaves."""
+    if client.spool:
+        for key in filter(None, keys):
+            client.spool.drop(key)
+
+
+def _get(client: Broker, key: str) -> bytes | memoryview | None:
+    """What `GET key` gives, read from the socket straight into its array. redis-py would copy it three times."""
     pool = client.server_of(key).connection_pool
     try:
         connection: Any = pool.get_connection()

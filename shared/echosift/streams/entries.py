@@ -29,6 +29,10 @@ _LABELS: dict[str, TypeAdapter[Any]] = {
 }
 
 
+class NoDataError(InputError):
+    """An entry's arrays are gone."""
+
+
 @dataclass(frozen=True)
 class Entry:
     id: str
@@ -43,7 +47,8 @@ class Entry:
     def data(self, client: Broker) -> bytes | memoryview:
         data = read_blob(client, self.blob) if self.blob else self.fields.get(b"data")
         if data is None:
-            raise InputError("the entry has no data")
+            cause = ": it was deleted or damaged, as by a power cut" if self.blob else ""
+            raise NoDataError(f"the entry has no data{cause}")
         return data
 
 

@@ -5,10 +5,10 @@ import socket
 import time
 import uuid
 from collections.abc import Mapping
-from typing import cast
 
 from echosift.schemas.report import Report
 from echosift.streams import names
+from echosift.streams.blobs import batch_with_blob, drop_files, start_of_blob
 from echosift.streams.broker import Broker
 from echosift.streams.capacity import require_writable
 from echosift.streams.common import LaneScript, try_to_relay
@@ -107,14 +107,15 @@ class Inbox:
 
     def forward(self, held: Delivery, stage: names.StageName, fields: Mapping[str, str], data: memoryview) -> bool:
         """Publish the input of `stage`, and acknowledge the entry. False if another worker already has."""
-        batch, lane, inline = self.client.batch(), held.lane, data.nbytes <= _INLINE_BYTES
+        lane, inline = held.lane, data.nbytes <= _INLINE_BYTES
         blob = lane.no_blob if inline else lane.new_blob()
-        if not inline:
-            batch.set(blob, data, ex=names.UNCLAIMED_BLOB_S)
+        batch = self.client.batch() if inline else batch_with_blob(self.client, blob, data)
         keys, arrays = (*self._keys(held), lane.input(stage), blob), ("data", bytes(data)) if inline else ("blob", blob)
         batch.eval(*_FORWARD.for_eval(self.client, lane, keys, *self._labels(held), stage, *arrays, *_flat(fields)))
         published = bool(batch.execute()[-1])
         try_to_relay(self.client, lane)
+        if published and not self.is_first:
+            drop_files(self.client, held.entry.blob)
         return published
 
     def finish(self, held: Delivery, ticket: Ticket, report: Report, origin: Entry | None = None) -> bool:
@@ -128,7 +129,10 @@ class Inbox:
         keys = *self._keys(held), lane.no_blob if ticket.is_public else blob, lane.placed
         sweep = ticket.place, ticket.charge, int(skipped), ticket.origin, blob if ticket.is_public else ""
         outcome = ticket.sweep_id, report.model_dump_json(), *_flat(letter)
-        return bool(_FINISH.run(self.client, lane, keys, *self._labels(held), *sweep, *outcome))
+        published = bool(_FINISH.run(self.client, lane, keys, *self._labels(held), *sweep, *outcome))
+        if published:
+            drop_files(self.client, held.entry.blob, ticket.origin_blob)
+        return published
 
     def discard(self, held: Delivery) -> None:
         """Drop an entry that belongs to no sweep."""
@@ -146,7 +150,7 @@ class Inbox:
         fields = origin.fields if origin else {}
         data = fields.get(b"data", b"")
         if origin and origin.blob:
-            data = cast(bytes, self.client.getrange(origin.blob, 0, _DEAD_LETTER_BYTES - 1))
+            data = start_of_blob(self.client, origin.blob, _DEAD_LETTER_BYTES)
         return {
             "sensor_id": ticket.sensor_id,
             "sweep_id": ticket.sweep_id,

@@ -12,6 +12,7 @@ import xxhash
 
 from echosift.files.containers import TooLargeError
 from echosift.streams import names
+from echosift.streams.blobs import batch_with_blob
 from echosift.streams.broker import Broker
 from echosift.streams.capacity import exceeded_setting, secure
 from echosift.streams.common import LaneScript
@@ -61,12 +62,12 @@ def submit(client: Broker, header: SweepHeader, data: memoryview, *, backlog_byt
     text, blob = header.model_dump_json(exclude_none=True), lane.new_blob()
     # Where a release without lanes noted the id. It knew no cluster.
     earlier = lane.no_blob if client.is_cluster else f"echosift:seen:{header.sensor_id}:{header.sweep_id}"
-    seen, batch = (lane.seen(header.sweep_id), earlier), client.batch()
+    seen = lane.seen(header.sweep_id), earlier
     arguments = text, digest.hexdigest(), data.nbytes + len(text), backlog_bytes, remember_s
     accept = _ACCEPT.for_eval(client, lane, (lane.sweeps, blob, *seen), *arguments)
     try:
         if (reply := cast(bytes, client.eval(*accept))) == _WANTED:
-            batch.set(blob, data, ex=names.UNCLAIMED_BLOB_S)
+            batch = batch_with_blob(client, blob, data)
             batch.eval(*accept)
             reply = batch.execute()[-1]
     except redis.RedisError:

@@ -14,6 +14,7 @@ DEAD_LETTERS = "echosift:dead"
 SENSORS = "echosift:sensors"  # hash: sensor id → radio description
 BACKLOG = "echosift:backlog"  # hash: sensor id → bytes accepted and not yet reported
 LANES = f"echosift:lanes:{{{REPORTS}}}"  # hash: each sensor with a lane → when that was last opened
+WANTED_BLOBS = "echosift:wanted"  # sorted set: the blobs whose files a worker cannot read
 BLOB_PREFIX = "echosift:blob:"
 NO_BLOB = f"{BLOB_PREFIX}none"  # never set: a key to probe the server with, under the prefix that an ACL allows
 

@@ -18,7 +18,7 @@ from echosift.files.layout import arrange
 from echosift.schemas.report import Report
 from echosift.streams import names
 from echosift.streams.capacity import is_outage, require_writable
-from echosift.streams.entries import Entry, Ticket, entries_of, read_header, ticket_for
+from echosift.streams.entries import Entry, NoDataError, Ticket, entries_of, read_header, ticket_for
 from echosift.streams.inbox import Inbox
 from echosift.streams.messages import unpack_sweep
 from echosift.streams.products import Product, code_version, pack_product, unpack_product
@@ -174,7 +174,8 @@ class Worker:
         if not first:
             skip_if_old(delivery, ticket, begun=True)
             if entry.fields.get(b"code") == code_version().encode():
-                return unpack_product(entry.fields[b"product"], entry.data(self._client))
+                with suppress(NoDataError):  # the sweep may still be there
+                    return unpack_product(entry.fields[b"product"], entry.data(self._client))
         if ticket.is_public or not first:
             entry = self._origin(ticket) or Entry(ticket.origin, {})
         header, radio = read_header(self._client, entry)
