@@ -8,7 +8,6 @@ import pytest
 
 import echosift
 from echosift.streams import names
-from echosift.streams.blobs import batch_with_blob, read_blob
 from echosift.streams.broker import Broker
 from echosift.streams.spool_keeper import SpoolKeeper
 from support.queue import ECHO, SIMULATOR, accept, drain, join
@@ -120,14 +119,6 @@ def test_a_dead_letter_has_the_start_of_a_spooled_sweep(client):
     accept(client, 1, echo=echo)
     assert drain(client)[0].error
     assert client.xrange(names.DEAD_LETTERS)[0][1][b"data"] == echo.tobytes()
-
-
-def test_samples_that_look_like_another_blobs_pointer_are_samples(client, server_url):
-    first, second = (names.Lane("lab").new_blob() for _ in range(2))
-    batch_with_blob(client, first, memoryview(b"the first")).execute()
-    with Broker.at(server_url) as plain:
-        batch_with_blob(plain, second, memoryview(client.get(first))).execute()
-    assert read_blob(client, second) == client.get(first) != read_blob(client, first) == b"the first"
 
 
 def test_up_keeps_sweeps_out_of_its_servers_log(up, sensor):

@@ -1,4 +1,4 @@
-"""Blobs: the large arrays of an entry. Each has a key, which holds them or points to their file in a `Spool`."""
+"""Blobs: the large arrays of an entry. Each has a key, which holds them, or is empty while they lie in a `Spool`."""
 
 import re
 import socket
@@ -10,7 +10,7 @@ import redis
 
 from echosift.streams import names
 from echosift.streams.broker import Broker
-from echosift.streams.spool import Pointer
+from echosift.streams.spool import follow, is_whole
 
 _LARGEST_SPOOLED_BYTES = 500 * 2**20  # Redis could take it too, for a worker on another machine
 _ASKING_S = 0.02
@@ -18,32 +18,38 @@ _LENGTH = re.compile(rb"\$(\d+)\r\n")
 _FIRST_BYTES = 4096
 
 
-def batch_with_blob(client: Broker, key: str, data: memoryview) -> Any:
+def pointer_for(client: Broker, data: memoryview) -> bytes:
+    """The `pointer` field of the entry that will carry these bytes. It is empty if they go to the server."""
+    return client.spool.pointer_to(data) if client.spool and data.nbytes <= _LARGEST_SPOOLED_BYTES else b""
+
+
+def batch_with_blob(client: Broker, key: str, data: memoryview, pointer: bytes) -> Any:
     """A batch in which the blob is there for the commands that follow. It expires, unless one of them claims it."""
     batch = client.batch()
-    if client.spool and data.nbytes <= _LARGEST_SPOOLED_BYTES:
-        client.set(key, bytes(Pointer.to(key, data, client.spool)), ex=names.UNCLAIMED_BLOB_S)
+    if client.spool and pointer:
+        client.set(key, b"", ex=names.UNCLAIMED_BLOB_S)
         if client.spool.write(key, data):
             return batch
     batch.set(key, data, ex=names.UNCLAIMED_BLOB_S)
     return batch
 
 
-def read_blob(client: Broker, key: str) -> bytes | memoryview | None:
+def read_blob(client: Broker, key: str, pointer: bytes = b"") -> bytes | memoryview | None:
     """None if it is gone or damaged. For a file that cannot be read from here, it waits for the `SpoolKeeper`."""
-    while pointer := Pointer.parse(key, value := _get(client, key)):
-        if (data := pointer.follow()) is not None:
-            return data
+    if not pointer:
+        return _get(client, key)
+    if (data := follow(pointer, key)) is not None:
+        return data
+    while (value := _get(client, key)) == b"":
         client.zadd(names.WANTED_BLOBS, {key: 0})
         time.sleep(_ASKING_S)
-    return value
+    return value if value and is_whole(value, pointer) else None
 
 
-def start_of_blob(client: Broker, key: str, byte_count: int) -> bytes:
+def start_of_blob(client: Broker, key: str, pointer: bytes, byte_count: int) -> bytes:
     """As much of that as can be had at once."""
-    value = cast(bytes, client.getrange(key, 0, byte_count - 1))
-    pointer = Pointer.parse(key, value)
-    return bytes((pointer.follow() or b"")[:byte_count]) if pointer else value
+    data = follow(pointer, key) if pointer else None
+    return bytes(data[:byte_count]) if data else cast(bytes, client.getrange(key, 0, byte_count - 1))
 
 
 def drop_files(client: Broker, *keys: str) -> None:

@@ -44,8 +44,13 @@ class Entry:
         key = self.fields.get(b"blob", b"").decode(errors="replace")
         return key if re.fullmatch(names.BLOB_PREFIX + r"(\{[\w.-]+\}:)?[0-9a-f]{32}", key) else ""
 
+    @property
+    def pointer(self) -> bytes:
+        """Empty unless its blob was meant for a spool."""
+        return self.fields.get(b"pointer", b"")
+
     def data(self, client: Broker) -> bytes | memoryview:
-        data = read_blob(client, self.blob) if self.blob else self.fields.get(b"data")
+        data = read_blob(client, self.blob, self.pointer) if self.blob else self.fields.get(b"data")
         if data is None:
             cause = ": it was deleted or damaged, as by a power cut" if self.blob else ""
             raise NoDataError(f"the entry has no data{cause}")

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 
 from echosift.schemas.report import Report
 from echosift.streams import names
-from echosift.streams.blobs import batch_with_blob, drop_files, start_of_blob
+from echosift.streams.blobs import batch_with_blob, drop_files, pointer_for, start_of_blob
 from echosift.streams.broker import Broker
 from echosift.streams.capacity import require_writable
 from echosift.streams.common import LaneScript, try_to_relay
@@ -107,10 +107,13 @@ class Inbox:
 
     def forward(self, held: Delivery, stage: names.StageName, fields: Mapping[str, str], data: memoryview) -> bool:
         """Publish the input of `stage`, and acknowledge the entry. False if another worker already has."""
-        lane, inline = held.lane, data.nbytes <= _INLINE_BYTES
-        blob = lane.no_blob if inline else lane.new_blob()
-        batch = self.client.batch() if inline else batch_with_blob(self.client, blob, data)
-        keys, arrays = (*self._keys(held), lane.input(stage), blob), ("data", bytes(data)) if inline else ("blob", blob)
+        lane = held.lane
+        if data.nbytes <= _INLINE_BYTES:
+            blob, batch, arrays = lane.no_blob, self.client.batch(), _flat({"data": bytes(data)})
+        else:
+            blob, pointer = lane.new_blob(), pointer_for(self.client, data)
+            batch, arrays = batch_with_blob(self.client, blob, data, pointer), _flat({"blob": blob, "pointer": pointer})
+        keys = *self._keys(held), lane.input(stage), blob
         batch.eval(*_FORWARD.for_eval(self.client, lane, keys, *self._labels(held), stage, *arrays, *_flat(fields)))
         published = bool(batch.execute()[-1])
         try_to_relay(self.client, lane)
@@ -150,7 +153,7 @@ class Inbox:
         fields = origin.fields if origin else {}
         data = fields.get(b"data", b"")
         if origin and origin.blob:
-            data = start_of_blob(self.client, origin.blob, _DEAD_LETTER_BYTES)
+            data = start_of_blob(self.client, origin.blob, origin.pointer, _DEAD_LETTER_BYTES)
         return {
             "sensor_id": ticket.sensor_id,
             "sweep_id": ticket.sweep_id,

@@ -12,7 +12,7 @@ import xxhash
 
 from echosift.files.containers import TooLargeError
 from echosift.streams import names
-from echosift.streams.blobs import batch_with_blob
+from echosift.streams.blobs import batch_with_blob, pointer_for
 from echosift.streams.broker import Broker
 from echosift.streams.capacity import exceeded_setting, secure
 from echosift.streams.common import LaneScript
@@ -38,7 +38,7 @@ local own, free, most = tonumber(redis.call('HGET', backlog, sensor) or 0), limi
 for _, bytes in ipairs(redis.call('HVALS', backlog)) do free, most = free - bytes, math.max(most, bytes) end
 if own + size > free and (own > 0 or free + most <= 0) then return refuse('full') end
 if redis.call('PERSIST', blob) == 0 then return 'wanted' end
-redis.call('XADD', sweeps, '*', 'header', header, 'blob', blob, 'charge', ARGV[4])
+redis.call('XADD', sweeps, '*', 'header', header, 'blob', blob, 'charge', ARGV[4], 'pointer', ARGV[7])
 common.open()
 common.line_up('filter_scan')
 redis.call('HINCRBY', backlog, sensor, ARGV[4])
@@ -63,11 +63,12 @@ def submit(client: Broker, header: SweepHeader, data: memoryview, *, backlog_byt
     # Where a release without lanes noted the id. It knew no cluster.
     earlier = lane.no_blob if client.is_cluster else f"echosift:seen:{header.sensor_id}:{header.sweep_id}"
     seen = lane.seen(header.sweep_id), earlier
-    arguments = text, digest.hexdigest(), data.nbytes + len(text), backlog_bytes, remember_s
+    pointer = pointer_for(client, data)
+    arguments = text, digest.hexdigest(), data.nbytes + len(text), backlog_bytes, remember_s, pointer
     accept = _ACCEPT.for_eval(client, lane, (lane.sweeps, blob, *seen), *arguments)
     try:
         if (reply := cast(bytes, client.eval(*accept))) == _WANTED:
-            batch = batch_with_blob(client, blob, data)
+            batch = batch_with_blob(client, blob, data, pointer)
             batch.eval(*accept)
             reply = batch.execute()[-1]
     except redis.RedisError:

@@ -50,6 +50,15 @@ class Lane:
         return self.key("placed")
 
     @property
+    def tap_state(self) -> str:
+        """Exists while a recorder keeps the tap open."""
+        return self.key("tap-state")
+
+    @property
+    def preview_wanted(self) -> str:
+        return self.key("preview-wanted")
+
+    @property
     def outbox(self) -> str:
         """Only in a cluster, as is `backlog`. See `streams.common`."""
         return self.key("outbox")

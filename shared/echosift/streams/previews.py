@@ -19,13 +19,9 @@ def _key(kind: str, sensor_id: str) -> str:
     return Lane(sensor_id).key(f"preview{kind}")
 
 
-def wanted_key(sensor_id: str) -> str:
-    return _key("-wanted", sensor_id)
-
-
 def request_preview(client: Broker, sensor_id: str) -> Preview | None:
     """The latest preview, if any. Asking keeps them coming for a few seconds."""
-    client.set(wanted_key(sensor_id), 1, ex=_WANTED_S)
+    client.set(Lane(sensor_id).preview_wanted, 1, ex=_WANTED_S)
     text = cast(bytes | None, client.get(_key("", sensor_id)))
     return Preview.model_validate_json(text) if text else None
 

@@ -9,7 +9,6 @@ import os
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Self
 from urllib.parse import quote, unquote
 
 import xxhash
@@ -21,6 +20,10 @@ class Spool:
 
     folder: Path
 
+    def pointer_to(self, data: memoryview) -> bytes:
+        """For an entry: the digest of its bytes, and where they lie."""
+        return _digest(data) + b" " + bytes(self.folder)
+
     def write(self, key: str, data: memoryview) -> bool:
         """False if the disk does not take it."""
         try:
@@ -30,14 +33,12 @@ class Spool:
             return False
         return True
 
-    def read(self, key: str, digest: bytes) -> memoryview | None:
-        """None unless the file is there, and whole."""
+    def read(self, key: str) -> memoryview | None:
         try:
             with self._path(key).open("rb", buffering=0) as file:
-                data = memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
+                return memoryview(mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ))
         except (FileNotFoundError, NotADirectoryError, PermissionError, ValueError):  # the last if it is empty
             return None
-        return data if _digest(data) == digest else None
 
     def drop(self, key: str) -> None:
         with suppress(OSError):
@@ -50,33 +51,15 @@ class Spool:
         return self.folder / quote(key, safe="")
 
 
-@dataclass(frozen=True)
-class Pointer:
-    """What a key holds while its bytes are in a spool. It starts with the key, which no sender of samples knows."""
-
-    key: str
-    digest: bytes
-    spool: Spool
-
-    @classmethod
-    def to(cls, key: str, data: memoryview, spool: Spool) -> Self:
-        return cls(key, _digest(data), spool)
-
-    @classmethod
-    def parse(cls, key: str, value: bytes | memoryview | None) -> Self | None:
-        """None if the key holds anything else."""
-        start = f"{key} ".encode()
-        if value is None or value[: len(start)] != start:
-            return None
-        digest, _, folder = bytes(value[len(start) :]).partition(b" ")
-        return cls(key, digest, Spool(Path(os.fsdecode(folder))))
-
-    def __bytes__(self) -> bytes:
-        return b" ".join([self.key.encode(), self.digest, bytes(self.spool.folder)])
-
-    def follow(self) -> memoryview | None:
-        return self.spool.read(self.key, self.digest)
+def follow(pointer: bytes, key: str) -> memoryview | None:
+    """The bytes of a key, if their file can be read from here and is whole."""
+    data = Spool(Path(os.fsdecode(pointer.partition(b" ")[2]))).read(key)
+    return data if data is not None and is_whole(data, pointer) else None
 
 
-def _digest(data: memoryview) -> bytes:
+def is_whole(data: bytes | memoryview, pointer: bytes) -> bool:
+    return pointer.startswith(_digest(data))
+
+
+def _digest(data: bytes | memoryview) -> bytes:
     return xxhash.xxh3_64_hexdigest(data).encode()

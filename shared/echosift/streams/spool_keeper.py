@@ -9,10 +9,9 @@ import redis
 from echosift.streams import names
 from echosift.streams.broker import Broker
 from echosift.streams.retry import RETRY_S
-from echosift.streams.spool import Pointer, Spool
+from echosift.streams.spool import Spool
 
 _TIDY_S = 1.0
-_POINTER_BYTES = 2**13  # more than any has
 
 
 class SpoolKeeper:
@@ -39,12 +38,12 @@ class SpoolKeeper:
         if not (wanted := cast(Any, self._client.bzpopmin(names.WANTED_BLOBS, names.BLOCK_MS / 1000))):
             return
         key = wanted[1].decode()
-        if pointer := Pointer.parse(key, cast(bytes, self._client.getrange(key, 0, _POINTER_BYTES))):
-            # From this spool: the pointer names another if the data folder has been moved.
-            if (data := self._spool.read(key, pointer.digest)) is None:
-                self._client.unlink(key)
-            else:
-                self._client.set(key, data, xx=True, keepttl=True)
+        if self._client.strlen(key):
+            return
+        if (data := self._spool.read(key)) is None:
+            self._client.unlink(key)
+        else:
+            self._client.set(key, data, xx=True, keepttl=True)
 
     def tidy(self) -> None:
         keys, batch = self._spool.keys(), self._client.batch()

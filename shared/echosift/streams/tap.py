@@ -55,12 +55,7 @@ class TapPosition(BaseModel):
 
 
 def _keys(sensor_id: str) -> tuple[str, str]:
-    return names.Lane(sensor_id).key("tap-state"), names.Lane(sensor_id).key("tap")
-
-
-def open_key(sensor_id: str) -> str:
-    """It exists while the tap is open."""
-    return _keys(sensor_id)[0]
+    return names.Lane(sensor_id).tap_state, names.Lane(sensor_id).key("tap")
 
 
 def open_tap(client: Broker, sensor_id: str) -> TapPosition:

@@ -40,7 +40,8 @@ else
 end
 if not entry then return end
 local attempt = redis.call('XPENDING', input, group, entry[1], entry[1], 1)[1][4]
-return {{entry, attempt, line_up_if_more(), redis.call('TIME'), redis.call('GET', ended) or '0-0'}}
+local tapped, previewed = redis.call('EXISTS', KEYS[3]), redis.call('EXISTS', KEYS[4])
+return {{entry, attempt, line_up_if_more(), redis.call('TIME'), redis.call('GET', ended) or '0-0', tapped, previewed}}
 """)
 # Redis times claims by its wall clock. After that steps back, a claim lies in the future and its age reads as 0 until
 # the clock has caught up. Dated anew, it ages again; and one that really was just made loses nothing.
@@ -80,6 +81,8 @@ class Delivery:
     followed: bool  # by a newer entry that waits for the same stage
     taken_s: float  # on Redis's clock, which also dates the entries
     ended: str  # see `Lane.ended`
+    tapped: bool  # a recorder wants the sensor's sweeps
+    previewed: bool  # a page wants pictures of them
 
     def seconds_since(self, entry_id: str) -> float:
         return self.taken_s - id_order(entry_id)[0] / 1000
@@ -115,9 +118,10 @@ def end_backlog(client: Broker, lane: names.Lane) -> None:
 
 
 def _take(client: Broker, stage: names.StageName, lane: names.Lane, *claim: bytes | int) -> Delivery | None:
-    reply = _TAKE.run(client, lane, (lane.input(stage), lane.ended), stage, *claim)
+    reply = _TAKE.run(client, lane, (lane.input(stage), lane.ended, lane.tap_state, lane.preview_wanted), stage, *claim)
     if not reply:
         return None
-    (entry_id, flat), attempt, more, (seconds, microseconds), ended = reply
+    (entry_id, flat), attempt, more, (seconds, microseconds), ended, tapped, previewed = reply
     (entry,) = entries_of([(entry_id, dict(zip(flat[::2], flat[1::2], strict=True)))])
-    return Delivery(lane, entry, attempt, bool(more), int(seconds) + int(microseconds) / 1e6, ended.decode())
+    taken_s = int(seconds) + int(microseconds) / 1e6
+    return Delivery(lane, entry, attempt, bool(more), taken_s, ended.decode(), bool(tapped), bool(previewed))

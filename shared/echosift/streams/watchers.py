@@ -6,8 +6,9 @@ from echosift.dsp.sweep import Sweep
 from echosift.files.layout import StoredSweep
 from echosift.streams.broker import Broker
 from echosift.streams.entries import Ticket
-from echosift.streams.previews import offer_preview, wanted_key
-from echosift.streams.tap import copy_to_tap, open_key
+from echosift.streams.previews import offer_preview
+from echosift.streams.tap import copy_to_tap
+from echosift.streams.turns import Delivery
 
 _log = logging.getLogger(__name__)
 
@@ -17,15 +18,12 @@ class Watchers:
         self._client = client
         self._to_preview: tuple[str, Sweep] | None = None
 
-    def before(self, ticket: Ticket, stored: StoredSweep, sweep: Sweep) -> None:
+    def before(self, delivery: Delivery, ticket: Ticket, stored: StoredSweep, sweep: Sweep) -> None:
         """A recorder gets its copy before the sweep is acknowledged, so that a crash cannot lose it."""
-        tap_key, page_key = open_key(ticket.sensor_id), wanted_key(ticket.sensor_id)
-        if not self._client.exists(tap_key, page_key):
-            return
-        if self._client.exists(tap_key):
+        if delivery.tapped:
             labels = ticket.model_dump(include={"sensor_id", "sweep_id", "time"})
             copy_to_tap(self._client, ticket.origin, stored, labels | {"radio": sweep.aperture.radio})
-        if self._client.exists(page_key):
+        if delivery.previewed:
             self._to_preview = ticket.sensor_id, sweep
 
     def after(self) -> None:

@@ -186,7 +186,7 @@ class Worker:
         stored = unpack_sweep(header, entry.data(self._client))
         sweep = arrange(stored, radio)
         if first:
-            self._watchers.before(ticket, stored, sweep)
+            self._watchers.before(delivery, ticket, stored, sweep)
         return sweep
 
     def _forward_or_finish(self, delivery: Delivery, ticket: Ticket, result: Product | Report) -> bool:
