@@ -66,8 +66,10 @@ def test_a_worker_without_a_spool_of_its_own_reads_the_files(client, server_url,
         (report,) = drain(replica)
     assert places(report) == PLACES != []
     accept(client, 2)
+    (folder / "notes.txt").touch()
     SpoolKeeper(client, client.spool).tidy()
-    assert len(list(folder.iterdir())) == 1
+    assert len(client.spool.keys()) == 1
+    assert (folder / "notes.txt").exists()
     assert [places(each) for each in drain(client)] == [PLACES] * 2
 
 

@@ -13,6 +13,8 @@ from urllib.parse import quote, unquote
 
 import xxhash
 
+from echosift.streams import names
+
 
 @dataclass(frozen=True)
 class Spool:
@@ -45,7 +47,8 @@ class Spool:
             self._path(key).unlink()
 
     def keys(self) -> list[str]:
-        return [unquote(path.name) for path in self.folder.iterdir()]
+        """Other files are not its own."""
+        return [key for path in self.folder.iterdir() if (key := unquote(path.name)).startswith(names.BLOB_PREFIX)]
 
     def _path(self, key: str) -> Path:
         return self.folder / quote(key, safe="")
