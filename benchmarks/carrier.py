@@ -94,7 +94,7 @@ def measure_textbook() -> tuple[float, float, int]:
 
 def main() -> None:
     runs = {name: partial(measure, *case) for name, case in _CASES.items()}
-    for name, run in (runs | {"the textbook chain on pilots, to 400 m": partial(measure_textbook)}).items():
+    for name, run in (runs | {"the textbook chain on pilots, to 400 m": measure_textbook}).items():
         sweep_s, unit_s, targets = in_new_process(run)
         print(
             f"{name}: {sweep_s * 1e3:.0f} ms = {sweep_s / unit_s:.1f} units of {unit_s * 1e3:.0f} ms; {targets} targets"

@@ -1,5 +1,6 @@
 """What the benchmarks share."""
 
+import io
 import json
 import multiprocessing
 import os
@@ -8,7 +9,7 @@ import sys
 import tempfile
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from functools import cache
 from pathlib import Path
 from typing import Any, TypeVar
@@ -17,12 +18,16 @@ import numpy as np
 import psutil
 
 import echosift
-from echosift.arrays import Complex
+from benchmarks.servers import wait_for
+from echosift.arrays import Array, Complex
 from echosift.cli.startup import tune_process
+from echosift.runtime.embedded import EmbeddedServer
+from echosift.streams.broker import Broker
 
 Result = TypeVar("Result")
 PAPER = echosift.Simulator(echosift.load_scenario("paper"))
 MB = 1e6
+SERVERS = {"the embedded server and its spool": True, "a server of one's own": False}  # `running`'s `spool`
 
 
 @cache
@@ -59,23 +64,41 @@ def captures() -> Path | None:
 
 
 @contextmanager
-def running(**settings: object) -> Iterator[tuple[echosift.Client, psutil.Process, Path]]:
-    """`echosift up` without the tracker, with the paper's radio registered as `bench`."""
-    environment = os.environ | {f"ECHOSIFT_{name.upper()}": str(value) for name, value in settings.items()}
-    with tempfile.TemporaryDirectory() as folder:
-        command = [sys.executable, "-m", "echosift", "up", "--port", "0", "--data-dir", folder, "--no-tracker"]
-        with subprocess.Popen(
-            command, stdout=subprocess.PIPE, env=environment | {"ECHOSIFT_LOG_LEVEL": "warning"}
-        ) as up:
-            try:
-                assert up.stdout is not None
-                up.stdout.readline()
-                with echosift.Client(json.loads(Path(folder, "addresses.json").read_text())["gateway"]) as client:
-                    client.register("bench", PAPER.radio)
-                    yield client, psutil.Process(up.pid), Path(folder)
-            finally:
-                up.terminate()
+def running(
+    *, spool: bool = True, **settings: object
+) -> Iterator[tuple[echosift.Client, dict[str, psutil.Process], Path]]:
+    """`echosift up` without the tracker, with the paper's radio registered as `bench`; its processes; and its folder.
+
+    Without `spool`, it is given the same Valkey as a server of the user's own, so the samples pass through that.
+    """
+    with ExitStack() as stack:
+        folder, processes = Path(stack.enter_context(tempfile.TemporaryDirectory())), dict[str, psutil.Process]()
+
+        def start(command: list[str], **options: Any) -> psutil.Popen:
+            process = stack.enter_context(psutil.Popen(command, **options))
+            stack.callback(process.terminate)
+            return process
+
+        if not spool:
+            server = EmbeddedServer(folder / "valkey", 2**31)
+            processes["valkey"] = start(server.command, cwd=server.folder, env=server.environment)
+            wait_for(stack.enter_context(Broker.at(server.url)).ping, "Valkey")
+            settings["redis_url"] = server.fastest_url
+        own = {f"ECHOSIFT_{name.upper()}": str(value) for name, value in (settings | {"log_level": "warning"}).items()}
+        command = [sys.executable, "-m", "echosift", "up", "--port", "0", "--data-dir", str(folder), "--no-tracker"]
+        up = start(command, stdout=subprocess.PIPE, env=os.environ | own)
+        up.stdout.readline()
+        client = stack.enter_context(echosift.Client(json.loads((folder / "addresses.json").read_text())["gateway"]))
+        client.register("bench", PAPER.radio)
+        processes |= {"valkey" if "valkey" in each.name() else each.cmdline()[-1]: each for each in up.children()}
+        yield client, processes, folder
 
 
-def children(up: psutil.Process) -> dict[str, psutil.Process]:
-    return {"valkey" if "valkey" in each.name() else each.cmdline()[-1]: each for each in up.children()}
+def cpu_seconds(process: psutil.Process) -> float:
+    """With that of its children that have ended."""
+    return float(sum(process.cpu_times()[:4]))
+
+
+def npy_bytes(array: Array) -> bytes:
+    np.save(buffer := io.BytesIO(), array)
+    return buffer.getvalue()

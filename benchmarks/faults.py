@@ -3,7 +3,6 @@
 One fault comes at a time. A server is whole again before the next server is struck; the others just start again.
 """
 
-import io
 import itertools
 import json
 import os
@@ -18,9 +17,9 @@ from contextlib import suppress
 from typing import Any
 
 import httpx
-import numpy as np
 
 import echosift
+from benchmarks.common import npy_bytes
 from benchmarks.servers import Cluster, Node, Postgres, Server, wait_for
 from benchmarks.shards import SENSORS, deployed
 from echosift.streams import names
@@ -39,8 +38,7 @@ class Load:
 
     def __init__(self, urls: list[str]) -> None:
         self.simulator = echosift.Simulator(echosift.load_scenario(_SCENE | {"movers": [_MOVER]}))
-        np.save(body := io.BytesIO(), self.simulator.sweep().echo)
-        self._body, self._urls, self._numbers = body.getvalue(), urls, itertools.count()
+        self._body, self._urls, self._numbers = npy_bytes(self.simulator.sweep().echo), urls, itertools.count()
         self.accepted, self.stopping = set[str](), threading.Event()
 
     def produce(self) -> None:

@@ -1,6 +1,5 @@
 """Heavy sensors through the services, with persistence on: a whole carrier, and a crowd beside a light sensor."""
 
-import io
 import time
 from concurrent.futures import ThreadPoolExecutor
 
@@ -8,20 +7,19 @@ import numpy as np
 
 import echosift
 from benchmarks.carrier import SWEEP_S, as_int16, carrier, unit_seconds
-from benchmarks.common import MB, PAPER, children, paper_sweeps, running
+from benchmarks.common import MB, PAPER, SERVERS, cpu_seconds, npy_bytes, paper_sweeps, running
 from benchmarks.scaling import crowd
 
 _WARM_UP, _FLAT_OUT, _CROWDED, _LIGHT = 5, 100, 100, 30
 
 
-def whole_carrier() -> None:
+def whole_carrier(spool: bool) -> None:
     simulator, radio = carrier({}, (0, 400))
     received = simulator.sweep().received
-    np.save(buffer := io.BytesIO(), as_int16(received))
-    body, unit_s, delays = buffer.getvalue(), unit_seconds(received), []
-    with running() as (client, up, _):
+    body, unit_s, delays = npy_bytes(as_int16(received)), unit_seconds(received), []
+    with running(spool=spool) as (client, processes, _):
         client.register("carrier", radio)
-        events, processes = client.follow(), children(up)
+        events = client.follow()
 
         def post(number: int) -> int:
             """Each producer waits for a report before its next sweep, so that none is refused."""
@@ -33,7 +31,7 @@ def whole_carrier() -> None:
                 started = time.perf_counter()
                 post(-1 - number)
                 delays.append(time.perf_counter() - started)
-            before = {name: sum(each.cpu_times()[:4]) for name, each in processes.items()}
+            before = {name: cpu_seconds(each) for name, each in processes.items()}
             started = time.perf_counter()
             targets = set(producers.map(post, range(_FLAT_OUT)))
         sweep_s = (time.perf_counter() - started) / _FLAT_OUT
@@ -43,7 +41,7 @@ def whole_carrier() -> None:
             f"one alone takes {np.median(delays) * 1e3:.0f} ms from upload to event"
         )
         for name, each in processes.items():
-            cpu_s = (sum(each.cpu_times()[:4]) - before[name]) / _FLAT_OUT
+            cpu_s = (cpu_seconds(each) - before[name]) / _FLAT_OUT
             print(f"  {name}: {cpu_s * 1e3:.0f} ms of CPU a sweep, {each.memory_info().rss / MB:.0f} MB")
 
 
@@ -71,5 +69,7 @@ def busy_neighbour() -> None:
 
 
 def main() -> None:
-    whole_carrier()
+    for name, spool in SERVERS.items():
+        print(f"on {name}")
+        whole_carrier(spool)
     busy_neighbour()

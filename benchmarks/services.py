@@ -1,6 +1,5 @@
 """From HTTP to the stored report, with persistence on."""
 
-import io
 import math
 import sqlite3
 import time
@@ -13,10 +12,12 @@ import numpy as np
 from benchmarks.common import (
     MB,
     PAPER,
-    children,
+    SERVERS,
+    cpu_seconds,
     fft_seconds,
     fft_seconds_without_faults,
     in_new_process,
+    npy_bytes,
     paper_sweeps,
     running,
 )
@@ -24,18 +25,15 @@ from benchmarks.common import (
 _FLAT_OUT, _IN_REAL_TIME = 400, 300
 
 
-def main() -> None:
-    bodies = []
-    for sweep in paper_sweeps():
-        np.save(buffer := io.BytesIO(), sweep)
-        bodies.append(buffer.getvalue())
-    with running() as (client, up, folder):
+def measure(spool: bool) -> None:
+    bodies = [npy_bytes(sweep) for sweep in paper_sweeps()]
+    with running(spool=spool) as (client, processes, folder):
         events = client.follow()
 
         def post(number: int) -> None:
             client.request("POST", "/v1/sensors/bench/sweeps", params={"sweep_id": number}, content=bodies[number % 8])
 
-        latencies, processes = [], children(up)
+        latencies = []
         for number in range(10 + _IN_REAL_TIME):
             started = time.perf_counter()
             post(number)
@@ -46,7 +44,7 @@ def main() -> None:
         print(f"{_IN_REAL_TIME} in real time, upload to event: median {middle:.0f} ms, 99th percentile {tail:.0f} ms")
 
         written, fft_s = processes["valkey"].io_counters().write_bytes / len(latencies), fft_seconds()
-        before = {name: sum(each.cpu_times()[:4]) for name, each in processes.items()}
+        before = {name: cpu_seconds(each) for name, each in processes.items()}
         started = time.perf_counter()
         with ThreadPoolExecutor(3) as pool:
             list(pool.map(post, range(1000, 1000 + _FLAT_OUT)))
@@ -58,7 +56,7 @@ def main() -> None:
             f"{PAPER.sweep_period_s / sweep_s:.1f} sensors in real time"
         )
         for name, each in processes.items():
-            cpu_ms = (sum(each.cpu_times()[:4]) - before[name]) / _FLAT_OUT * 1e3
+            cpu_ms = (cpu_seconds(each) - before[name]) / _FLAT_OUT * 1e3
             sensors, memory_mb = PAPER.sweep_period_s * 1e3 / cpu_ms, each.memory_info().rss / MB
             print(f"  {name}: {cpu_ms:.1f} ms of CPU a sweep, {sensors:.0f} sensors a core, {memory_mb:.0f} MB")
         fft_s = in_new_process(fft_seconds_without_faults)
@@ -75,3 +73,9 @@ def main() -> None:
 def _database_bytes(folder: Path) -> int:
     with closing(sqlite3.connect(folder / "reports.sqlite3")) as database:
         return math.prod(database.execute(f"PRAGMA {name}").fetchone()[0] for name in ("page_count", "page_size"))
+
+
+def main() -> None:
+    for name, spool in SERVERS.items():
+        print(f"on {name}")
+        measure(spool)

@@ -7,7 +7,7 @@ from contextlib import suppress
 from itertools import islice
 from pathlib import Path
 
-from benchmarks.common import MB, children, paper_sweeps, running
+from benchmarks.common import MB, paper_sweeps, running
 
 _MINUTES, _RATE_HZ = 10, 5
 _LIMITS = {"database_bytes": 2**21, "stream_reports": 500, "remember_ids_s": 60}
@@ -23,24 +23,24 @@ def size(folder: Path, pattern: str) -> float:
 
 def main() -> None:
     count = _MINUTES * 60 * _RATE_HZ
-    with running(**_LIMITS) as (client, up, folder), ThreadPoolExecutor(1) as pool:
-        events, processes = client.follow(), children(up)
+    with running(spool=True, **_LIMITS) as (client, processes, folder), ThreadPoolExecutor(1) as pool:
+        events = client.follow()
         seen = pool.submit(lambda: Counter(report.sweep_id for report in islice(events, count) if not report.error))
-        print("minute", *(f"{name}_mb" for name in processes), "sqlite_mb", "highest_log_mb")
-        started, highest_log = time.monotonic(), 0.0
+        print("minute", *(f"{name}_mb" for name in processes), "sqlite_mb", "highest_queue_mb")
+        started, highest_queue = time.monotonic(), 0.0
         for number in range(1, count + 1):
             client.send("bench", paper_sweeps()[number % 8], sweep_id=number)
-            highest_log = max(highest_log, size(folder, "valkey/*/*"))
+            highest_queue = max(highest_queue, size(folder, "valkey/*/*"))
             if number % (60 * _RATE_HZ) == 0:
                 memory = (f"{each.memory_info().rss / MB:.0f}" for each in processes.values())
                 print(
                     number // (60 * _RATE_HZ),
                     *memory,
                     f"{size(folder, 'reports.*'):.1f}",
-                    f"{highest_log:.0f}",
+                    f"{highest_queue:.0f}",
                     flush=True,
                 )
-                highest_log = 0
+                highest_queue = 0
             time.sleep(max(started + number / _RATE_HZ - time.monotonic(), 0))
         reports = seen.result(timeout=60)
     print(f"{count} sweeps accepted, {len(reports)} reported, {reports.total() - len(reports)} twice")
