@@ -18,8 +18,8 @@ from support.waiting import wait_until
 
 
 @contextmanager
-def server(folder):
-    with valkey(folder) as url, Broker.at(url) as client:
+def server(folder, spool=None):
+    with valkey(folder) as url, Broker.at(url, spool) as client:
         client.url = url
         yield client
 
@@ -114,19 +114,25 @@ def test_nothing_is_cut_unless_a_copy_can_be_kept(tmp_path):
 
 
 @pytest.mark.slow
-def test_sweeps_that_a_cut_log_brings_back_are_not_stored_twice(tmp_path):
-    with server(tmp_path) as client, gateway(client.url, tmp_path) as http:
+@pytest.mark.parametrize("spooled", [False, True])
+def test_sweeps_that_a_cut_log_brings_back_are_not_stored_twice(tmp_path, spooled):
+    """Spooled ones come back without their files, and the errors that they then get must not be stored either."""
+    (tmp_path / "spool").mkdir()
+    spool = tmp_path / "spool" if spooled else None
+    settings = {"spool_dir": spool} if spooled else {}
+    with server(tmp_path, spool) as client, gateway(client.url, tmp_path, **settings) as http:
         for number in range(3):
             accept(client, number)
         accepted_bytes = part(tmp_path).stat().st_size
         drain(client)
         listed(http, 3)
     os.truncate(part(tmp_path), accepted_bytes)
-    with server(tmp_path) as client, gateway(client.url, tmp_path) as http:
+    with server(tmp_path, spool) as client, gateway(client.url, tmp_path, **settings) as http:
         assert read_backlog(client).sweeps == 3
         report_on(client, 3)
         listed(http, 1, sweep_id="3")
         assert listed(http, 4)[0] == list("0123")
+        assert not any(report["error"] for report in http.get("/v1/reports").json()["items"])
 
 
 @pytest.mark.slow
