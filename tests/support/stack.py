@@ -1,6 +1,5 @@
 """The real processes, for tests."""
 
-import io
 import json
 import subprocess
 from contextlib import contextmanager, suppress
@@ -8,6 +7,7 @@ from contextlib import contextmanager, suppress
 import httpx
 import numpy as np
 import psutil
+from benchmarks.common import npy_bytes
 
 import echosift
 from echosift.runtime.embedded import EmbeddedServer
@@ -121,9 +121,3 @@ def gateway(redis_url, folder, **settings):
     ):
         wait_until(lambda: http.get("/readyz").json()["checks"].get("store"), "the collector")
         yield http
-
-
-def npy_bytes(array):
-    buffer = io.BytesIO()
-    np.save(buffer, array)
-    return buffer.getvalue()
