@@ -2,6 +2,7 @@
 
 import json
 import uuid
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -9,7 +10,7 @@ import redis
 
 from echosift import Simulator
 from echosift.files.containers import TooLargeError
-from echosift.streams import names, worker
+from echosift.streams import capacity, names, worker
 from echosift.streams.backlog import read_backlog
 from echosift.streams.broker import Broker
 from echosift.streams.tap import open_tap, read_tap
@@ -80,6 +81,13 @@ def test_an_outage_is_not_held_against_the_sweep(client):
         first.handle(delivery)
     client.config_set("min-replicas-to-write", 0)
     assert [(len(report.targets), report.error) for report in drain(client)] == [(2, None)]
+
+
+@pytest.mark.parametrize(("next_probe", "is_outage"), [(None, False), (redis.ConnectionError, True)])
+def test_the_hang_up_that_follows_a_refusal_is_no_outage_by_itself(client, monkeypatch, next_probe, is_outage):
+    monkeypatch.setattr(capacity, "require_writable", Mock(side_effect=[redis.ConnectionError, next_probe]))
+    refusal = redis.ResponseError("Protocol error: invalid bulk length")
+    assert capacity.is_outage(client, names.Lane("lab"), refusal) is is_outage
 
 
 def test_a_recorders_copy_that_is_too_large_is_only_counted(client):

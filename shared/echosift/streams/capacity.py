@@ -53,6 +53,9 @@ def is_outage(client: Broker, lane: names.Lane, error: redis.RedisError) -> bool
     """Or else the step that got this error is at fault itself."""
     try:
         require_writable(client, lane)
+    except redis.ConnectionError as hang_up:
+        # Redis hangs up just after it has refused a value as too large, and the probe may have met that.
+        return not isinstance(error, redis.ResponseError) or is_outage(client, lane, hang_up)
     except redis.RedisError:
         return True
     return isinstance(error, ClusterError)
