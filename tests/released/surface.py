@@ -1,7 +1,7 @@
 """Lists the public interface as {owner: {member: facts}}. A compatible release keeps every fact, and may add some."""
 
 import inspect
-from typing import get_args, get_type_hints
+from typing import get_args
 
 import typer
 from pydantic import BaseModel
@@ -41,7 +41,7 @@ def commands(command=None, owner="echosift"):
     command, listing = command or typer.main.get_command(app), {owner: {}}
     for position, each in enumerate(command.params):
         facts = [*_default(each.required, each.default), f"values {each.nargs}"]
-        facts += _choices(get_type_hints(command.callback)[each.name])
+        facts += _choices(inspect.signature(command.callback, eval_str=True).parameters[each.name].annotation)
         if each.param_type_name == "argument":
             listing[owner][f"argument {position}"] = facts
         else:
