@@ -63,7 +63,8 @@ class Compose:
             print(self("logs", "--no-color", "--tail", "30"))
             self("rm", "--stop", "--force", "-v")  # with the volumes that have no name
             self.down()
-            run("docker", "volume", "rm", *self._own("volume"))
+            for volume in self._own("volume"):
+                run("docker", "volume", "rm", volume)
 
 
 @pytest.fixture(scope="session")
