@@ -9,6 +9,7 @@ import pytest
 import echosift
 from echosift.streams import names
 from echosift.streams.broker import Broker
+from echosift.streams.spool import Spool
 from echosift.streams.spool_keeper import SpoolKeeper
 from support.queue import ECHO, SIMULATOR, accept, drain, join
 from support.waiting import reports_of, wait_until
@@ -45,6 +46,10 @@ def kept(client):
         thread.join()
 
 
+def files_in(folder):
+    return [path for path in folder.rglob("*") if path.is_file()]
+
+
 def run_first_stage(client):
     inbox, worker = join(client, "filter_scan")
     worker.handle(wait_until(inbox.receive, "the sweep"))
@@ -57,7 +62,47 @@ def test_the_samples_never_pass_through_the_server_and_leave_no_file(client, fol
     assert client.info("stats")["total_net_input_bytes"] - received < echo.nbytes / 10
     assert [path.read_bytes() for path in folder.iterdir()] == [echo.tobytes()]
     assert len(drain(client)) == 1
-    assert not list(folder.iterdir())
+    assert not client.spool.keys()
+    keeper = SpoolKeeper(client, client.spool)
+    keeper.tidy(), keeper.tidy()
+    assert not files_in(folder)
+
+
+def large(byte, more=0):
+    return memoryview(byte * (3 * 2**19 + more))
+
+
+@pytest.mark.parametrize("more", [-5000, 0, 5000])
+def test_a_large_file_is_written_over_once_it_is_dropped(folder, more):
+    spool = Spool(folder)
+    assert spool.write("first", large(b"a"))
+    spool.drop("first")
+    assert spool.read("first") is None
+    assert len(files_in(folder)) == 1
+    assert spool.write("second", large(b"b", more))
+    assert files_in(folder) == [folder / "second"]
+    assert spool.read("second") == large(b"b", more)
+
+
+def test_a_slow_reader_keeps_the_bytes_of_a_dropped_file(folder):
+    spool = Spool(folder)
+    spool.write("first", large(b"a"))
+    held = spool.read("first")
+    spool.drop("first")
+    assert spool.write("second", large(b"b", -5000))
+    assert (held, spool.read("second")) == (large(b"a"), large(b"b", -5000))
+
+
+def test_a_file_that_is_dropped_twice_serves_only_one_other_and_spares_are_few(folder):
+    spool, keys = Spool(folder), [str(number) for number in range(10, 30)]
+    spool.write("first", large(b"a"))
+    spool.drop("first"), spool.drop("first")
+    for key in keys:
+        spool.write(key, large(key.encode()[1:]))
+    assert all(spool.read(key) == large(key.encode()[1:]) for key in keys)
+    for key in keys:
+        spool.drop(key)
+    assert 0 < len(files_in(folder)) <= 8
 
 
 def test_a_worker_without_a_spool_of_its_own_reads_the_files(client, server_url, folder):
@@ -128,4 +173,4 @@ def test_up_keeps_sweeps_out_of_its_servers_log(up, sensor):
     up.client.send(sensor, ECHO)
     assert places(*reports_of(up.client, sensor, 1)) == PLACES
     assert up.redis.info("persistence")["aof_current_size"] - logged < ECHO.nbytes / 2
-    wait_until(lambda: not any((up.folder / "valkey/spool").iterdir()), "an empty spool")
+    wait_until(lambda: not files_in(up.folder / "valkey/spool"), "an empty spool")
