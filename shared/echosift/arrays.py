@@ -12,11 +12,20 @@ Real = NDArray[np.floating[Any]]
 Index = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 
+COUNTS = np.dtype(np.int32)
+FEWEST_SYMBOLS = 8  # for the compiled kernels, to fill their registers
 
-def is_large(dwells: Complex, whole: int = 0) -> bool:
-    """Whether the compiled kernels can take an array (..., subcarrier, symbol), and repay being loaded. It may be a
-    band of planes with `whole` elements."""
-    return (dwells.size >= 2**20 or whole >= 2**16) and dwells.shape[-1] >= 8 and dwells.dtype == np.complex64
+
+def is_large(dwells: Array) -> bool:
+    """Whether the compiled kernels can take an array (..., subcarrier, symbol), and repay being loaded."""
+    return dwells.size >= 2**20 and dwells.shape[-1] >= FEWEST_SYMBOLS and dwells.dtype in (np.complex64, COUNTS)
+
+
+def as_complex(samples: Array) -> Complex:
+    """Complex samples as they are, and *counts* in single precision. Those are I and Q of 16 bits in one int32."""
+    if samples.dtype != COUNTS:
+        return samples
+    return samples[..., None].view(np.int16).astype(np.float32).view(np.complex64)[..., 0]
 
 
 def energy(values: Complex, kept: int = 1) -> Real:

@@ -70,7 +70,7 @@ def assert_maps_are_inner_products(dwells, count):
             clear = np.linalg.norm(moving(grid, whole).reshape(len(whole), -1), axis=1) > 0.02 * np.linalg.norm(
                 whole[0]
             )
-            fast, slack = power[look - part.start, ranges, columns], 1e-4 * float(power.mean())
+            fast, slack = power.at(look - part.start, ranges, columns), 1e-4 * float(power.whole().mean())
             np.testing.assert_allclose(fast[clear], plain[clear], rtol=2e-3, atol=slack)
             assert (fast[~clear] < 1.002 * plain[~clear] + slack).all()
     assert seen == list(range(len(looks.rows)))
@@ -119,7 +119,7 @@ def test_the_peaks_are_all_the_local_maxima(kind, shape):
     dwells, _ = dwells_of(kind, ONE_DWELL, shape, movers=[])
     maps = maps_of(dwells.aperture)
     looks = maps.looks(dwells)
-    ((_, power),) = maps.of(dwells, dwells.moving, looks)
+    (power,) = (own.whole() for _, own in maps.of(dwells, dwells.moving, looks))
     maxima = np.argwhere(power == maximum_filter(power, (1, 3, 3), mode="wrap"))
     peaks = flat_peaks(dwells, np.array([1e-9]))
     numbers = np.abs(peaks.echoes[:, None, SINES] - looks.sines).sum(axis=-1).argmin(axis=1)

@@ -63,7 +63,7 @@ def test_the_maps_of_a_window_are_those_rows_of_the_whole_maps(name, monkeypatch
     assert narrow.aperture.ranges_m[1] < 300
     assert (narrow.moving.size < whole.moving.size / 2) == (name != "scheduled")
     everything, window = (
-        np.concatenate([own for _, own in maps.of(each, each.moving, maps.looks(each))])
+        np.concatenate([own.whole() for _, own in maps.of(each, each.moving, maps.looks(each))])
         for each, maps in ((whole, Maps(whole.aperture)), (narrow, Maps(narrow.aperture)))
     )
     inner = np.arange(4, window.shape[1] - 4)  # a walk at the very ends leaves the window

@@ -1,25 +1,31 @@
 """The compiled loops of large sweeps, each against plain NumPy."""
 
+import os
+import subprocess
+import sys
 from dataclasses import replace
 
 import numpy as np
 import pytest
 
-from echosift.arrays import next_smooth
-from echosift.dsp.condition import condition
+import echosift
+from echosift.arrays import COUNTS, as_complex, next_smooth
+from echosift.dsp.condition import clutter
 from echosift.dsp.estimate.zoom import zoomed
-from echosift.dsp.scan import layout
+from echosift.dsp.scan import large, layout
 from echosift.dsp.scan.gate import gated
-from echosift.dsp.scan.large import log_means
 from echosift.dsp.scan.maps import Maps
-from echosift.files.layout import arrange
+from echosift.dsp.scan.powers import PlainPowers
+from echosift.files.layout import StoredSweep, arrange
 from echosift.kernels import fft
 from echosift.kernels.dwells import block_sums
-from echosift.kernels.lanes import LANES
+from echosift.kernels.lanes import LANES, RUN
 from echosift.kernels.lattice import lattice
+from echosift.kernels.memory import workspace
 from echosift.model.aperture import RANGE, VELOCITY
 from echosift.model.steering import SINES, WALK, as_echoes
-from support.plain import KINDS, TWO_ROWS, cube, dwells_of, energies, moving, stored_sweep
+from echosift.model.thin import mixed, projected
+from support.plain import KINDS, TWO_ROWS, assert_close, cube, dwells_of, energies, moving, stored_sweep
 
 UNSTAGGERED = [kind for kind in KINDS if kind != "staggered antennas"]
 WALKING = {"subcarrier_spacing_hz": 1e9, "processing": {"speed_interval_mps": [0, 20]}}
@@ -34,13 +40,13 @@ def test_the_smooth_sizes_have_no_other_factors_than_two_and_three():
     assert [next_smooth(least) for least in range(1, 2000)] == smooth[np.searchsorted(smooth, range(1, 2000))].tolist()
 
 
-@pytest.mark.parametrize("size", [1, 2, 3, 4, 6, 8, 9, 32, 54, 96, 768, 2048])
+@pytest.mark.parametrize("size", [1, 2, 3, 4, 6, 8, 9, 16, 32, 54, 96, 512, 768, 2048, 6912])
 def test_the_transform_is_numpys(size):
     signals, plan = noise(size, LANES), fft.plan(size)
-    work = fft.workspace(plan)
+    work = workspace(size)
     work[:] = np.stack([signals.real, signals.imag], axis=1).ravel()
     fft.transform(work, plan)
-    parts = work.reshape(size, 2, LANES)[plan.order // fft.RUN]
+    parts = work.reshape(size, 2, LANES)[plan.order // RUN]
     np.testing.assert_allclose(parts[:, 0] + 1j * parts[:, 1], np.fft.fft(signals, axis=0), atol=2e-6 * size**0.5)
 
 
@@ -51,40 +57,45 @@ def test_a_lattice_gives_the_fourier_sums(whole, size, first, count):
     places, samples = np.rint(places) if whole else places, noise(50)
     own = lattice(places, whole, size, first, count)
     even = np.zeros(len(own.plan.turns), complex)
-    np.add.at(even, own.slots // fft.RUN, np.add.reduceat(samples[own.samples] * own.weights, own.starts[:-1]))
-    bins = np.argsort(own.plan.order)[own.bins // fft.RUN]
+    np.add.at(even, own.slots // RUN, np.add.reduceat((samples * own.turns)[own.samples] * own.shapes, own.starts[:-1]))
+    bins = np.argsort(own.plan.order)[own.bins // RUN]
     plain = np.exp(-2j * np.pi / size * np.outer(first + np.arange(count), places)) @ samples
     np.testing.assert_allclose(np.fft.fft(even)[bins] * own.scales, plain, atol=4e-3 * np.linalg.norm(samples))
 
 
+@pytest.fixture(params=["beamformed last", "beamformed first"])
+def all_maps_large(request, monkeypatch):
+    monkeypatch.setattr(layout, "_LARGE", 0)
+    if "first" in request.param:
+        monkeypatch.setattr(large, "_MOST_BYTES", 0)
+
+
 def assert_large_maps_are_inner_products(dwells):
-    maps, rng, seen = Maps(dwells.aperture), np.random.default_rng(0), []
+    maps, rng = Maps(dwells.aperture), np.random.default_rng(0)
     assert maps.is_large
     looks, ends = maps.looks(dwells), np.flatnonzero(np.diff(maps.walks))
     columns = np.r_[0, -1, ends, ends + 1, rng.integers(len(maps.walks), size=20)]
     columns = columns[np.abs(maps.velocities[columns]) > 3 * maps.steps[1]]  # of clutter, the maps may show less
-    for part, (power,) in maps.of(dwells, dwells.moving, looks):
-        seen.append(look := part.start)
+    pieces = list(maps.of(dwells, dwells.moving, looks))
+    for look, power in enumerate(np.concatenate([own.whole() for _, own in pieces])):
         row, ranges = looks.rows[look], rng.integers(maps.shape[0], size=len(columns))
         echoes = as_echoes(np.zeros((len(columns), 3)), looks.sines.shape[1])
         echoes[:, SINES], echoes[:, RANGE] = looks.sines[look], (maps.first_row + ranges) * maps.steps[0]
         echoes[:, VELOCITY], echoes[:, WALK] = maps.velocities[columns], maps.walks[columns]
         plain = energies(dwells.aperture.antennas, dwells.grid(row), echoes, dwells.moving[row])
         errors = np.abs(power[ranges, columns] ** 0.5 - plain**0.5) / np.maximum(plain, power.mean()) ** 0.5
-        assert (errors < np.where(columns % len(maps.walks) < maps.shape[1], 3 * 0.002, 3 * 0.05)).all()
-    assert seen == list(range(len(looks.rows)))
+        assert (errors < np.where(columns % len(maps.walks) < maps.shape[1], 3 * 0.003, 3 * 0.05)).all()
+    assert [look for part, _ in pieces for look in range(part.start, part.stop)] == list(range(len(looks.rows)))
 
 
 @pytest.mark.parametrize("kind", UNSTAGGERED)
 @pytest.mark.parametrize("radio", [{}, WALKING | {"beam_angles_deg": None}], ids=["scan", "walking"])
-def test_the_large_maps_are_the_inner_products(kind, radio, monkeypatch):
-    monkeypatch.setattr(layout, "_LARGE", 0)
+def test_the_large_maps_are_the_inner_products(kind, radio, all_maps_large):
     assert_large_maps_are_inner_products(dwells_of(kind, radio, (4, 21, 27))[0])
 
 
 @pytest.mark.parametrize("kind", ["even", "TDD times", "split band", "scheduled QAM"])
-def test_the_large_maps_of_a_window_are_the_inner_products(kind, monkeypatch):
-    monkeypatch.setattr(layout, "_LARGE", 0)
+def test_the_large_maps_of_a_window_are_the_inner_products(kind, all_maps_large):
     whole = dwells_of(kind, {"beam_angles_deg": None}, (2, 600, 27), movers=[])[0].aperture.radio.max_range_m
     radio = {"beam_angles_deg": None, "processing": {"range_interval_m": [0, whole / 10]}}
     dwells = gated(dwells_of(kind, radio, (2, 600, 27), movers=[])[0])
@@ -92,22 +103,53 @@ def test_the_large_maps_of_a_window_are_the_inner_products(kind, monkeypatch):
     assert_large_maps_are_inner_products(dwells)
 
 
-def test_the_large_maps_add_the_groups_of_a_panel(monkeypatch):
-    monkeypatch.setattr(layout, "_LARGE", 0)
+def test_the_large_maps_add_the_groups_of_a_panel(all_maps_large):
     assert_large_maps_are_inner_products(dwells_of("groups", {"beam_angles_deg": None}, (TWO_ROWS[0], 21, 27))[0])
 
 
-def test_the_means_of_logarithms_are_numpys():
-    rng = np.random.default_rng(0)
-    powers = (rng.exponential(size=(2, 13, 29)) * 10.0 ** rng.integers(-20, 20, (2, 13, 29))).astype(np.float32)
-    powers[:, 0], least, shares = 0, np.float32([1e-30, 1]), rng.dirichlet(np.ones(21)).astype(np.float32)
-    logs = np.log(powers[..., :21] + least[:, None, None], dtype=float)
-    by_range, by_column = log_means(powers, least, shares)
-    np.testing.assert_allclose(by_range, logs @ shares, atol=1e-3)
-    np.testing.assert_allclose(by_column, logs.mean(axis=1), atol=1e-3)
+def test_the_looks_of_a_steered_sector_do_not_mirror_each_other(all_maps_large):
+    dwells = dwells_of("even", {"tx_elements": 2, "beam_angles_deg": [20]}, (4, 21, 27))[0]
+    sines = Maps(dwells.aperture).looks(dwells).sines
+    assert len(sines) > 4
+    assert abs(sines.mean()) > 0.1
+    assert_large_maps_are_inner_products(dwells)
 
 
-@pytest.mark.parametrize("symbols", [8, 13, 32])
+@pytest.mark.parametrize("kind", ["even", "sway", "groups"])
+@pytest.mark.parametrize("scale", [1e-3, 1e4])
+def test_packed_maps_answer_as_plain_ones_do(kind, scale, all_maps_large):
+    dwells = dwells_of(kind, {"beam_angles_deg": None, "subcarrier_spacing_hz": 1e9}, (TWO_ROWS[0], 21, 27))[0]
+    dwells = replace(
+        dwells, moving=dwells.moving * scale, least_noise=dwells.energies / dwells.dimensions * scale**2 / 99
+    )
+    maps = Maps(dwells.aperture)
+    for _, packed in maps.of(dwells, dwells.moving, maps.looks(dwells)):
+        plain = PlainPowers(values := packed.whole(), maps._shares, dwells.least_noise.repeat(len(values)))
+        assert np.array_equal(packed.at(*np.indices(values.shape, sparse=True)), values)
+        for own, expected in zip(packed.log_means(), plain.log_means(), strict=True):
+            np.testing.assert_allclose(own, expected, atol=2e-3)
+        levels = np.quantile(values, 0.9, axis=(1, 2))
+        for each in (levels, 0 * levels, 1e9 * levels):
+            own, expected = (sorted(zip(*one.above(each, values.size), strict=True)) for one in (packed, plain))
+            assert own == expected
+        assert sorted(values[packed.above(levels, 7)]) == sorted(values[plain.above(levels, 7)])
+
+
+@pytest.mark.parametrize(("rows", "terms", "columns"), [(1, 1, 1), (3, 8, 15), (4, 2, 16), (7, 30, 37), (13, 5, 64)])
+def test_the_thin_products_are_numpys_and_write_only_their_band(rows, terms, columns):
+    samples, before, after = noise(2, terms + 3, columns)[:, 1:-2], noise(terms), noise(2, rows)
+    weights, basis = noise(1, rows, terms), noise(rows, terms).real
+    for is_large in (True, False):
+        whole = np.zeros((2, rows, columns + 2), np.complex64)
+        mixed(weights, samples, large=is_large, out=whole[..., 1:-1])
+        assert_close(whole, np.pad(weights @ samples, ((0, 0), (0, 0), (1, 1))))
+        whole = np.zeros((2, rows + 2, columns), np.complex64)
+        projected(basis, samples, before, after, large=is_large, out=whole[:, 1:-1])
+        assert_close(whole, np.pad(after[..., None] * (basis * before) @ samples, ((0, 0), (1, 1), (0, 0))))
+        assert_close(projected(basis, samples.astype(complex, order="F"), large=is_large), basis @ samples)
+
+
+@pytest.mark.parametrize("symbols", [3, 8, 13, 32])
 def test_the_block_sums_are_numpys(symbols):
     dwell, gains, turns, starts = noise(3, 20, symbols), np.abs(noise(20, symbols)), noise(20), np.array([0, 1, 9, 20])
     block_sums(dwell, gains, turns, starts, sums := np.empty((3, 3, symbols), np.complex64))
@@ -130,17 +172,79 @@ def test_a_zoomed_band_keeps_an_echo_at_its_range_and_the_noise_white(kind):
     assert used.mean() == pytest.approx(2, rel=4 / used.size**0.5)
 
 
+def take_all_sweeps_for_large(monkeypatch):
+    for module in ("model.grid", "dsp.sweep", "dsp.condition.clutter", "files.layout"):
+        monkeypatch.setattr(f"echosift.{module}.is_large", lambda samples: samples.dtype != complex)
+
+
 @pytest.mark.parametrize("kind", KINDS)
 def test_the_compiled_split_and_sums_are_the_plain_ones(kind, monkeypatch):
-    def parts():
-        dwells, rows = condition(sweep).dwells, range(len(sweep.samples))
-        along = np.array([dwells.along_static(row) for row in rows])
-        return dwells.moving, dwells.static, dwells.moving_energies, dwells.element_energies, along
+    def parts(dwells):
+        along = np.array([dwells.along_static(row) for row in range(len(dwells.beams))])
+        return dwells.moving, dwells.static, dwells.moving_energies, dwells.element_energies, *along.swapaxes(0, 1)
 
     sweep = arrange(*stored_sweep(kind, shape=(4, 9, 21))[:2])
     sweep = replace(sweep, samples=sweep.samples.astype(np.complex64))
-    plain = parts()
-    for module in ("model.grid", "dsp.sweep"):
-        monkeypatch.setattr(f"echosift.{module}.is_large", lambda *_, **__: True)
-    for compiled, expected in zip(parts(), plain, strict=True):
-        np.testing.assert_allclose(compiled, expected, atol=1e-4 * np.abs(expected).max())
+    plain = parts(clutter.split(sweep))
+    take_all_sweeps_for_large(monkeypatch)
+    in_one_pass = clutter.split(sweep)
+    for dwells in (in_one_pass, replace(in_one_pass)):
+        for compiled, expected in zip(parts(dwells), plain, strict=True):
+            assert_close(compiled, expected, 2e-4)
+
+
+def dropped(pairs):
+    pairs[:, :, :, 5] = 0
+
+
+def clipped(pairs):
+    pairs[:] = pairs.clip(-(limit := np.quantile(np.abs(pairs), 0.99).astype(int)), limit)
+
+
+def real_only(pairs):
+    pairs[..., 1] = 0
+
+
+def lost_in_one_beam(pairs):
+    pairs[0, :, :, 5] = 0
+
+
+@pytest.mark.parametrize(
+    ("keys", "fault", "stays"),
+    [
+        ({}, None, True),
+        ({"null_subcarriers": [0, 7]}, None, True),
+        ({"subcarrier_order": "fft"}, None, True),
+        ({"reverse_doppler": True}, None, True),
+        ({"clock": "free"}, None, True),
+        ({"processing": {"method": "paper"}}, None, True),
+        ({"conjugate": True}, None, False),
+        *(({}, fault, True) for fault in (dropped, clipped, real_only, lost_in_one_beam)),
+    ],
+)
+def test_counts_give_the_report_of_the_same_numbers_as_floats(keys, fault, stays, monkeypatch):
+    stored, radio, _ = stored_sweep(shape=(4, 16, 21))
+    echo = stored.echo / stored.symbols.reshape(2, 1, 16, 21)
+    radio = radio.changed(**keys, axes=("beam", "antenna", "subcarrier", "symbol", "iq"))
+    pairs = np.stack([echo.real, echo.imag], axis=-1)
+    pairs = np.rint(pairs * 2e4 / np.abs(pairs).max()).astype(np.int16)
+    if fault:
+        fault(pairs)
+    floats, (expected,) = arrange(StoredSweep(1.0 * pairs), radio), echosift.detect(pairs.astype(np.float32), radio)
+    take_all_sweeps_for_large(monkeypatch)
+    counts, (report,) = arrange(StoredSweep(pairs), radio), echosift.detect(pairs, radio)
+    assert (counts.samples.dtype == COUNTS) == stays
+    assert np.array_equal(as_complex(counts.samples), floats.samples)
+    assert (report.warnings, report.left_out_share) == (expected.warnings, expected.left_out_share)
+    own, plain = ([each.range_m for each in one.targets[:2]] for one in (report, expected))
+    assert sorted(own) == pytest.approx(sorted(plain), abs=0.01)
+    assert own
+
+
+@pytest.mark.slow
+@pytest.mark.skipif(LANES == 8, reason="this processor has only the narrow registers")
+def test_the_kernels_also_hold_on_narrow_registers(tmp_path):
+    narrow = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma", "NUMBA_CACHE_DIR": str(tmp_path)}
+    command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__]
+    done = subprocess.run(command, env=os.environ | narrow, capture_output=True, text=True, check=False)
+    assert done.returncode == 0, done.stdout

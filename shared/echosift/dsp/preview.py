@@ -47,7 +47,7 @@ def highest_map(dwells: Dwells) -> tuple[Real, float]:
     """The highest energy (range, column) in any look, and the noise in the quietest."""
     maps = maps_of(dwells.aperture)
     highest, noise = np.zeros((maps.shape[0], len(maps.velocities))), np.inf
-    for _, power in maps.of(dwells, dwells.moving, maps.looks(dwells)):
+    for power in (own.whole() for _, own in maps.of(dwells, dwells.moving, maps.looks(dwells))):
         np.maximum(highest, power.max(axis=0), out=highest)
         noise = min(noise, float(np.median(power.ravel()[::7])) / cell_of(dwells.aperture).median)
     return highest, max(noise, float(dwells.least_noise.max()))

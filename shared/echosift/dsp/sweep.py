@@ -20,7 +20,7 @@ class Sweep:
     at which single precision holds their squares.
     """
 
-    samples: Complex
+    samples: Array  # or counts, if it is large: they take half the memory, and are read only once
     aperture: Aperture
     warnings: tuple[str, ...] = ()  # about the samples as they were stored
 
@@ -67,24 +67,22 @@ class Dwells:
         return self._sums[1] if is_large(self.moving) else summed_power(self.moving)
 
     def along_static(self, row: int) -> Complex:
-        """(subcarrier, symbol): the product of a dwell's static part with its moving part, over the antennas."""
+        """(power of δ, symbol): the first two moments over the band of a dwell's static part times its moving part."""
         if is_large(self.moving):
-            return np.asarray(self._sums[2][row])
-        along = self.static[row].conj().T[:, None] @ self.moving[row].swapaxes(0, 1)
-        return np.asarray(along[:, 0] * self.grid(row).gains)
+            return np.asarray(self._sums[2][row, :, : self.moving.shape[-1]])
+        grid, along = self.grid(row), self.static[row].conj().T[:, None] @ self.moving[row].swapaxes(0, 1)
+        return np.asarray(grid.moments[:2].astype(np.float32) @ (along[:, 0] * grid.gains))
 
     @cached_property
     def _sums(self) -> tuple[Real, Real, Complex]:
         """Those three in one pass."""
-        from echosift.kernels.dwells import sums
+        from echosift.model.passes import added_up
 
-        count, antennas, *plane = self.moving.shape
-        powers = np.zeros((count, *plane), np.float32)
-        found = np.zeros((count, antennas)), powers, np.empty(powers.shape, np.complex64)
-        for row in range(count):
-            given = self.moving[row], self.static[row], self.grid(row).gains
-            sums(*map(np.ascontiguousarray, given), *(each[row] for each in found))
-        return found
+        return added_up([*map(self.grid, range(len(self.beams)))], self.moving, self.static)
+
+    def know(self, sums: tuple[Real, Real, Complex]) -> None:
+        """Spares that pass."""
+        vars(self)["_sums"] = sums
 
     @cached_property
     def energies(self) -> Real:

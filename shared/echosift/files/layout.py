@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
-from echosift.arrays import Array, Complex, Real, power
+from echosift.arrays import COUNTS, Array, Complex, Real, as_complex, is_large, power
 from echosift.dsp.condition import converter
 from echosift.dsp.paper.inputs import as_paper_sweep
 from echosift.dsp.sweep import Sweep
@@ -57,24 +57,23 @@ def check(stored: StoredSweep, radio: Radio) -> None:
 def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
     """Check one sweep, and put it in the model's convention with its grids. The input is not changed."""
     layout = _of_one_sweep(echo_layout(radio, stored.echo.shape, stored.echo.dtype))
-    plain = _as_dwells(stored.echo, layout)
-    samples = _without_nulls(_from_delays(plain, radio) if "delay" in layout.axes else plain, radio)
-    is_counts = samples is plain and stored.echo.dtype.kind == "i" and stored.echo.itemsize <= 2  # in a safe scale
-    del plain
+    samples = _as_dwells(stored.echo, layout)
+    samples = _without_nulls(_from_delays(as_complex(samples), radio) if "delay" in layout.axes else samples, radio)
     gains: Real = np.ones((1, 1, *samples.shape[2:]), np.float32)
-    clipped = converter.clipped(samples, stored.echo if is_counts else None)
+    clipped = converter.clipped(samples)
     warnings = (converter.CLIPPED,) * (clipped is not None) + converter.warnings(samples)
     if stored.symbols is not None:
         if stored.symbols.dtype.kind not in "iufc":
             raise InputError(f"symbols has the type {stored.symbols.dtype}, which is not numbers")
-        symbols = _as_dwells(stored.symbols, symbol_layout(layout, stored.symbols.shape))
-        samples, gains = _strip_symbols(samples, _in_safe_scale(_without_nulls(symbols, radio), "symbols"))
-    elif not is_counts:
+        symbols = as_complex(_as_dwells(stored.symbols, symbol_layout(layout, stored.symbols.shape)))
+        symbols = _in_safe_scale(_without_nulls(symbols, radio), "symbols")
+        samples, gains = _strip_symbols(as_complex(samples), symbols)
+    elif samples.dtype != COUNTS:
         samples = _in_safe_scale(samples, "the echo")
     if clipped is not None and clipped.mean() < _MOST_CLIPPED and radio.processing.method != "paper":
         samples = samples * ~clipped
     if radio.conjugate:
-        samples = samples.conj()
+        samples = as_complex(samples).conj()
     if (np.diff(order := np.argsort(radio.subcarrier_places(samples.shape[2]))) < 0).any():
         samples, gains = samples[:, :, order], gains[:, :, order]
     times = None if stored.symbol_times is None else dwell_times(stored.symbol_times, layout, radio)
@@ -134,7 +133,7 @@ def _from_delays(taps: Complex, radio: Radio) -> Complex:
     return samples
 
 
-def _without_nulls(dwells: Complex, radio: Radio) -> Complex:
+def _without_nulls(dwells: Array, radio: Radio) -> Array:
     if not radio.null_subcarriers:
         return dwells
     return np.where(np.isin(np.arange(dwells.shape[2]), radio.null_subcarriers)[:, None], 0, dwells)
@@ -157,17 +156,23 @@ def _of_one_sweep(layout: Layout) -> Layout:
     return layout
 
 
-def _as_dwells(array: Array, layout: Layout) -> Complex:
-    """A contiguous complex array (beam, antenna, subcarrier, symbol), in single precision unless it holds more."""
+def _as_dwells(array: Array, layout: Layout) -> Array:
+    """A contiguous array (beam, antenna, subcarrier, symbol): complex, in single precision unless it holds more.
+
+    A large one of 16-bit pairs stays counts.
+    """
     ordered = layout.ordered(array, ("beam", "antenna", "subcarrier", "delay", "symbol", "iq"))
     single = np.can_cast(array.dtype, np.complex64)
     dtype = np.dtype(np.complex64 if single else np.complex128)
     if "iq" in layout.axes:
         if array.dtype.kind == "c":
             raise InputError("an array with an iq axis should be real, not complex")
-        ordered = np.ascontiguousarray(ordered, np.float32 if single else np.float64).view(dtype)
+        parts = np.int16 if array.dtype == np.int16 else np.float32 if single else np.float64
+        dtype = COUNTS if parts is np.int16 else dtype
+        ordered = np.ascontiguousarray(ordered, parts).view(dtype)
     dwells = np.array(ordered, dtype, order="C", copy=None if ordered.flags.aligned else True)
-    return dwells.reshape(layout.size("beam"), *layout.dwell_shape)
+    dwells = dwells.reshape(layout.size("beam"), *layout.dwell_shape)
+    return dwells if is_large(dwells) else as_complex(dwells)
 
 
 def _mean_square(array: Array) -> float:

@@ -14,6 +14,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 def kernel(function: Function) -> Function:
     """Compiled at its first call, and kept on disk if some folder can be written."""
     options: dict[str, Any] = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc"}}
+    options |= {"forceinline": True, "_nrt": False}  # so one kernel calls another at no cost, but none makes an array
     try:
         return cast(Function, numba.njit(cache=True, **options)(function))
     except RuntimeError:

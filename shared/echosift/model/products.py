@@ -8,10 +8,11 @@ import math
 
 import numpy as np
 
-from echosift.arrays import Complex, Index, Real
+from echosift.arrays import Array, Complex, Index, Real
 from echosift.model.antennas import Antennas
 from echosift.model.grid import Grid
 from echosift.model.steering import ROUNDING, SQUINTS, TURNS, delays, factors, flat, node_count, tones
+from echosift.model.thin import mixed, projected
 
 # Each column's factor along the antennas (1, y or z), and its powers of δ and t. A row has only the first eight.
 _COLUMNS = np.array(
@@ -75,15 +76,15 @@ class _Planes:
     def with_data(self, across: Complex, dwells: Complex) -> Complex:
         """(dwell, group, mover, factor, power of δ, of t), for factors (dwell or 1, group, mover, factor, antenna)."""
         (*_, nodes, symbols), grid, shape = self._tones.shape, self._grid, (len(dwells), *across.shape[1:-1])
-        beams = across.conj().reshape(len(across), -1, across.shape[-1]).astype(np.complex64)
+        beams = across.conj().reshape(len(across), -1, across.shape[-1])
         gated = np.zeros((*shape, nodes, symbols), np.complex64)
         column, row = grid.sides if grid.is_separable else (1, 1)
-        delayed = (self._delays.conj() * column)[:, None, :, None, None]
+        delayed = (self._delays.conj() * column)[:, None, :, None]
         for band in grid.bands(math.prod(shape)):
-            beamed = (beams @ flat(dwells[:, :, band])).reshape(*shape, -1, symbols)
+            beamed = mixed(beams, flat(dwells[:, :, band]), large=grid.is_large).reshape(*shape, -1, symbols)
             if not grid.is_separable:
                 beamed.view(np.float32)[:] *= grid.gains[band].repeat(2, axis=1)
-            gated += (delayed[..., band] * self._between[band].T) @ beamed
+            gated += projected(self._between[band].T, beamed, before=delayed[..., band], large=grid.is_large)
         return self._moments(gated * (self._tones.conj() * row)[:, None, :, None])
 
     def with_each_other(self) -> Complex:
@@ -112,9 +113,13 @@ class _Planes:
         for columns, row in (_factored(grid, vector) for vector in grid.clutter):
             reduced = np.ascontiguousarray((ramped if row is None else ramped @ row[:, None]).T)
             for band in grid.bands(len(ramped) // symbols):
-                by_node = _real_product(columns[band], reduced).reshape(-1, count * movers * 3, nodes)
-                taken = (by_node @ self._between[band, :, None]).T.reshape(count, movers, 3, -1)
-                taken = taken * self._delays[:, :, None, band]
+                taken: Array
+                if row is None:
+                    by_node = _real_product(columns[band], reduced).reshape(-1, count * movers * 3, nodes)
+                    taken = (by_node @ self._between[band, :, None]).T
+                else:
+                    taken = reduced.reshape(-1, nodes) @ (self._between[band] * columns[band]).T
+                taken = taken.reshape(count, movers, 3, -1) * self._delays[:, :, None, band]
                 offsets = ((grid.offsets[band] / self.units[0]) ** offset[:, None]).astype(np.float32)
                 parts = (taken[:, :, time] * offsets).reshape(count, movers * len(time), -1)
                 sums += parts.conj() @ parts.mT

@@ -13,6 +13,7 @@ import numpy as np
 
 from echosift.arrays import Complex, Real, phasor, power
 from echosift.model.grid import Grid
+from echosift.model.thin import projected
 
 _CYCLES = 20  # across a block, between the window's ends. Each block needs about 9 more nodes, and each node a product
 _SPARE_NODES = 8
@@ -23,13 +24,9 @@ class Block(NamedTuple):
     """Its nodes are after · basis @ (before · subcarriers). The turns centre the window, so that the basis is real."""
 
     band: slice  # a run of the whole grid's subcarriers
-    before: Complex  # (subcarrier, 1)
+    before: Complex  # (subcarrier,)
     basis: Real  # (node, subcarrier)
-    after: Complex  # (node, 1)
-
-    def of(self, samples: Complex) -> Complex:
-        turned = np.multiply(samples[..., self.band, :], self.before, dtype=np.complex64, order="C")
-        return np.asarray((self.basis @ turned.view(np.float32)).view(np.complex64) * self.after)
+    after: Complex  # (node,)
 
 
 @dataclass(frozen=True)
@@ -39,7 +36,11 @@ class Quadrature:
 
     def of(self, samples: Complex) -> Complex:
         """(..., subcarrier, symbol) to (..., node, symbol)."""
-        return np.concatenate([block.of(samples) for block in self.blocks], axis=-2)
+        nodes, first = np.empty((*samples.shape[:-2], len(self.grid.places), samples.shape[-1]), np.complex64), 0
+        for band, before, basis, after in self.blocks:
+            own, first = nodes[..., first : first + len(basis), :], first + len(basis)
+            projected(basis, samples[..., band, :], before, after, large=self.grid.is_large, out=own)
+        return nodes
 
 
 def quadrature(whole: Grid, ranges_m: tuple[float, ...]) -> Quadrature:
@@ -55,7 +56,7 @@ def quadrature(whole: Grid, ranges_m: tuple[float, ...]) -> Quadrature:
         if (key := (steps.tobytes(), gains[band].tobytes())) not in known:
             known[key] = _nodes(steps, gains[band], highest - lowest)
         nodes, basis = known[key]
-        before, after = (phasor(np.pi * (lowest + highest) * each[:, None]) for each in (steps, -nodes))
+        before, after = (phasor(np.pi * (lowest + highest) * each) for each in (steps, -nodes))
         blocks.append(Block(band, before, np.ascontiguousarray(basis, np.float32), after))
         places.append(start + nodes)
         weights.append(basis @ gains[band])

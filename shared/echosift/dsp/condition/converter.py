@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from echosift.arrays import Array, Complex, Mask
+from echosift.arrays import COUNTS, Array, Mask, as_complex
 
 _ASYMMETRY = 1 / 127  # int8 stops at 127 and at −128
 # Unclipped samples thin out towards their largest, and have more from this share of it upwards than on it.
@@ -11,6 +11,7 @@ _PILE_UP = 0.9
 _FEWEST_CHANNELS = 8
 _REPEATING = 0.5  # of the samples. Noise that fills one step of the converter repeats a sixth of them
 _SUBCARRIERS_SEEN = 16
+_CACHED_BYTES = 2**19
 
 CLIPPED = "the samples are clipped, which makes ghosts of strong movers: lower the receiver's gain, or store more bits"
 _REAL_ONLY = (
@@ -25,22 +26,25 @@ _REPEATED = (
 )
 
 
-def warnings(samples: Complex) -> tuple[str, ...]:
-    """All but that of clipping."""
-    return (_REAL_ONLY,) * _is_real_only(samples) + (_REPEATED,) * _repeats(samples)
+def warnings(samples: Array) -> tuple[str, ...]:
+    """All but that of clipping, for complex samples or counts."""
+    return (_REAL_ONLY,) * _is_real_only(_parts(samples)) + (_REPEATED,) * _repeats(samples)
 
 
-def clipped(samples: Complex, stored: Array | None = None) -> Mask | None:
-    """(beam, 1, subcarrier, symbol): the elements in which some antenna's I or Q is stopped at a limit, if any are.
-
-    `stored` may give the same values as integers, whose limits are quicker to find.
-    """
-    parts = samples.view(samples.real.dtype)
-    highest, lowest = (float(limit(parts if stored is None else stored)) for limit in (np.max, np.min))
+def clipped(samples: Array) -> Mask | None:
+    """(beam, 1, subcarrier, symbol): the elements in which some antenna's I or Q is stopped at a limit, if any are."""
+    parts = _parts(samples)
+    pieces = np.array_split(parts.ravel(), parts.nbytes // _CACHED_BYTES + 1)
+    ends = [(piece.max().item(), piece.min().item()) for piece in pieces]
+    highest, lowest = np.max(ends), np.min(ends)
     if not 0 <= abs(highest + lowest) <= _ASYMMETRY * highest < np.inf or not highest:
         return None
-    sizes = np.abs(parts).reshape(*samples.shape, 2)
-    stopped = sizes >= min(highest, -lowest)
+    limit = min(highest, -lowest).item()
+    reaching = (piece for piece, (high, low) in zip(pieces, ends, strict=True) if max(high, -low) >= limit)
+    if sum(np.count_nonzero((piece >= limit) | (piece <= -limit)) for piece in reaching) < _FEWEST_CHANNELS:
+        return None  # they are alike by chance
+    sizes = np.abs(_parts(as_complex(samples)))
+    stopped = sizes >= limit
     if (
         stopped.any(axis=(3, 4)).sum() < _FEWEST_CHANNELS
         or np.count_nonzero(sizes > _PILE_UP * highest) > 2 * stopped.sum()
@@ -49,7 +53,7 @@ def clipped(samples: Complex, stored: Array | None = None) -> Mask | None:
     return np.asarray(stopped.any(axis=(1, 4)))[:, None]
 
 
-def _repeats(samples: Complex) -> bool:
+def _repeats(samples: Array) -> bool:
     seen = samples[len(samples) // 2, :, :: max(samples.shape[2] // _SUBCARRIERS_SEEN, 1)]
     measured = seen[..., 1:] != 0
     return bool(
@@ -57,6 +61,11 @@ def _repeats(samples: Complex) -> bool:
     )
 
 
-def _is_real_only(samples: Complex) -> bool:
-    first = samples[0, 0, samples.shape[2] // 4]  # settles it for nearly all sweeps
-    return not (first.real.any() and first.imag.any()) and bool(samples.real.any() != samples.imag.any())
+def _is_real_only(parts: Array) -> bool:
+    first = parts[0, 0, parts.shape[2] // 4]  # settles it for nearly all sweeps
+    return not first.any(axis=0).all() and bool(parts[..., 0].any() != parts[..., 1].any())
+
+
+def _parts(samples: Array) -> Array:
+    """With a last axis for I and Q."""
+    return samples[..., None].view(np.int16 if samples.dtype == COUNTS else samples.real.dtype)

@@ -1,0 +1,59 @@
+"""Large maps as the compiled kernels leave them: in runs of columns, in 16 bits, and already summarised."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from echosift.arrays import Index, Real
+from echosift.dsp.scan.powers import highest_of
+from echosift.kernels.lanes import LANES
+from echosift.kernels.maps import BLOCK, Packed
+from echosift.kernels.memory import DROPPED_BITS
+
+
+@dataclass(frozen=True)
+class PackedPowers:
+    packed: Packed
+    pairs: Index  # (look,) in which each is
+    sides: Index  # (look,) and whether as the second
+    places: Index  # (column,) the number of its lane, counted through all runs
+    columns: Index  # (run,) the first of each
+    width: int  # of the first sheet
+
+    def whole(self) -> Real:
+        runs = self.packed.powers[:, self.pairs, :, self.sides].swapaxes(1, 2)
+        return _unpacked(runs.reshape(*runs.shape[:2], -1).take(self.places, axis=2))
+
+    def at(self, looks: Index, ranges: Index, columns: Index | int) -> Real:
+        runs, lanes = np.divmod(self.places[columns], LANES)
+        return _unpacked(self.packed.powers[runs, self.pairs[looks], ranges, self.sides[looks], lanes])
+
+    def rows(self, looks: Index, ranges: Index) -> Real:
+        runs = self.places[: self.width : LANES, None] // LANES
+        own = self.packed.powers[runs, self.pairs[looks], ranges, self.sides[looks]].swapaxes(0, 1)
+        return _unpacked(own.reshape(len(looks), len(runs) * LANES)[:, : self.width])
+
+    def above(self, levels: Real, most: int) -> tuple[Index, ...]:
+        """Only the blocks of rows whose highest passes are read."""
+        highest, (_, count, rows, _, _) = self.packed.highest, self.packed.powers.shape
+        owners, bars = np.zeros((count, 2), int), np.full((count, 2), 2**16 - 1, np.uint16)
+        owners[self.pairs, self.sides] = np.arange(len(levels))
+        bars[self.pairs, self.sides] = levels.astype(np.float32).view(np.uint32) >> DROPPED_BITS
+        high = np.flatnonzero(highest > np.broadcast_to(bars[:, None, :, None], highest.shape[1:]).copy())
+        high = high[highest_of(highest.ravel()[high], most)]
+        runs, pairs, blocks, sides, lanes = np.unravel_index(high, highest.shape)
+        ranges = BLOCK * blocks[:, None] + np.arange(BLOCK)
+        looks, columns = owners[pairs, sides], self.columns[runs] + lanes
+        values = self.at(looks[:, None], np.minimum(ranges, rows - 1), columns[:, None])
+        cells = np.flatnonzero((values > levels.astype(np.float32)[looks, None]) & (ranges < rows))
+        cells = cells[highest_of(values.ravel()[cells], most)]
+        return looks[cells // BLOCK], ranges.ravel()[cells], columns[cells // BLOCK]
+
+    def log_means(self) -> tuple[Real, Real]:
+        sums = self.packed.by_row, self.packed.by_column
+        by_row, by_column = (each[..., None].view(np.float32)[self.pairs, :, self.sides] for each in sums)
+        return by_row, by_column[:, : self.width] / by_row.shape[1]
+
+
+def _unpacked(shorts: Index) -> Real:
+    return (shorts.astype(np.uint32) << DROPPED_BITS).view(np.float32)
