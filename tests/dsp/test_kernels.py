@@ -24,7 +24,7 @@ from echosift.kernels.lattice import lattice
 from echosift.kernels.memory import workspace
 from echosift.model.aperture import RANGE, VELOCITY
 from echosift.model.steering import SINES, WALK, as_echoes
-from echosift.model.thin import mixed, projected
+from echosift.model.thin import Basis, mixed, projected
 from support.plain import KINDS, TWO_ROWS, assert_close, cube, dwells_of, energies, moving, stored_sweep
 
 UNSTAGGERED = [kind for kind in KINDS if kind != "staggered antennas"]
@@ -144,9 +144,18 @@ def test_the_thin_products_are_numpys_and_write_only_their_band(rows, terms, col
         mixed(weights, samples, large=is_large, out=whole[..., 1:-1])
         assert_close(whole, np.pad(weights @ samples, ((0, 0), (0, 0), (1, 1))))
         whole = np.zeros((2, rows + 2, columns), np.complex64)
-        projected(basis, samples, before, after, large=is_large, out=whole[:, 1:-1])
+        projected(Basis(basis), samples, before, after, large=is_large, out=whole[:, 1:-1])
         assert_close(whole, np.pad(after[..., None] * (basis * before) @ samples, ((0, 0), (1, 1), (0, 0))))
-        assert_close(projected(basis, samples.astype(complex, order="F"), large=is_large), basis @ samples)
+        assert_close(projected(Basis(basis), samples.astype(complex, order="F"), large=is_large), basis @ samples)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 7), (7, 2), (9, 21), (12, 20)])
+def test_a_basis_that_is_the_same_backwards_is_folded_and_gives_the_same(shape):
+    matrix, samples, before = noise(*shape).real, noise(3, shape[1], 19), noise(3, shape[1])
+    assert Basis.of(matrix).folds == (matrix.size == 1)
+    basis = Basis.of(matrix + matrix[::-1, ::-1])
+    assert basis.folds
+    assert_close(projected(basis, samples, before, large=True), basis.matrix @ (before[..., None] * samples))
 
 
 @pytest.mark.parametrize("symbols", [3, 8, 13, 32])

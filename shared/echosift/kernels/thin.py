@@ -19,7 +19,7 @@ def mix(weights: Complex, values: Complex, out: Complex) -> None:
         count = columns - column
         for row in range(0, rows, 4):
             a = b = c = d = filled(0)
-            p, q, r, s, _, _ = _six_from(row, rows)
+            p, q, r, s = _four_from(row, rows)
             for term in range(len(values)):
                 run = streamed(values, term * stride + column, count)
                 a, b = _plus(a, run, weights[p, term]), _plus(b, run, weights[q, term])
@@ -30,36 +30,48 @@ def mix(weights: Complex, values: Complex, out: Complex) -> None:
 
 
 @kernel
-def project(basis: Real, samples: Complex, before: Complex, after: Complex, work: Real, out: Complex) -> None:
-    """For each channel, out = after · basis @ (before · samples). The workspace has a run for each row of samples."""
-    (channels, length, symbols), rows, stride, out_stride = samples.shape, len(basis), _stride(samples), _stride(out)
-    step = 6 * LANES // rows + 1  # fetches the next channel while this one is summed
+def project(
+    halves: Real, folds: bool, samples: Complex, before: Complex, after: Complex, work: Real, out: Complex
+) -> None:
+    """For each channel, out = after · basis @ (before · samples). The workspace has a run more than a channel's rows.
+
+    `halves` (2, row, k) are the basis's first rows, and its last ones backwards. Or else it `folds`: they are the even
+    and the odd part of the first rows, and go with the sums and the differences of opposite samples.
+    """
+    (channels, length, symbols), (_, rows, terms), last = samples.shape, halves.shape, out.shape[1] - 1
+    step, odd = 3 * LANES * length // (rows * terms) + 1, terms * folds
     for channel in range(channels):
-        ahead = (channel + 1) * stride
+        start, end = channel * _stride(samples), channel * _stride(out)
+        ahead = start + _stride(samples)  # the next channel is fetched while this one is summed
         for symbol in range(0, symbols, LANES):
             count = symbols - symbol
-            for k in range(length):
-                run = load_some(samples, channel * stride + k * symbols + symbol, count)
-                store(work, k * RUN, run * before[channel, k])
-            for row in range(0, rows, 6):
+            for k in range(terms):
+                run = load_some(samples, start + k * symbols + symbol, count) * before[channel, k]
+                if folds:
+                    other = load_some(samples, start + (length - 1 - k) * symbols + symbol, count)
+                    other = other * before[channel, length - 1 - k]
+                    store(work, (odd + k) * RUN, run - other)
+                    run += other
+                store(work, k * RUN, run)
+            for row in range(0, rows, 3):
                 a = b = c = d = e = f = filled(0)
-                p, q, r, s, t, u = _six_from(row, rows)
-                for k in range(length):
-                    run, ahead = load(work, k * RUN), ahead + step
+                p, q, r, _ = _four_from(row, rows)
+                for k in range(terms):
                     prefetch(samples, ahead)
-                    a, b, c = a + run * basis[p, k], b + run * basis[q, k], c + run * basis[r, k]
-                    d, e, f = d + run * basis[s, k], e + run * basis[t, k], f + run * basis[u, k]
-                for index, total in enumerate((a, b, c, d, e, f)):
-                    if row + index < rows:
-                        element = channel * out_stride + (row + index) * symbols + symbol
-                        store_some(out, element, total * after[channel, row + index], count)
+                    run, other, ahead = load(work, k * RUN), load(work, (odd + k) * RUN), ahead + step
+                    a, b, c = a + run * halves[0, p, k], b + run * halves[0, q, k], c + run * halves[0, r, k]
+                    d, e, f = d + other * halves[1, p, k], e + other * halves[1, q, k], f + other * halves[1, r, k]
+                for own, first, second in ((p, a, d), (q, b, e), (r, c, f)):
+                    if folds:
+                        first, second = first + second, first - second
+                    store_some(out, end + own * symbols + symbol, first * after[channel, own], count)
+                    store_some(out, end + (last - own) * symbols + symbol, second * after[channel, last - own], count)
 
 
 @kernel
-def _six_from(row: int, rows: int) -> tuple[int, ...]:
+def _four_from(row: int, rows: int) -> tuple[int, ...]:
     """The last row stands in for those beyond it."""
-    last = rows - 1
-    return row, min(row + 1, last), min(row + 2, last), min(row + 3, last), min(row + 4, last), min(row + 5, last)
+    return row, min(row + 1, rows - 1), min(row + 2, rows - 1), min(row + 3, rows - 1)
 
 
 @kernel

@@ -12,7 +12,7 @@ from echosift.arrays import Array, Complex, Index, Real
 from echosift.model.antennas import Antennas
 from echosift.model.grid import Grid
 from echosift.model.steering import ROUNDING, SQUINTS, TURNS, delays, factors, flat, node_count, tones
-from echosift.model.thin import mixed, projected
+from echosift.model.thin import Basis, mixed, projected
 
 # Each column's factor along the antennas (1, y or z), and its powers of δ and t. A row has only the first eight.
 _COLUMNS = np.array(
@@ -84,7 +84,7 @@ class _Planes:
             beamed = mixed(beams, flat(dwells[:, :, band]), large=grid.is_large).reshape(*shape, -1, symbols)
             if not grid.is_separable:
                 beamed.view(np.float32)[:] *= grid.gains[band].repeat(2, axis=1)
-            gated += projected(self._between[band].T, beamed, before=delayed[..., band], large=grid.is_large)
+            gated += projected(Basis(self._between[band].T), beamed, before=delayed[..., band], large=grid.is_large)
         return self._moments(gated * (self._tones.conj() * row)[:, None, :, None])
 
     def with_each_other(self) -> Complex:

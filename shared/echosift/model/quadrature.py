@@ -13,7 +13,7 @@ import numpy as np
 
 from echosift.arrays import Complex, Real, phasor, power
 from echosift.model.grid import Grid
-from echosift.model.thin import projected
+from echosift.model.thin import Basis, projected
 
 _CYCLES = 20  # across a block, between the window's ends. Each block needs about 9 more nodes, and each node a product
 _SPARE_NODES = 8
@@ -25,7 +25,7 @@ class Block(NamedTuple):
 
     band: slice  # a run of the whole grid's subcarriers
     before: Complex  # (subcarrier,)
-    basis: Real  # (node, subcarrier)
+    basis: Basis  # (node, subcarrier)
     after: Complex  # (node,)
 
 
@@ -38,7 +38,7 @@ class Quadrature:
         """(..., subcarrier, symbol) to (..., node, symbol)."""
         nodes, first = np.empty((*samples.shape[:-2], len(self.grid.places), samples.shape[-1]), np.complex64), 0
         for band, before, basis, after in self.blocks:
-            own, first = nodes[..., first : first + len(basis), :], first + len(basis)
+            own, first = nodes[..., first : first + len(after), :], first + len(after)
             projected(basis, samples[..., band, :], before, after, large=self.grid.is_large, out=own)
         return nodes
 
@@ -57,7 +57,7 @@ def quadrature(whole: Grid, ranges_m: tuple[float, ...]) -> Quadrature:
             known[key] = _nodes(steps, gains[band], highest - lowest)
         nodes, basis = known[key]
         before, after = (phasor(np.pi * (lowest + highest) * each) for each in (steps, -nodes))
-        blocks.append(Block(band, before, np.ascontiguousarray(basis, np.float32), after))
+        blocks.append(Block(band, before, Basis.of(basis), after))
         places.append(start + nodes)
         weights.append(basis @ gains[band])
     own = np.outer(np.concatenate(weights), (whole.symbol_weights / whole.total_weight) ** 0.5).astype(np.float32)

@@ -42,7 +42,9 @@ def glance(dwells: Dwells, residual: Complex, noise: Real) -> Survey:
     echoes = as_echoes(rough.echoes[:, POINT], antennas.axis_count)
     echoes[:, WALK] = rough.echoes[:, WALK]
     echoes[:, SINES] = dwells.aperture.aims[dwells.beams[rough.rows]] * ~antennas.resolve
-    peaks = focused(dwells, residual, replace(rough, echoes=echoes), antennas.field(4))
+    if not len(peaks := replace(rough, echoes=echoes)):
+        return Survey(seen.floor, peaks)
+    peaks = focused(dwells, residual, peaks, antennas.field(4))
     peaks = peaks.take(np.argsort(-peaks.energies, kind="stable"))
     return Survey(seen.floor, sifted(dwells, residual, peaks, seen.floor.at(peaks.rows, peaks.echoes)))
 
