@@ -1,6 +1,8 @@
 """Settings for the command's own process. The library leaves its host's alone."""
 
+import atexit
 import ctypes
+import gc
 import os
 import sys
 
@@ -12,6 +14,9 @@ def tune_process() -> None:
     # The matrices are small: BLAS threads only fight each other and the other workers.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # Full collections walk all that is imported, again and again at the start and at the end.
+    gc.set_threshold(*gc.get_threshold()[:2], 200)
+    atexit.register(gc.freeze)
     # glibc hands large blocks back to the kernel at once, and then pays page faults for each new sweep.
     if sys.platform == "linux" and (mallopt := getattr(ctypes.CDLL(None), "mallopt", None)):
         mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)  # the most that it allows

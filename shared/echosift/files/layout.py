@@ -59,7 +59,7 @@ def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
     layout = _of_one_sweep(echo_layout(radio, stored.echo.shape, stored.echo.dtype))
     samples = _as_dwells(stored.echo, layout)
     samples = _without_nulls(_from_delays(as_complex(samples), radio) if "delay" in layout.axes else samples, radio)
-    gains: Real = np.ones((1, 1, *samples.shape[2:]), np.float32)
+    gains: Real = np.ones((1, 1, samples.shape[2], 1), np.float32)
     clipped = converter.clipped(samples)
     warnings = (converter.CLIPPED,) * (clipped is not None) + converter.warnings(samples)
     if stored.symbols is not None:
@@ -78,15 +78,15 @@ def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
         samples, gains = samples[:, :, order], gains[:, :, order]
     times = None if stored.symbol_times is None else dwell_times(stored.symbol_times, layout, radio)
 
-    sweep = Sweep(samples, _aperture(radio, samples.shape[1], gains, times), warnings)
+    sweep = Sweep(samples, _aperture(radio, samples.shape, gains, times), warnings)
     check_search(sweep.aperture)
     if not len(sweep.aperture.usable):
         raise InputError(
             "the grid has nothing in it to sense with: where symbols is not zero, no dwell has 2 subcarriers that are "
             "each sent more than once, and some samples to spare"
         )
-    if not samples[:, 0].all():
-        measured = _aperture(radio, samples.shape[1], gains * samples.any(axis=1, keepdims=True), times)
+    if not (samples[:, 0].all() or samples[:, :2].any(axis=1).all()):  # one antenna's count may be zero by chance
+        measured = _aperture(radio, samples.shape, gains * samples.any(axis=1, keepdims=True), times)
         if len(measured.usable):
             sweep = replace(sweep, aperture=sweep.aperture.with_fewer(measured.antennas, measured.dwell_grids))
             check_search(sweep.aperture)
@@ -100,9 +100,9 @@ def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
 _described = lru_cache(maxsize=4)(Aperture.of)
 
 
-def _aperture(radio: Radio, antenna_count: int, gains: Real, times: Real | None) -> Aperture:
-    """For gains (beam or 1, 1, subcarrier, symbol) and times (beam or 1, symbol)."""
-    described = shared(_described(radio, antenna_count, *gains.shape[2:]))
+def _aperture(radio: Radio, shape: tuple[int, ...], gains: Real, times: Real | None) -> Aperture:
+    """For samples of that shape, gains (beam or 1, 1, subcarrier, symbol or 1) and times (beam or 1, symbol)."""
+    described = shared(_described(radio, *shape[1:]))
     if times is None and (gains == 1).all():
         return described
     grid, starts_s = described.grids[0], described.starts_s

@@ -5,6 +5,7 @@ beyond it read as zero, and are not written.
 """
 
 import math
+from ctypes import addressof, c_char
 from typing import Any
 
 import numpy as np
@@ -26,7 +27,7 @@ _IN_PAIRS = [part for pair in zip(REAL, IMAGINARY, strict=True) for part in pair
 def aligned(shape: tuple[int, ...], dtype: type) -> Array:
     """An empty array that starts with a line of the cache."""
     room = np.empty(math.prod(shape) * np.dtype(dtype).itemsize + _CACHE_LINE, np.uint8)
-    return np.ndarray(shape, dtype, room.data, -room.__array_interface__["data"][0] % _CACHE_LINE)
+    return np.ndarray(shape, dtype, room.data, -addressof(c_char.from_buffer(room.data)) % _CACHE_LINE)
 
 
 def workspace(runs: int) -> Real:

@@ -108,7 +108,7 @@ class _Planes:
     def in_clutter(self, offset: Index, time: Index) -> Complex:
         """(dwell or 1, mover and column, mover and column): the products of the parts that lie in the clutter."""
         (count, movers, nodes, symbols), grid = self._tones.shape, self._grid
-        ramped = (self._tones[:, :, None] * self._times.T[:3, None]).reshape(-1, symbols)
+        ramped = (self._tones[:, :, None] * self._times.T[:3, None].copy()).reshape(-1, symbols)
         sums = np.zeros((count, movers * len(time), movers * len(time)), complex)
         for columns, row in (_factored(grid, vector) for vector in grid.clutter):
             reduced = np.ascontiguousarray((ramped if row is None else ramped @ row[:, None]).T)
@@ -120,7 +120,7 @@ class _Planes:
                 else:
                     taken = reduced.reshape(-1, nodes) @ (self._between[band] * columns[band]).T
                 taken = taken.reshape(count, movers, 3, -1) * self._delays[:, :, None, band]
-                offsets = ((grid.offsets[band] / self.units[0]) ** offset[:, None]).astype(np.float32)
+                offsets = (grid.moments[offset, band] / self.units[0] ** offset[:, None]).astype(np.float32)
                 parts = (taken[:, :, time] * offsets).reshape(count, movers * len(time), -1)
                 sums += parts.conj() @ parts.mT
         return sums
