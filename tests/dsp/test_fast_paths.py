@@ -14,13 +14,14 @@ from echosift.dsp.confirm.objects import _components
 from echosift.dsp.estimate import picks
 from echosift.dsp.scan.floor import band_means
 from echosift.dsp.scan.maps import maps_of
-from echosift.dsp.scan.peaks import flat_peaks
+from echosift.dsp.scan.peaks import Peaks, flat_peaks
 from echosift.files.layout import arrange
 from echosift.model.ambiguity import ambiguities
 from echosift.model.aperture import RANGE, VELOCITY
+from echosift.model.scoring import points_seen
 from echosift.model.steering import SINES, WALK, as_echoes
 from support.plain import KINDS, SHAPE, TWO_ROWS, assert_close, cube, dwells_of, energies, members, moving, stored_sweep
-from support.scenes import small, values
+from support.scenes import mover, small, values
 
 CASES = [*((kind, SHAPE) for kind in KINDS), ("groups", TWO_ROWS)]
 ONE_DWELL = {"beam_angles_deg": None}
@@ -149,3 +150,19 @@ def test_the_band_means_are_scipys(width):
 def test_the_linked_sets_are_scipys(density):
     links = np.random.default_rng(0).random((32, 32)) < density
     assert _components(links).tolist() == connected_components(links, directed=False)[1].tolist()
+
+
+def test_a_peak_that_focuses_onto_a_chosen_movers_copy_is_not_taken(monkeypatch):
+    dwells, truth = dwells_of("idle symbols", ONE_DWELL, (4, 48, 60), movers=[mover(3, 4, 0.5)], snr_db=10)
+    grid, noise = dwells.grid(0), dwells.noise(dwells.energies)
+    echo = as_echoes(points_seen(truth))[0]
+    copy, elsewhere = echo.copy(), echo.copy()
+    copy[VELOCITY] += dwells.aperture.periods[VELOCITY] / 5
+    elsewhere[RANGE] += 20 * grid.cells[0]
+    strong, copied = energies(dwells.aperture.antennas, grid, np.array([echo, copy]), dwells.moving[0])
+    assert 0.02 < copied / strong < 0.1
+    peaks = Peaks(np.zeros(2, int), np.array([echo, elsewhere]), np.array([strong, copied]))
+    for second, count in ((elsewhere, 2), (copy, 1)):
+        seeds = iter([(echo, strong), (second, copied)])
+        monkeypatch.setattr(picks, "seed", lambda *_, seeds=seeds: next(seeds))
+        assert len(picks.pick(dwells, dwells.moving, noise, peaks, 8, aligned=False)[1]) == count

@@ -7,8 +7,9 @@ import pytest
 from scipy.optimize import least_squares
 
 import echosift
+from echosift.arrays import energy
 from echosift.dsp.condition import condition
-from echosift.dsp.estimate.fit import COLLAPSED, OVERLAPPING, fit_paths
+from echosift.dsp.estimate.fit import COLLAPSED, OVERLAPPING, fit_paths, solve
 from echosift.dsp.estimate.paths import Paths
 from echosift.files.layout import StoredSweep, arrange
 from echosift.model.scoring import points_seen
@@ -49,8 +50,8 @@ def assert_least_squares(dwells, start):
     np.testing.assert_allclose(np.sqrt(fit.covariance.diagonal(axis1=1, axis2=2)), stds, rtol=0.03)
     left = (np.abs(fit.residual()) ** 2).sum(axis=(1, 2, 3)) / fit.noise
     excess = left.sum() + precisions @ fit.paths.parameters.ravel() ** 2 / 2 - plain.cost
-    # Movers that lie apart keep their amplitudes through a last, small step.
-    assert -0.01 < excess < (0.05 if fit.inflation.max() > OVERLAPPING else 1)
+    # Movers that lie apart take their last step untried.
+    assert -0.01 < excess < (0.05 if fit.inflation.max() > OVERLAPPING else 0.2)
     return fit
 
 
@@ -82,6 +83,22 @@ def test_the_steps_lead_there_for_a_mover_that_walks_and_moves_between_dwells(ki
     start[:, WALK] = start[:, VELOCITY]
     assert start[0, WALK] > 1.5 * dwells.grid(0).walk_cell_mps
     assert assert_least_squares(dwells, start).paths.moves
+
+
+@pytest.mark.parametrize("kind", ["even", "TDD times", "groups"])
+def test_a_step_that_is_small_for_its_snr_is_not_tried_and_leaves_the_best_amplitudes(kind, monkeypatch):
+    dwells, truth = dwells_of(kind, shape=TWO_ROWS, movers=[mover(3, 4, 0.8)], snr_db=25)
+    best = fit_from(dwells, as_echoes(points_seen(truth)))
+    start = best.echoes[0] + 0.002 * term_cells(dwells.aperture.antennas, dwells.grid(0))
+    first = solve(dwells, Paths.starting_at(dwells, np.zeros(1, int), start))
+    assert dwells.dimensions @ np.log(first.noise / best.noise) > 20
+    solved = []
+    monkeypatch.setattr("echosift.dsp.estimate.fit.solve", lambda *given: solved.append(given) or solve(*given))
+    fit = fit_from(dwells, start)
+    assert len(solved) == 1
+    exact = solve(dwells, fit.paths)
+    assert energy(fit.residual() - exact.residual()).sum() < 0.1 * exact.noise.min()
+    np.testing.assert_allclose(fit.energies, exact.energies, rtol=1e-3)
 
 
 def test_an_echo_near_the_threshold_has_the_energy_of_its_final_point():
