@@ -1,6 +1,7 @@
 """Compiled loops for large sweeps. Loading Numba takes half a second and 100 MB, so import these only for such sweeps.
 
 Arrays are contiguous and in single precision, and no index is checked. The tests compare each loop with plain NumPy.
+Numba compiles a kernel again when its own file changes: delete `__pycache__` after changing one that it calls.
 """
 
 from collections.abc import Callable

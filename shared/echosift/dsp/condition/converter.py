@@ -36,10 +36,10 @@ def clipped(samples: Array) -> Mask | None:
     parts = _parts(samples)
     pieces = np.array_split(parts.ravel(), parts.nbytes // _CACHED_BYTES + 1)
     ends = [(piece.max().item(), piece.min().item()) for piece in pieces]
-    highest, lowest = np.max(ends), np.min(ends)
+    highest, lowest = np.max(ends).item(), np.min(ends).item()
     if not 0 <= abs(highest + lowest) <= _ASYMMETRY * highest < np.inf or not highest:
         return None
-    limit = min(highest, -lowest).item()
+    limit = min(highest, -lowest)
     reaching = (piece for piece, (high, low) in zip(pieces, ends, strict=True) if max(high, -low) >= limit)
     if sum(np.count_nonzero((piece >= limit) | (piece <= -limit)) for piece in reaching) < _FEWEST_CHANNELS:
         return None  # they are alike by chance

@@ -42,7 +42,8 @@ def glance(dwells: Dwells, residual: Complex, noise: Real) -> Survey:
     echoes = as_echoes(rough.echoes[:, POINT], antennas.axis_count)
     echoes[:, WALK] = rough.echoes[:, WALK]
     echoes[:, SINES] = dwells.aperture.aims[dwells.beams[rough.rows]] * ~antennas.resolve
-    if not len(peaks := replace(rough, echoes=echoes)):
+    peaks = replace(rough, echoes=echoes)
+    if not len(peaks):
         return Survey(seen.floor, peaks)
     peaks = focused(dwells, residual, peaks, antennas.field(4))
     peaks = peaks.take(np.argsort(-peaks.energies, kind="stable"))

@@ -18,7 +18,7 @@ from echosift.model.aperture import VELOCITY, Aperture
 _MOST_CELLS = 2**28  # of one map
 _LARGE = 2**16  # cells of a first sheet. Some hundreds of those repay loading the compiled kernels
 _ALIGNED = 32  # columns. Large sheets that are multiples of it fill the processor's registers
-_NEARLY = 0.98  # of two samples a cell. Gaps make the cells of 2ⁿ slots a little finer, and the next size is 1/8 more
+_NEARLY = 0.98  # of two samples a cell will do. Gaps make the cells of 2ⁿ slots a little finer than 2ⁿ⁺¹ columns
 
 
 class Sheet(NamedTuple):
