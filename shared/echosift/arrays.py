@@ -21,11 +21,16 @@ def is_large(dwells: Array) -> bool:
     return dwells.size >= 2**20 and dwells.shape[-1] >= FEWEST_SYMBOLS and dwells.dtype in (np.complex64, COUNTS)
 
 
+def parts_of(samples: Array) -> Array:
+    """A view of complex samples or counts, with a last axis for I and Q."""
+    return samples[..., None].view(np.int16 if samples.dtype == COUNTS else samples.real.dtype)
+
+
 def as_complex(samples: Array) -> Complex:
     """Complex samples as they are, and *counts* in single precision. Those are I and Q of 16 bits in one int32."""
     if samples.dtype != COUNTS:
         return samples
-    return samples[..., None].view(np.int16).astype(np.float32).view(np.complex64)[..., 0]
+    return parts_of(samples).astype(np.float32).view(np.complex64)[..., 0]
 
 
 def energy(values: Complex, kept: int = 1) -> Real:

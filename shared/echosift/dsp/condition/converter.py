@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from echosift.arrays import COUNTS, Array, Mask, as_complex
+from echosift.arrays import Array, Mask, as_complex, parts_of
 
 _ASYMMETRY = 1 / 127  # int8 stops at 127 and at −128
 # Unclipped samples thin out towards their largest, and have more from this share of it upwards than on it.
@@ -28,12 +28,12 @@ _REPEATED = (
 
 def warnings(samples: Array) -> tuple[str, ...]:
     """All but that of clipping, for complex samples or counts."""
-    return (_REAL_ONLY,) * _is_real_only(_parts(samples)) + (_REPEATED,) * _repeats(samples)
+    return (_REAL_ONLY,) * _is_real_only(parts_of(samples)) + (_REPEATED,) * _repeats(samples)
 
 
 def clipped(samples: Array) -> Mask | None:
     """(beam, 1, subcarrier, symbol): the elements in which some antenna's I or Q is stopped at a limit, if any are."""
-    parts = _parts(samples)
+    parts = parts_of(samples)
     pieces = np.array_split(parts.ravel(), parts.nbytes // _CACHED_BYTES + 1)
     ends = [(piece.max().item(), piece.min().item()) for piece in pieces]
     highest, lowest = np.max(ends).item(), np.min(ends).item()
@@ -43,7 +43,7 @@ def clipped(samples: Array) -> Mask | None:
     reaching = (piece for piece, (high, low) in zip(pieces, ends, strict=True) if max(high, -low) >= limit)
     if sum(np.count_nonzero((piece >= limit) | (piece <= -limit)) for piece in reaching) < _FEWEST_CHANNELS:
         return None  # they are alike by chance
-    sizes = np.abs(_parts(as_complex(samples)))
+    sizes = np.abs(parts_of(as_complex(samples)))
     stopped = sizes >= limit
     if (
         stopped.any(axis=(3, 4)).sum() < _FEWEST_CHANNELS
@@ -64,8 +64,3 @@ def _repeats(samples: Array) -> bool:
 def _is_real_only(parts: Array) -> bool:
     first = parts[0, 0, parts.shape[2] // 4]  # settles it for nearly all sweeps
     return not first.any(axis=0).all() and bool(parts[..., 0].any() != parts[..., 1].any())
-
-
-def _parts(samples: Array) -> Array:
-    """With a last axis for I and Q."""
-    return samples[..., None].view(np.int16 if samples.dtype == COUNTS else samples.real.dtype)

@@ -1,10 +1,11 @@
 """Large maps as the compiled kernels leave them: in runs of columns, in 16 bits, and already summarised."""
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from echosift.arrays import Index, Real
+from echosift.arrays import Index, Real, parts_of
 from echosift.dsp.scan.powers import highest_of
 from echosift.kernels.lanes import LANES
 from echosift.kernels.maps import BLOCK, Packed
@@ -15,10 +16,14 @@ from echosift.kernels.memory import DROPPED_BITS
 class PackedPowers:
     packed: Packed
     pairs: Index  # (look,) in which each is
-    sides: Index  # (look,) and whether as the second
     places: Index  # (column,) the number of its lane, counted through all runs
     columns: Index  # (run,) the first of each
     width: int  # of the first sheet
+
+    @cached_property
+    def sides(self) -> Index:
+        """(look,) whether each is its pair's second. A pair has the number of its first."""
+        return (self.pairs < np.arange(len(self.pairs))).astype(int)
 
     def whole(self) -> Real:
         runs = self.packed.powers[:, self.pairs, :, self.sides].swapaxes(1, 2)
@@ -51,7 +56,7 @@ class PackedPowers:
 
     def log_means(self) -> tuple[Real, Real]:
         sums = self.packed.by_row, self.packed.by_column
-        by_row, by_column = (each[..., None].view(np.float32)[self.pairs, :, self.sides] for each in sums)
+        by_row, by_column = (parts_of(each)[self.pairs, :, self.sides] for each in sums)
         return by_row, by_column[:, : self.width] / by_row.shape[1]
 
 
