@@ -1,6 +1,7 @@
 """Names for the NumPy array types in use, and the few operations on them that everything shares."""
 
 import math
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -70,6 +71,9 @@ def next_smooth(least: float) -> int:
     return min(odd << max(math.ceil(math.log2(least / odd) - 1e-9), 0) for odd in threes)
 
 
+@lru_cache(maxsize=16)
 def taper(count: int) -> Real:
     """A Hann window without its zero ends."""
-    return np.hanning(count + 2)[1:-1]
+    window = np.hanning(count + 2)[1:-1]
+    window.flags.writeable = False
+    return window

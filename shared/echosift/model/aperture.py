@@ -62,7 +62,7 @@ class Aperture:
     def dwell_grids(self) -> list[Grid]:
         return [self.grids[number] for number in self.grid_numbers]
 
-    @property
+    @cached_property
     def radio(self) -> Radio:
         return self.antennas.radio
 

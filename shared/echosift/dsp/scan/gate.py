@@ -11,11 +11,12 @@ import numpy as np
 import scipy.fft
 from scipy.special import gammainccinv
 
-from echosift.arrays import Real, nearest_alias, power, taper
+from echosift.arrays import Complex, Index, Real, nearest_alias, power, taper
 from echosift.dsp.sweep import Dwells
 from echosift.model.ambiguity import map_shape
 from echosift.model.aperture import RANGE, Aperture, per_aperture, shared
 from echosift.model.fourier import Fourier
+from echosift.model.grid import Grid, per_grid
 from echosift.model.quadrature import Quadrature, quadrature
 
 _FEWEST_CELLS = 256  # in a period of range. Fewer are quick enough as they are
@@ -70,24 +71,32 @@ def _profile(dwells: Dwells) -> tuple[Real, float]:
 
     It takes some of the symbols, each from another antenna.
     """
-    antennas, (transform, tapered, size) = np.flatnonzero(dwells.aperture.antennas.used), _by_range(dwells.aperture)
+    antennas, (transform, size) = np.flatnonzero(dwells.aperture.antennas.used), _by_range(dwells.aperture)
     highest, unseen = np.zeros(size), 0.0
     for row, dwell in enumerate(dwells.moving):
-        sent = np.flatnonzero((grid := dwells.grid(row)).symbol_weights)
-        seen = sent[:: math.ceil(len(sent) / _SYMBOLS_SEEN)]
-        samples = dwell[np.resize(antennas, len(seen)), :, seen] * (grid.gains[:, seen].T * tapered)
-        profile, scale = power(transform.along_rows(samples)).sum(axis=0), _TAPER_LOSS * len(antennas) * len(sent)
+        seen, weights = _seen(grid := dwells.grid(row))
+        samples = dwell[np.resize(antennas, len(seen)), :, seen] * weights
+        scale = _TAPER_LOSS * len(antennas) * np.count_nonzero(grid.symbol_weights)
+        profile = power(transform.along_rows(samples)).sum(axis=0)
         np.maximum(highest, scale * (profile / (np.median(profile) + 1e-30) - 1), out=highest)
         median, top = gammainccinv(len(seen), [0.5, _RISK / size / len(dwells.beams)])
         unseen = max(unseen, scale * (top / median - 1))
     return highest, unseen
 
 
+@per_grid
+def _seen(grid: Grid) -> tuple[Index, Complex]:
+    """Those symbols, and their tapered gains (symbol, subcarrier)."""
+    sent = np.flatnonzero(grid.symbol_weights)
+    seen = sent[:: math.ceil(len(sent) / _SYMBOLS_SEEN)]
+    return seen, np.array(grid.gains[:, seen].T * taper(int(grid.places[-1]) + 1)[grid.places], np.complex64, order="C")
+
+
 @per_aperture
-def _by_range(aperture: Aperture) -> tuple[Fourier, Real, int]:
+def _by_range(aperture: Aperture) -> tuple[Fourier, int]:
     places = aperture.grids[0].places
     size = scipy.fft.next_fast_len(int(places[-1]) + 1)
-    return Fourier(-places, size), taper(int(places[-1]) + 1)[places].astype(np.float32), size
+    return Fourier(-places, size), size
 
 
 def _narrowed(aperture: Aperture, ranges_m: tuple[float, float]) -> tuple[Aperture, Quadrature | None]:

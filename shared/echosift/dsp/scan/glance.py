@@ -10,7 +10,7 @@ import numpy as np
 
 from echosift.arrays import Complex, Index, Real
 from echosift.dsp.scan.maps import maps_of
-from echosift.dsp.scan.peaks import Peaks, Survey, focused, sifted, survey
+from echosift.dsp.scan.peaks import Peaks, Survey, focused, hopeful, rough_survey, sifted
 from echosift.dsp.sweep import Dwells
 from echosift.model.antennas import Antennas
 from echosift.model.aperture import Aperture, per_aperture
@@ -37,17 +37,17 @@ def glance(dwells: Dwells, residual: Complex, noise: Real) -> Survey:
     """As `survey`, but the floor is the same in all directions, and weak peaks are missing."""
     aperture, chosen = _thinned(dwells.aperture)
     thin = Dwells(aperture, dwells.beams, residual[:, chosen], dwells.static[:, chosen], dwells.least_noise)
-    seen = survey(thin, thin.moving, noise)
-    rough, antennas = _leading(dwells, seen.peaks), dwells.aperture.antennas
+    floor, seen, local = rough_survey(thin, thin.moving, noise)
+    rough, antennas = _leading(dwells, hopeful(thin, seen, local)), dwells.aperture.antennas
     echoes = as_echoes(rough.echoes[:, POINT], antennas.axis_count)
     echoes[:, WALK] = rough.echoes[:, WALK]
     echoes[:, SINES] = dwells.aperture.aims[dwells.beams[rough.rows]] * ~antennas.resolve
     peaks = replace(rough, echoes=echoes)
     if not len(peaks):
-        return Survey(seen.floor, peaks)
+        return Survey(floor, peaks)
     peaks = focused(dwells, residual, peaks, antennas.field(4))
     peaks = peaks.take(np.argsort(-peaks.energies, kind="stable"))
-    return Survey(seen.floor, sifted(dwells, residual, peaks, seen.floor.at(peaks.rows, peaks.echoes)))
+    return Survey(floor, sifted(dwells, residual, peaks, floor.at(peaks.rows, peaks.echoes)))
 
 
 def _leading(dwells: Dwells, peaks: Peaks) -> Peaks:
