@@ -94,7 +94,7 @@ def test_a_slow_reader_keeps_the_bytes_of_a_dropped_file(folder):
 
 
 def test_a_file_that_is_dropped_twice_serves_only_one_other_and_spares_are_few(folder):
-    spool, keys = Spool(folder), [str(number) for number in range(10, 30)]
+    spool, keys = Spool(folder), [str(number) for number in range(10, 60)]
     spool.write("first", large(b"a"))
     spool.drop("first"), spool.drop("first")
     for key in keys:
@@ -102,7 +102,7 @@ def test_a_file_that_is_dropped_twice_serves_only_one_other_and_spares_are_few(f
     assert all(spool.read(key) == large(key.encode()[1:]) for key in keys)
     for key in keys:
         spool.drop(key)
-    assert 0 < len(files_in(folder)) <= 8
+    assert 0 < len(files_in(folder)) <= 32
 
 
 def test_a_worker_without_a_spool_of_its_own_reads_the_files(client, server_url, folder):

@@ -14,7 +14,7 @@ from echosift.files.containers import read_upload
 from echosift.files.layout import check
 from echosift.runtime.access import RETRY
 from echosift.runtime.app import refusals
-from echosift.runtime.bodies import JsonRoute
+from echosift.runtime.bodies import JsonRoute, whole_body
 from echosift.runtime.settings import Settings
 from echosift.schemas.base import SensorId, SweepId
 from echosift.schemas.page import Page
@@ -97,7 +97,7 @@ def sensor_routes(client: Broker, sensors: Sensors, settings: Settings, require_
         headers = {"tap-id": position.tap_id, "tap-number": str(position.number)}
         return Response(message, media_type="application/octet-stream", headers=headers)
 
-    def queue(sensor_id: str, sweep_id: str, time: datetime, body: bytes) -> Outcome:
+    def queue(sensor_id: str, sweep_id: str, time: datetime, body: bytes | memoryview) -> Outcome:
         radio = sensors.get(sensor_id)
         require_room()
         stored = read_upload(body, radio, settings.max_body_bytes)
@@ -119,7 +119,7 @@ def sensor_routes(client: Broker, sensors: Sensors, settings: Settings, require_
     ) -> Receipt:
         """Take one sweep as .npy or .npz bytes. Without `sweep_id` it gets a new one; without `time`, the present."""
         sweep_id, time = query.sweep_id or uuid.uuid4().hex, query.time or datetime.now(UTC)
-        outcome = await run_in_threadpool(queue, sensor_id, sweep_id, time, await request.body())
+        outcome = await run_in_threadpool(queue, sensor_id, sweep_id, time, await whole_body(request))
         _log.debug(outcome, extra={"sensor_id": sensor_id, "sweep_id": sweep_id})
         if outcome == "conflict":
             raise HTTPException(409, f"the sweep id {sweep_id!r} was used for other data: give each run its own ids")

@@ -1,5 +1,6 @@
 """One sweep in the library's own layout: whole, and split into its clutter and the rest."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -37,7 +38,7 @@ class Dwells:
     """Some of a sweep's dwells in single precision, in an arbitrary common scale."""
 
     aperture: Aperture
-    beams: Array  # (dwell,) the index of each in the sweep
+    beams: Array  # (dwell,) the index of each in the sweep, rising
     moving: Array  # (dwell, antenna, subcarrier, symbol): the samples with the clutter projected out
     static: Array  # (dwell, antenna, subcarrier): the channel's weighted mean over symbols
     least_noise: Array  # (dwell,) the noise variance is never taken to be lower
@@ -51,6 +52,15 @@ class Dwells:
     @cached_property
     def by_grid(self) -> list[tuple[Grid, Index | slice]]:
         return self.aperture.by_grid(self.beams)
+
+    def of_each_grid(self, make: Callable[[Grid, Index | slice], Complex]) -> Complex:
+        """An array like `moving`, made for the rows of one grid at a time."""
+        if len(self.by_grid) == 1:
+            return make(*self.by_grid[0])
+        whole = np.empty_like(self.moving)
+        for grid, rows in self.by_grid:
+            whole[rows] = make(grid, rows)
+        return whole
 
     @cached_property
     def dimensions(self) -> Index:

@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from itertools import combinations
 
 import numpy as np
@@ -43,7 +43,11 @@ class Layout:
         return self.size("antenna"), self.size("subcarrier") * self.size("delay"), self.size("symbol")
 
     def size(self, name: Axis | None) -> int:
-        return math.prod(size for axis, size in self.pairs if axis == name)
+        return self._sizes.get(name, 1)
+
+    @cached_property
+    def _sizes(self) -> dict[Axis | None, int]:
+        return {name: math.prod(size for axis, size in self.pairs if axis == name) for name in self.axes}
 
     def without(self, *names: Axis) -> "Layout":
         """Also without the axes that have no name."""

@@ -79,9 +79,10 @@ def _named(arrays: Mapping[str, StoredArray], name: str) -> StoredArray:
     return array
 
 
-def read_upload(body: bytes, radio: Radio, max_bytes: int) -> StoredSweep:
+def read_upload(body: bytes | memoryview, radio: Radio, max_bytes: int) -> StoredSweep:
     """One sweep from .npy or .npz bytes. Sizes and shapes are checked before any array is read."""
-    arrays = open_numpy(MemoryFile(body))
+    is_npy = body[: len(_NPY_MAGIC)] == _NPY_MAGIC
+    arrays = {"echo": open_npy(MemoryFile(body), len(body))} if is_npy else open_numpy(io.BytesIO(body))
     if arrays is None:
         raise InputError("the body is neither .npy nor .npz")
     echo, symbols, times = choose_arrays(arrays, radio=radio)

@@ -21,6 +21,7 @@ from echosift.files.limits import require_room
 _MOST_MEMBERS = 1000
 _MOST_DEFLATED = 1032  # times its compressed size
 _BLOCK_BYTES = 64 * 2**20
+_NPY_HEADER_BYTES = 2**14  # NumPy refuses a header of over 10,000
 
 
 class StoredArray(ABC):
@@ -61,10 +62,10 @@ class MemoryArray(StoredArray):
 
 
 class MemoryFile(io.BytesIO):
-    """Bytes as a file. The arrays in it are read as views, not copies."""
+    """An .npy file in memory. Its array is read as a view, so the file itself needs only the start."""
 
-    def __init__(self, content: bytes) -> None:
-        super().__init__(content)
+    def __init__(self, content: bytes | memoryview) -> None:
+        super().__init__(content[:_NPY_HEADER_BYTES])
         self.content = content
 
 

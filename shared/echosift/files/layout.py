@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
-from echosift.arrays import COUNTS, Array, Complex, Real, as_complex, is_large, power
+from echosift.arrays import COUNTS, Array, Complex, Index, Real, as_complex, is_large, power
 from echosift.dsp.condition import converter
 from echosift.dsp.paper.inputs import as_paper_sweep
 from echosift.dsp.sweep import Sweep
@@ -74,7 +74,7 @@ def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
         samples = samples * ~clipped
     if radio.conjugate:
         samples = as_complex(samples).conj()
-    if (np.diff(order := np.argsort(radio.subcarrier_places(samples.shape[2]))) < 0).any():
+    if (order := _rising_order(radio, samples.shape[2])) is not None:
         samples, gains = samples[:, :, order], gains[:, :, order]
     times = None if stored.symbol_times is None else dwell_times(stored.symbol_times, layout, radio)
 
@@ -98,6 +98,13 @@ def arrange(stored: StoredSweep, radio: Radio) -> Sweep:
 
 
 _described = lru_cache(maxsize=4)(Aperture.of)
+
+
+@lru_cache(maxsize=16)
+def _rising_order(radio: Radio, count: int) -> Index | None:
+    """Of the stored subcarriers. None if they rise as they are."""
+    order = np.argsort(radio.subcarrier_places(count))
+    return order if (np.diff(order) < 0).any() else None
 
 
 def _aperture(radio: Radio, shape: tuple[int, ...], gains: Real, times: Real | None) -> Aperture:

@@ -1,4 +1,4 @@
-"""JSON bodies, read and checked beside the event loop, at a cost that follows their size."""
+"""Reads bodies at a cost that follows their size. JSON is parsed and checked beside the event loop."""
 
 import asyncio
 import json
@@ -7,6 +7,7 @@ from collections.abc import Callable, Coroutine, Iterable, Iterator, Mapping
 from contextlib import nullcontext
 from typing import Any, cast
 
+import numpy as np
 from fastapi import HTTPException, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.routing import APIRoute
@@ -17,6 +18,17 @@ from echosift.schemas.base import explain
 _JSON_TYPE = re.compile(r"\s*application/([^;]*\+)?json\s*(;|$)", re.IGNORECASE)
 _SMALL_BYTES = 2**14
 _WINDOW = 500
+
+
+async def whole_body(request: Request) -> bytes | memoryview:
+    """Each piece goes to its place while it is in the cache. Joining them at the end would take twice the memory."""
+    if not (declared := request.headers.get("content-length", "")).isdecimal():
+        return await request.body()
+    body, filled = np.empty(int(declared), np.uint8).data, 0
+    async for piece in request.stream():
+        body[filled : filled + len(piece)] = piece
+        filled += len(piece)
+    return body[:filled].toreadonly()
 
 
 class JsonRoute(APIRoute):

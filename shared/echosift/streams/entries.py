@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import cached_property, lru_cache
 from typing import Any, cast
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
@@ -38,7 +39,14 @@ class Entry:
     id: str
     fields: Mapping[bytes, bytes]
 
-    @property
+    @cached_property
+    def header(self) -> dict[str, Any]:
+        """The keys of an entry that holds a sweep."""
+        if b"header" not in self.fields:
+            raise InputError("the entry has no header")
+        return parse_text(self.fields[b"header"], "header.json")
+
+    @cached_property
     def blob(self) -> str:
         """The key that holds this entry's arrays, or an empty string if they are in the entry itself."""
         key = self.fields.get(b"blob", b"").decode(errors="replace")
@@ -94,7 +102,7 @@ def ticket_for(entry: Entry) -> Ticket:
     """The ticket of any entry that holds a sweep, with as much as can be read if it is malformed."""
     header: dict[str, Any] = {}
     with suppress(InputError):
-        header = parse_text(entry.fields.get(b"header", b""), "header.json")
+        header = entry.header
     labels = {"sensor_id": UNKNOWN, "sweep_id": entry.id, "time": added_at(entry.id)}
     for name, adapter in _LABELS.items():
         with suppress(ValidationError):
@@ -113,13 +121,21 @@ def ticket_for(entry: Entry) -> Ticket:
 
 def read_header(client: Broker, entry: Entry) -> tuple[SweepHeader, Radio]:
     """The header of an entry that holds a sweep, and its radio."""
-    if b"header" not in entry.fields:
-        raise InputError("the entry has no header")
-    header = SweepHeader.parse(parse_text(entry.fields[b"header"], "header.json"), "header")
+    keys = dict(entry.header)
+    if isinstance(keys.get("radio"), dict):
+        with suppress(InputError, RecursionError):  # the header's own check says where the fault is
+            keys["radio"] = _radio_of(json.dumps(keys["radio"]))
+    header = SweepHeader.parse(keys, "header")
     radio = header.radio
     if radio is None:
         registered = cast(bytes | None, client.hget(names.SENSORS, header.sensor_id))
         if registered is None:
             raise InputError(f"the sensor {header.sensor_id!r} is not registered, and the header has no radio")
-        radio = Radio.parse(json.loads(registered))
+        radio = _radio_of(registered)
     return header, radio
+
+
+@lru_cache(maxsize=64)
+def _radio_of(text: str | bytes) -> Radio:
+    """A sensor's sweeps repeat their description."""
+    return Radio.parse(json.loads(text))

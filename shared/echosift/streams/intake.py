@@ -1,8 +1,8 @@
 """Puts a sweep in its sensor's lane, once.
 
 A sweep travels in a key of its own, and its stream entry only names it: a large argument makes a script slow. A blob
-is written with an expiry, and the script that publishes its entry makes it permanent in the same atomic step. That
-script runs once before the blob is sent, so that a sweep which is refused costs the server and its log nothing.
+is written with an expiry, and the script that publishes its entry makes it permanent in the same atomic step. Before
+a sweep is sent to the server, that script runs once, so that one which is refused costs the server and its log nothing.
 """
 
 from typing import Literal, cast
@@ -12,7 +12,7 @@ import xxhash
 
 from echosift.files.containers import TooLargeError
 from echosift.streams import names
-from echosift.streams.blobs import batch_with_blob, pointer_for
+from echosift.streams.blobs import batch_with_blob, drop_files, pointer_for
 from echosift.streams.broker import Broker
 from echosift.streams.capacity import exceeded_setting, secure
 from echosift.streams.common import LaneScript
@@ -67,7 +67,7 @@ def submit(client: Broker, header: SweepHeader, data: memoryview, *, backlog_byt
     arguments = text, digest.hexdigest(), data.nbytes + len(text), backlog_bytes, remember_s, pointer
     accept = _ACCEPT.for_eval(client, lane, (lane.sweeps, blob, *seen), *arguments)
     try:
-        if (reply := cast(bytes, client.eval(*accept))) == _WANTED:
+        if (reply := _WANTED if pointer else cast(bytes, client.eval(*accept))) == _WANTED:
             batch = batch_with_blob(client, blob, data, pointer)
             batch.eval(*accept)
             reply = batch.execute()[-1]
@@ -78,6 +78,8 @@ def submit(client: Broker, header: SweepHeader, data: memoryview, *, backlog_byt
         raise
     if reply == _WANTED:
         raise redis.ConnectionError("Redis has lost the sweep")
-    if (outcome := cast(Outcome, reply.decode())) in ("accepted", "repeated"):
+    if (outcome := cast(Outcome, reply.decode())) != "accepted":
+        drop_files(client, blob)
+    if outcome in ("accepted", "repeated"):
         secure(client, lane, *seen)
     return outcome

@@ -2,7 +2,6 @@
 
 import threading
 import time
-from pathlib import Path
 from typing import Any, cast
 
 import redis
@@ -19,7 +18,7 @@ class SpoolKeeper:
     def __init__(self, client: Broker, spool: Spool) -> None:
         self._client, self._spool = client, spool
         self._stopping = threading.Event()
-        self._spares: set[Path] = set()
+        self._spares: set[str] = set()
 
     def run(self) -> None:
         next_tidy = 0.0
@@ -49,9 +48,9 @@ class SpoolKeeper:
 
     def tidy(self) -> None:
         """Drop the files whose keys are gone, and delete the spares that nobody has taken since the last time."""
-        earlier, self._spares = self._spares, self._spool.spares()
+        earlier, self._spares = self._spares, set(self._spool.spares())
         for spare in earlier & self._spares:
-            spare.unlink(missing_ok=True)
+            self._spool.delete_spare(spare)
         keys, batch = self._spool.keys(), self._client.batch()
         for key in keys:
             batch.exists(key)

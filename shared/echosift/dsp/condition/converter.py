@@ -34,7 +34,8 @@ def warnings(samples: Array) -> tuple[str, ...]:
 def clipped(samples: Array) -> Mask | None:
     """(beam, 1, subcarrier, symbol): the elements in which some antenna's I or Q is stopped at a limit, if any are."""
     parts = parts_of(samples)
-    pieces = np.array_split(parts.ravel(), parts.nbytes // _CACHED_BYTES + 1)
+    values, length = parts.ravel(), _CACHED_BYTES // parts.itemsize
+    pieces = [values[first : first + length] for first in range(0, len(values), length)]
     ends = [(piece.max().item(), piece.min().item()) for piece in pieces]
     highest, lowest = np.max(ends).item(), np.min(ends).item()
     if not 0 <= abs(highest + lowest) <= _ASYMMETRY * highest < np.inf or not highest:

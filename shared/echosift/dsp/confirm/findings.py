@@ -2,7 +2,7 @@
 
 import math
 from collections import defaultdict
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import datetime, timedelta
 from typing import Any
 
@@ -10,8 +10,8 @@ import numpy as np
 
 from echosift.dsp.confirm import multipath
 from echosift.dsp.confirm.objects import Finding, group_points, merge_points
-from echosift.model.aperture import RANGE, VELOCITY, Aperture
-from echosift.model.frames import Pose
+from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
+from echosift.model.frames import Bearing, Pose, Rise
 from echosift.model.link import Link
 from echosift.schemas.report import Object, Report, Target
 
@@ -35,7 +35,8 @@ def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: dateti
 
     def located(found: Finding, offset_s: float, label: int, best: Finding) -> dict[str, Any]:
         # A body's extent is no reason to deny it a position, so its best point's deviations decide.
-        bearing = found._replace(stds=best.stds, rise=replace(best.rise, sine=found.rise.sine)).bearing
+        rise = Rise(found.rise.sine, best.rise.std, best.rise.correlation)
+        bearing = Bearing.of(found.point[SINE], best.stds[SINE], rise)
         placed = aperture.gives_angle and link.locates(bearing, found.point[RANGE], best.stds[RANGE])
         return {
             **_measured(aperture, found),

@@ -55,14 +55,16 @@ class _Points:
         self.energies = np.array([each.energy for each in found])
         values = np.array([(*each.point, each.rise.sine) for each in found])
         values[:, RANGE] = common_ranges(aperture, found)
-        self.places = _Places(values, np.array([(*each.stds, each.rise.std) for each in found]) ** 2)
+        self.places = places = _Places(values, np.array([(*each.stds, each.rise.std) for each in found]) ** 2)
+        self._slack = _SLACK_CELLS * np.append(aperture.cells, aperture.antennas.cells[-1])
+        # (point, point): whether two share their direction, and their range and velocity.
+        self.in_line, self.abreast = (self.agree(places[:, None], places, each) for each in (_DIRECTION, _PATH))
 
     def agree(self, first: _Places, second: _Places, coordinates: Mask = _DIRECTION | _PATH) -> Mask:
         aperture, offsets = self.aperture, first.values - second.values
         offsets[..., :3] = aperture.separation(offsets[..., :3], np.zeros(3))
         offsets[..., 3] = nearest_alias(offsets[..., 3], aperture.antennas.periods[-1])
-        slack = _SLACK_CELLS * np.append(aperture.cells, aperture.antennas.cells[-1])
-        near = offsets**2 < _MOST_STDS**2 * (first.variances + second.variances) + slack**2
+        near = offsets**2 < _MOST_STDS**2 * (first.variances + second.variances) + self._slack**2
         return np.asarray(near[..., coordinates].all(axis=-1))
 
 
@@ -105,16 +107,15 @@ def _proofs(aperture: Aperture) -> dict[Callable[[_Points, int, Mask], _Proofs],
 
 def _by_four(points: _Points, mover: int, behind: Mask) -> _Proofs:
     """All three echoes. With the transmitter apart the two in the middle differ, but their paths add up alike."""
-    places, own = points.places, points.places[mover]
-    ahead = points.agree(places, own, _DIRECTION)
+    places, own, ahead = points.places, points.places[mover], points.in_line[mover]
     aside = behind & ~ahead
     ranges, link = places.values[:, RANGE], Link.of(points.aperture.radio)
-    together = points.agree(places[:, None], places, _DIRECTION) & np.outer(aside, aside) & (ranges[:, None] < ranges)
+    together = points.in_line & np.outer(aside, aside) & (ranges[:, None] < ranges)
     for back, image in np.argwhere(together).tolist():
         middle = own.mixed(0.5, places[image])
         fits = behind & ahead & points.agree(places.mixed(0.5, places[back]), middle, _PATH)
         if not (link.is_bistatic or link.range_is_excess):
-            fits &= points.agree(places, places[back], _PATH)
+            fits &= points.abreast[back]
         for out in np.flatnonzero(fits).tolist():
             yield places[image], (out, back, image)
 
@@ -136,8 +137,7 @@ def _by_energies(points: _Points, mover: int, behind: Mask) -> _Proofs:
 def _by_pair(points: _Points, mover: int, behind: Mask) -> _Proofs:
     """The two at r₁, unless they are so strong that the one at r₂ must have shown."""
     places, own, region = points.places, points.places[mover], region_of(points.aperture)
-    ahead = points.agree(places, own, _DIRECTION)
-    pairs = points.agree(places[:, None], places, _PATH) & np.outer(behind & ahead, behind & ~ahead)
+    pairs = points.abreast & np.outer(behind & points.in_line[mover], behind & ~points.in_line[mover])
     for out, back in np.argwhere(pairs).tolist():
         image = places[back].mixed(1.0 + _PATH, own)
         point = np.array(points.aperture.unambiguous(image.values[:3].tolist(), image.values[SINE]))
@@ -158,7 +158,7 @@ def _by_ground(points: _Points, mover: int, behind: Mask) -> _Proofs:
     unsure = (2 * height / far) ** 2 * np.array([0, range_m**2 * own.variances[3], _CLIMB_STD_MPS**2, 0])
     image = _Places(np.array([mirrored[1], far**2, velocity * range_m, mirrored[2]]) / far, own.variances + unsure)
     out, merged, back = (image.mixed(np.where(_PATH, 0.5, share), own) for share in (0, 0.5, 1))
-    aside = behind & ~points.agree(places, own, _DIRECTION)
+    aside = behind & ~points.in_line[mover]
     proving = aside & (points.agree(places, merged) | points.agree(places, back) | points.agree(places, image))
     if place[2] > 0 and proving.any():
         yield image, tuple(np.flatnonzero(proving | (behind & points.agree(places, out))).tolist())

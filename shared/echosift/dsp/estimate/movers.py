@@ -17,7 +17,7 @@ from echosift.model import steering
 from echosift.model.ambiguity import ambiguities
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture, Point
 from echosift.model.frames import Rise
-from echosift.model.grid import Grid
+from echosift.model.grid import Grid, per_grid
 from echosift.model.link import Link
 from echosift.model.steering import ACCELERATION, CELL_RADIANS, POINT, RISE, SINES, SQUINTS, WALK
 
@@ -76,7 +76,8 @@ def _mover(scene: Scene, index: int, noise: float, clutter: float, other_clutter
     sine, sine_std = refine_sine(aperture, seen)
     glrs = seen.magnitudes**2 / seen.noise
     kept = glrs * aperture.antennas.kept(coverage.outside_sector(aperture, scene.dwells.beams, in_dwells))
-    sine, *rise = np.append(sine, sines[1:]) / max(math.hypot(sine, *sines[1:]), 1)  # none lies past the horizon
+    length = max(math.hypot(sine, *(rise := sines[1:].tolist())), 1)  # none lies past the horizon
+    sine, rise = sine / length, [each / length for each in rise]
     correlation = errors[SINE, RISE] / stds[SINES].prod() * sine_std / stds[SINE] if rise else 0.0
     return Mover(
         beam=beam,
@@ -127,7 +128,13 @@ def _frozen_slopes(aperture: Aperture, grid: Grid, echo: Real, snr: float) -> tu
 def _jerk_bias(grid: Grid, echo: Real) -> float:
     """The acceleration a of a straight pass changes by 3av/r a second, some of which the fit takes for velocity."""
     jerk = 3 * echo[ACCELERATION] * echo[VELOCITY] / max(abs(echo[RANGE]), grid.cells[0])
-    return float(jerk / 6 * (grid.symbol_weights @ grid.times_s**4) / (grid.symbol_weights @ grid.times_s**2))
+    return float(jerk / 6 * _slope_of_cube(grid))
+
+
+@per_grid
+def _slope_of_cube(grid: Grid) -> float:
+    """Of the straight line that fits t³ best."""
+    return float((grid.symbol_weights @ grid.times_s**4) / (grid.symbol_weights @ grid.times_s**2))
 
 
 def _is_too_fast(aperture: Aperture, echo: Real) -> bool:

@@ -11,6 +11,7 @@ peak of the normalised spectrum; iterating from there finds it without computing
 
 import cmath
 import math
+from functools import lru_cache
 
 import numpy as np
 import scipy
@@ -66,6 +67,7 @@ def filter_lags(response: Complex) -> Complex:
     return np.asarray(sum(_autocorrelation(row) for row in response.conj()))
 
 
+@lru_cache(maxsize=16)
 def _mean_free_lags(count: int) -> Complex:
     lags = np.abs(np.arange(1 - count, count))
     return np.asarray(lags / count - 1 + count * (lags == 0), complex)
@@ -99,14 +101,19 @@ def _deflate(lags: Complex) -> Complex:
     return np.asarray(-lags[:-2].cumsum().cumsum())
 
 
+@lru_cache(maxsize=16)
+def _derivatives(lag_count: int) -> Complex:
+    """(3, lag): what z⁻ᵏ is multiplied by in itself, and in its first two derivatives by the frequency."""
+    return np.vander(-1j * (np.arange(lag_count) - lag_count // 2), 3, increasing=True).T.copy()
+
+
 def _nearest_root(lags: Complex, near: float, count: int) -> float:
     """The frequency of the root of Σ c_k z⁻ᵏ next to a peak, or the peak's own if none lies within half a cell.
 
     Roots come in close pairs z and 1/z*, between which Newton's step is undefined; this solves the local quadratic.
     """
-    powers = -1j * (np.arange(len(lags)) - len(lags) // 2)
-    derivatives = np.array([np.ones(len(lags)), powers, powers * powers])
-    peak, reach = math.tau * near, math.pi / count
+    derivatives = _derivatives(len(lags))
+    powers, peak, reach = derivatives[1], math.tau * near, math.pi / count
     omega = complex(peak)
     for _ in range(_MAX_STEPS):
         value, slope, curvature = (derivatives @ (lags * np.exp(omega * powers))).tolist()
