@@ -76,3 +76,9 @@ def test_frozen_delays_on_an_even_grid_give_the_slowest_alias_with_a_warning():
     (report,) = echosift.detect(echosift.Simulator(scenario).sweep().echo, scenario.radio, speed_interval_mps=[0, 40])
     assert values(report.targets)[:, 2] == pytest.approx([31 - 2 * scenario.radio.max_speed_mps], abs=0.01)
     assert ["ambiguous" in warning for warning in report.warnings] == [True]
+
+
+@pytest.mark.parametrize("velocity", [31, -31])
+def test_frozen_delays_give_the_slowest_alias_that_is_searched(velocity):
+    radio = {"processing": {"speed_interval_mps": [25, 40]}}
+    trials(millimetre(radio, movers=[mover(20, 12, velocity)], exact_delays=False), 1).assert_clean()

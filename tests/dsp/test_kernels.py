@@ -202,6 +202,17 @@ def test_the_compiled_split_and_sums_are_the_plain_ones(kind, monkeypatch):
             assert_close(compiled, expected, 2e-4)
 
 
+@pytest.mark.parametrize("kind", ["even", "sway"])
+def test_the_compiled_split_leaves_no_rounding_of_strong_clutter_in_its_subspace(kind, monkeypatch):
+    sweep = arrange(*stored_sweep(kind, shape=(4, 9, 21))[:2])
+    (grid,) = sweep.aperture.grids
+    samples = noise(*sweep.samples.shape) + 1e5 * noise(*sweep.samples.shape[:-1], 1)
+    take_all_sweeps_for_large(monkeypatch)
+    left = clutter.split(replace(sweep, samples=samples * grid.gains)).moving
+    assert np.abs(left).mean() > 0.5
+    assert np.abs(np.einsum("dasn,ksn->dask", left.astype(complex), grid.clutter)).max() < 1e-5
+
+
 def dropped(pairs):
     pairs[:, :, :, 5] = 0
 

@@ -47,6 +47,16 @@ def test_a_repeated_id_is_harmless_with_the_same_bytes_and_refused_with_others(u
     assert [report.sweep_id for report in reports_of(up.client, sensor, 2)] == ["a", "b"]
 
 
+def test_a_sweep_in_chunks_is_the_same_as_one_of_a_declared_length(up, sensor):
+    body = npy_bytes(np.tile(SWEEPS[0].echo, (1, 1, 4, 8)))
+    assert len(body) > 2**20
+    chunks = (body[first : first + 99_999] for first in range(0, len(body), 99_999))
+    answers = [up.post(sensor, each, sweep_id="a") for each in (body, chunks)]
+    assert [each.request.headers.get("transfer-encoding") for each in answers] == [None, "chunked"]
+    assert [each.status_code for each in answers] == [202, 200]
+    assert reports_of(up.client, sensor, 1)[0].error is None
+
+
 @pytest.mark.parametrize(
     ("body", "word"),
     [
@@ -54,6 +64,7 @@ def test_a_repeated_id_is_harmless_with_the_same_bytes_and_refused_with_others(u
         (b"hello", "neither"),
         (b"PK\3\4 and no more", "damaged"),
         (npy_bytes(SWEEPS[0].echo)[:-9], "cut short"),
+        (npy_bytes(SWEEPS[0].echo)[:50], "damaged"),
         (SWEEPS[0].echo[:4], "beam"),
         (SWEEPS[0].echo * np.nan, "NaN"),
         (np.stack([SWEEPS[0].echo] * 2), "one sweep"),

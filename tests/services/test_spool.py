@@ -105,6 +105,25 @@ def test_a_file_that_is_dropped_twice_serves_only_one_other_and_spares_are_few(f
     assert 0 < len(files_in(folder)) <= 32
 
 
+def test_the_spares_take_a_bounded_share_of_the_disk(folder, monkeypatch):
+    monkeypatch.setattr("echosift.streams.spool._ALL_SPARE_BYTES", 5 * 2**20)
+    spool = Spool(folder)
+    for key in "abcdef":
+        spool.write(key, large(b"a"))
+    for key in "abcdef":
+        spool.drop(key)
+    assert 0 < sum(path.stat().st_size for path in files_in(folder)) <= 5 * 2**20
+
+
+def test_a_refused_sweep_leaves_neither_a_file_nor_a_key(client):
+    assert accept(client, 1) == "accepted"
+    (kept_key,) = client.spool.keys()
+    outcomes = accept(client, 1), accept(client, 1, echo=2 * ECHO), accept(client, 2, limit=ECHO.nbytes)
+    assert outcomes == ("repeated", "conflict", "full")
+    assert client.spool.keys() == [key.decode() for key in client.keys(f"{names.BLOB_PREFIX}*")] == [kept_key]
+    assert places(*drain(client)) == PLACES
+
+
 def test_a_worker_without_a_spool_of_its_own_reads_the_files(client, server_url, folder):
     accept(client, 1)
     with Broker.at(server_url) as replica:

@@ -9,7 +9,8 @@ import numpy as np
 from echosift.dsp.scan import coverage
 from echosift.errors import InputError
 from echosift.model.ambiguity import map_shape
-from echosift.model.aperture import Aperture, per_aperture
+from echosift.model.aperture import Aperture
+from echosift.model.derived import derived
 from echosift.model.grid import Grid
 from echosift.schemas.panel import MAX_ANTENNAS
 from echosift.schemas.uneven import MAX_INDEX_SPAN, MAX_LISTED_SYMBOLS
@@ -48,7 +49,7 @@ def check_shape(beams: int, antennas: int, subcarriers: int, symbols: int) -> No
             raise InputError(f"the limit is {most:,} {things}. Check axes, or cut it into smaller sweeps")
 
 
-@per_aperture
+@derived
 def check_search(aperture: Aperture) -> Aperture:
     """Refuse a search that is out of all proportion to the sweep, before any of it is prepared."""
     grids = [grid for grid in aperture.grids if grid.total_weight]

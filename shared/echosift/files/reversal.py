@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from echosift.dsp.sweep import Sweep
-from echosift.model.aperture import Aperture, per_aperture, shared
+from echosift.model.aperture import Aperture, shared
+from echosift.model.derived import derived
 
 
 def reversed_in_time(sweep: Sweep) -> Sweep:
@@ -17,7 +18,7 @@ def reversed_in_time(sweep: Sweep) -> Sweep:
     return replace(sweep, samples=np.ascontiguousarray(sweep.samples[..., ::-1]), aperture=_mirrored(sweep.aperture))
 
 
-@per_aperture
+@derived
 def _mirrored(aperture: Aperture) -> Aperture:
     radio = aperture.radio
     if radio.antenna_time_offsets_s:

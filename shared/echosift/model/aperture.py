@@ -3,19 +3,19 @@
 A *point* is (sine of angle, range in metres, radial velocity in m/s). An array with height adds a *rise* to it.
 """
 
-import functools
 import threading
 from collections import OrderedDict
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from echosift.arrays import Array, Index, Real, nearest_alias
 from echosift.model.antennas import Antennas
 from echosift.model.beams import Beams
+from echosift.model.derived import forget
 from echosift.model.grid import Grid
 from echosift.schemas.radio import Radio
 
@@ -23,7 +23,6 @@ SINE, RANGE, VELOCITY = range(3)
 Point = tuple[float, float, float]
 FEWEST_DIMENSIONS = 8  # of a dwell: one mover, and some noise to measure
 _APERTURES_KEPT, _ELEMENTS_KEPT = 64, 2**20
-Derived = TypeVar("Derived")
 
 
 @dataclass(frozen=True, eq=False)
@@ -172,22 +171,6 @@ class Aperture:
             velocity -= velocities * round(velocity / velocities)
         return float(min(max(sine, -1), 1)), range_m * (range_m < ranges), velocity
 
-    @cached_property
-    def _derived(self) -> dict[object, Any]:
-        return {}
-
-
-def per_aperture(derive: Callable[[Aperture], Derived]) -> Callable[[Aperture], Derived]:
-    """Keep a function's result with the aperture that it is for."""
-
-    @functools.wraps(derive)
-    def kept(aperture: Aperture) -> Derived:
-        if (result := aperture._derived.get(derive)) is None:
-            result = aperture._derived[derive] = derive(aperture)
-        return result
-
-    return kept
-
 
 _recent: OrderedDict[object, Aperture] = OrderedDict()
 _recent_lock = threading.Lock()
@@ -205,5 +188,5 @@ def shared(aperture: Aperture) -> Aperture:
         while len(_recent) > 1 and (len(_recent) > _APERTURES_KEPT or elements > _ELEMENTS_KEPT):
             _, oldest = _recent.popitem(last=False)
             elements -= len(oldest.grids) * oldest.grids[0].gains.size
-            oldest._derived.clear()  # these refer back to it, and would wait for the garbage collector
+            forget(oldest)
     return aperture

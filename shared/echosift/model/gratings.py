@@ -5,14 +5,15 @@ import numpy as np
 from echosift.arrays import Real, phasor, power
 from echosift.model.ambiguity import LOWEST_LOBE, highest_within
 from echosift.model.antennas import Antennas
-from echosift.model.aperture import Aperture, per_aperture
+from echosift.model.aperture import Aperture
+from echosift.model.derived import derived
 
 _PER_CELL = 4  # an eighth of a cell off along both axes keeps nine tenths
 _NEWTON_STEPS = 4
 _MOST_LOBES = 256  # bounds the work
 
 
-@per_aperture
+@derived
 def gratings(aperture: Aperture) -> tuple[Real, Real]:
     """The offsets (lobe, axis) in sine from any echo to its copies, and the share of it that each shows.
 

@@ -17,7 +17,8 @@ import xxhash
 
 from echosift.arrays import Array
 from echosift.dsp.stages import Candidates, Estimates
-from echosift.model.aperture import Aperture, per_aperture, shared
+from echosift.model.aperture import Aperture, shared
+from echosift.model.derived import derived
 from echosift.model.grid import Grid
 from echosift.schemas.radio import Radio
 from echosift.streams.messages import ArraySpec, pack_arrays, unpack_arrays
@@ -110,7 +111,7 @@ _hints: Callable[[type], dict[str, Any]] = cache(get_type_hints)
 
 
 # A sensor's sweeps repeat their aperture, radio and array shapes, so each is encoded and validated once.
-@per_aperture
+@derived
 def _packed(aperture: Aperture) -> tuple[str, str, Array]:
     text, data = pack_product(aperture)
     return xxhash.xxh3_128_hexdigest(text.encode() + data), text, np.asarray(data)

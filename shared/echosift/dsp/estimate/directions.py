@@ -6,7 +6,8 @@ from echosift.arrays import Complex, Mask, Real, nearest_alias, power
 from echosift.dsp.estimate import root_music
 from echosift.dsp.scan.region import region_of
 from echosift.model.ambiguity import snr_to_tell_db
-from echosift.model.aperture import VELOCITY, Aperture, per_aperture
+from echosift.model.aperture import VELOCITY, Aperture
+from echosift.model.derived import derived
 from echosift.model.gratings import gratings
 from echosift.model.steering import SINES
 
@@ -65,7 +66,7 @@ def _visible(sines: Real, margin: float) -> Mask:
     return np.asarray(np.linalg.norm(sines, axis=-1) <= 1 + margin)
 
 
-@per_aperture
+@derived
 def _field(aperture: Aperture) -> Real:
     """Near enough to any peak for the fit to start from."""
     return aperture.antennas.field(8 // aperture.antennas.axis_count)

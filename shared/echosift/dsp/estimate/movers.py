@@ -16,8 +16,9 @@ from echosift.dsp.scan import coverage
 from echosift.model import steering
 from echosift.model.ambiguity import ambiguities
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture, Point
+from echosift.model.derived import derived
 from echosift.model.frames import Rise
-from echosift.model.grid import Grid, per_grid
+from echosift.model.grid import Grid
 from echosift.model.link import Link
 from echosift.model.steering import ACCELERATION, CELL_RADIANS, POINT, RISE, SINES, SQUINTS, WALK
 
@@ -131,7 +132,7 @@ def _jerk_bias(grid: Grid, echo: Real) -> float:
     return float(jerk / 6 * _slope_of_cube(grid))
 
 
-@per_grid
+@derived
 def _slope_of_cube(grid: Grid) -> float:
     """Of the straight line that fits t³ best."""
     return float((grid.symbol_weights @ grid.times_s**4) / (grid.symbol_weights @ grid.times_s**2))

@@ -14,9 +14,10 @@ from scipy.special import gammainccinv
 from echosift.arrays import Complex, Index, Real, nearest_alias, power, taper
 from echosift.dsp.sweep import Dwells
 from echosift.model.ambiguity import map_shape
-from echosift.model.aperture import RANGE, Aperture, per_aperture, shared
+from echosift.model.aperture import RANGE, Aperture, shared
+from echosift.model.derived import derived
 from echosift.model.fourier import Fourier
-from echosift.model.grid import Grid, per_grid
+from echosift.model.grid import Grid
 from echosift.model.quadrature import Quadrature, quadrature
 
 _FEWEST_CELLS = 256  # in a period of range. Fewer are quick enough as they are
@@ -84,7 +85,7 @@ def _profile(dwells: Dwells) -> tuple[Real, float]:
     return highest, unseen
 
 
-@per_grid
+@derived
 def _seen(grid: Grid) -> tuple[Index, Complex]:
     """Those symbols, and their tapered gains (symbol, subcarrier)."""
     sent = np.flatnonzero(grid.symbol_weights)
@@ -92,7 +93,7 @@ def _seen(grid: Grid) -> tuple[Index, Complex]:
     return seen, np.array(grid.gains[:, seen].T * taper(int(grid.places[-1]) + 1)[grid.places], np.complex64, order="C")
 
 
-@per_aperture
+@derived
 def _by_range(aperture: Aperture) -> tuple[Fourier, int]:
     places = aperture.grids[0].places
     size = scipy.fft.next_fast_len(int(places[-1]) + 1)
@@ -113,6 +114,6 @@ def _narrowed(aperture: Aperture, ranges_m: tuple[float, float]) -> tuple[Apertu
     return shared(narrow), own
 
 
-@per_aperture
+@derived
 def _kept(_: Aperture) -> dict[tuple[float, float], tuple[Aperture, Quadrature | None]]:
     return {}

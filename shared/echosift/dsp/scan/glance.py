@@ -13,7 +13,8 @@ from echosift.dsp.scan.maps import maps_of
 from echosift.dsp.scan.peaks import Peaks, Survey, focused, hopeful, rough_survey, sifted
 from echosift.dsp.sweep import Dwells
 from echosift.model.antennas import Antennas
-from echosift.model.aperture import Aperture, per_aperture
+from echosift.model.aperture import Aperture
+from echosift.model.derived import derived
 from echosift.model.steering import POINT, SINES, WALK, as_echoes
 
 _ANTENNAS = 8  # of 64, they find what is 11 dB above the threshold
@@ -22,7 +23,7 @@ _LARGE = 2**21  # cells in a survey, from which it takes longer than a round's f
 _MOST_PEAKS = 32  # bounds the work. One round takes fewer
 
 
-@per_aperture
+@derived
 def pays(aperture: Aperture) -> bool:
     maps, count = maps_of(aperture), _antenna_count(aperture)
     cells = maps.look_counts.sum() * len(aperture.antennas.groups) * maps.shape[0] * len(maps.walks)
@@ -60,7 +61,7 @@ def _leading(dwells: Dwells, peaks: Peaks) -> Peaks:
     return peaks.take(np.array(chosen, int))
 
 
-@per_aperture
+@derived
 def _thinned(aperture: Aperture) -> tuple[Aperture, Index]:
     """The aperture of the chosen antennas, and those. They come from all groups."""
     by_group, count = np.nonzero(aperture.antennas.groups)[1], _antenna_count(aperture)
