@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterator
 from concurrent.futures import BrokenExecutor, ProcessPoolExecutor
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 from pathlib import Path
 
 import numpy as np
@@ -19,6 +19,7 @@ from echosift.dsp.stages import process
 from echosift.errors import EchosiftError
 from echosift.files.layout import LabelledSweep, arrange
 from echosift.files.sources import size_on_disk
+from echosift.schemas.radio import Radio
 from echosift.schemas.report import Report
 
 Submit = Callable[[LabelledSweep, str], Callable[[], Report]]
@@ -69,7 +70,13 @@ def detecting(workers: int) -> Iterator[Submit]:
 
 
 def _report(sweep: LabelledSweep, sensor_id: str) -> Report:
-    return process(arrange(sweep.stored, sweep.radio), sensor_id, sweep.sweep_id, sweep.time)
+    return process(arrange(sweep.stored, _first_equal(sweep.radio)), sensor_id, sweep.sweep_id, sweep.time)
+
+
+@lru_cache(maxsize=4)
+def _first_equal(radio: Radio) -> Radio:
+    """Each sweep brings a copy of its radio, which every cache would compare key by key."""
+    return radio
 
 
 def _report_from_slot(sweep: LabelledSweep, sensor_id: str, slot: int, shape: tuple[int, ...]) -> Report:

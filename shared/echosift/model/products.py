@@ -5,11 +5,13 @@ The *columns* of an echo are itself and its derivative by each coefficient, whic
 """
 
 import math
+from functools import lru_cache
 
 import numpy as np
 
 from echosift.arrays import Array, Complex, Index, Real
 from echosift.model.antennas import Antennas
+from echosift.model.derived import derived
 from echosift.model.grid import Grid
 from echosift.model.steering import ROUNDING, SQUINTS, TURNS, delays, factors, flat, node_count, tones
 from echosift.model.thin import Basis, mixed, projected
@@ -39,13 +41,9 @@ def products(antennas: Antennas, grid: Grid, echoes: Real, dwells: Complex) -> t
     and with the data (dwell, group, mover, column). The first are good only to a rounding error of the echoes as a
     whole, which is added to the diagonal.
     """
-    plane = _Planes(grid, echoes)
-    kappa, (offset_unit, time_unit), (count, movers, terms) = grid.wavenumber, plane.units, echoes.shape
-    axis, offset, time = _COLUMNS[:, : 1 + terms]
-    scales = 1j * np.array([-1j, 1, -kappa, kappa, kappa, kappa / 2, *[1] * (terms - 5)])
-    scales *= offset_unit**offset * time_unit**time
-    across = factors(antennas, echoes)[:, None, :, None] * np.vstack([np.ones(antennas.count), antennas.slopes])
-    across = across * antennas.groups[:, None, None]
+    plane, (count, movers, terms) = _Planes(grid, echoes), echoes.shape
+    (axis, offset, time), scales = _COLUMNS[:, : 1 + terms], _scales(grid, terms)
+    across = factors(antennas, echoes)[:, None, :, None] * _factors_of_columns(antennas)
     matches = plane.with_data(across, dwells)[..., axis, offset, time] * scales.conj()
 
     size = movers * (1 + terms)
@@ -63,15 +61,41 @@ def products(antennas: Antennas, grid: Grid, echoes: Real, dwells: Complex) -> t
     return gram, matches
 
 
+@derived
+def _units(grid: Grid) -> tuple[float, float]:
+    """Of δ and t. Single precision needs powers near 1."""
+    return float(np.abs(grid.offsets).max()), float(np.abs(grid.times_s).max())
+
+
+@derived
+def _scales(grid: Grid, terms: int) -> Complex:
+    """(column,) the constant factor of each."""
+    kappa, (offset_unit, time_unit), (_, offset, time) = grid.wavenumber, _units(grid), _COLUMNS[:, : 1 + terms]
+    scales = 1j * np.array([-1j, 1, -kappa, kappa, kappa, kappa / 2, *[1] * (terms - 5)])
+    return np.asarray(scales * offset_unit**offset * time_unit**time)
+
+
+@derived
+def _factors_of_columns(antennas: Antennas) -> Real:
+    """(group, 1, factor, antenna): 1, y and any z, on each group's antennas."""
+    return np.asarray(np.vstack([np.ones(antennas.count), antennas.slopes]) * antennas.groups[:, None, None])
+
+
+@derived
+def _powers(grid: Grid, count: int) -> tuple[Complex, Complex]:
+    """(power, node) of δ and (symbol, power) of t, in their units."""
+    (nodes, _), (offset_unit, time_unit) = grid.nodes(count), _units(grid)
+    offsets, times = np.vander(nodes / offset_unit, 3, True).T, np.vander(grid.times_s / time_unit, 5, True)
+    return offsets.astype(np.complex64), times.astype(np.complex64)
+
+
 class _Planes:
     """Sums over the subcarriers and symbols of some echoes. Each takes the subcarriers first, onto the nodes."""
 
     def __init__(self, grid: Grid, echoes: Real) -> None:
         nodes, self._between = grid.nodes(node_count(grid, echoes, paired=True))
         self._grid, self._delays, self._tones = grid, delays(grid, echoes), tones(grid, echoes, nodes)
-        self.units = np.abs(grid.offsets).max(), np.abs(grid.times_s).max()  # single precision needs powers near 1
-        self._offsets = np.vander(nodes / self.units[0], 3, increasing=True).T.astype(np.complex64)
-        self._times = np.vander(grid.times_s / self.units[1], 5, increasing=True).astype(np.complex64)
+        self._offsets, self._times = _powers(grid, len(nodes))
 
     def with_data(self, across: Complex, dwells: Complex) -> Complex:
         """(dwell, group, mover, factor, power of δ, of t), for factors (dwell or 1, group, mover, factor, antenna)."""
@@ -90,7 +114,7 @@ class _Planes:
     def with_each_other(self) -> Complex:
         """(dwell or 1, mover, mover, power of δ, of t)"""
         (count, movers, nodes, _), grid = self._tones.shape, self._grid
-        (first, second), (columns, row) = np.tri(movers, dtype=bool).nonzero(), _factored(grid, grid.gains)
+        (first, second), (columns, row) = _pairs(movers), _factored(grid, None)
         gated = np.zeros((count * len(first), nodes, columns.shape[1]), np.complex64)
         for band in grid.bands(len(gated) * nodes // len(grid.steps) if row is None else 0):
             pairs = (self._delays[:, first, band].conj() * self._delays[:, second, band]).reshape(len(gated), -1)
@@ -110,7 +134,7 @@ class _Planes:
         (count, movers, nodes, symbols), grid = self._tones.shape, self._grid
         ramped = (self._tones[:, :, None] * self._times.T[:3, None].copy()).reshape(-1, symbols)
         sums = np.zeros((count, movers * len(time), movers * len(time)), complex)
-        for columns, row in (_factored(grid, vector) for vector in grid.clutter):
+        for columns, row in (_factored(grid, index) for index in range(len(grid.clutter))):
             reduced = np.ascontiguousarray((ramped if row is None else ramped @ row[:, None]).T)
             for band in grid.bands(len(ramped) // symbols):
                 taken: Array
@@ -120,7 +144,7 @@ class _Planes:
                 else:
                     taken = reduced.reshape(-1, nodes) @ (self._between[band] * columns[band]).T
                 taken = taken.reshape(count, movers, 3, -1) * self._delays[:, :, None, band]
-                offsets = (grid.moments[offset, band] / self.units[0] ** offset[:, None]).astype(np.float32)
+                offsets = (grid.moments[offset, band] / _units(grid)[0] ** offset[:, None]).astype(np.float32)
                 parts = (taken[:, :, time] * offsets).reshape(count, movers * len(time), -1)
                 sums += parts.conj() @ parts.mT
         return sums
@@ -136,10 +160,21 @@ def _real_product(left: Real, right: Complex) -> Complex:
     return np.asarray((left @ right.view(np.float32)).view(np.complex64))
 
 
-def _factored(grid: Grid, values: Real) -> tuple[Real, Complex | None]:
-    """The gains times values (subcarrier, symbol): on a separable grid as one column and a row, on any other whole."""
-    if not grid.is_separable:
-        return values * grid.gains, None
+@lru_cache(maxsize=8)
+def _pairs(count: int) -> tuple[Index, ...]:
+    return np.tril_indices(count)
+
+
+def _factored(grid: Grid, vector: int | None) -> tuple[Real, Complex | None]:
+    """The gains times a vector of the clutter, or themselves: on a separable grid as a column and a row, else whole."""
+    if grid.is_separable:
+        return _column_and_row(grid, vector)
+    return grid.weights if vector is None else grid.clutter[vector] * grid.gains, None
+
+
+@derived
+def _column_and_row(grid: Grid, vector: int | None) -> tuple[Real, Complex]:
+    values = grid.gains if vector is None else grid.clutter[vector]
     (column, row), own = grid.sides, values[grid.subcarrier_weights.argmax()]
     column = column[:, None] * (values @ own[:, None]) / max(own @ own, 1e-30)
     return column.astype(np.float32), (row * own).astype(np.complex64)

@@ -25,6 +25,7 @@ from echosift.streams.messages import ArraySpec, pack_arrays, unpack_arrays
 
 Product = Candidates | Estimates
 _KINDS = {kind.__name__: kind for kind in (*get_args(Product), Aperture)}
+_PLAIN = float, int, bool, str
 _apertures: WeakValueDictionary[str, Aperture] = WeakValueDictionary()  # by the digests of their messages
 
 
@@ -62,6 +63,8 @@ def _unpack(text: bytes | str, data: bytes | memoryview) -> Any:
 
 # These are not closures: one that calls itself is a cycle, which would hold the arrays until the next collection.
 def _encode(value: Any, hint: Any, arrays: list[Array]) -> Any:
+    if hint in _PLAIN:
+        return value
     if isinstance(value, np.ndarray):
         arrays.append(value)
         return len(arrays) - 1
@@ -86,6 +89,8 @@ def _encode_fields(value: Any, arrays: list[Array]) -> dict[str, Any]:
 
 
 def _decode(value: Any, hint: Any, arrays: list[Array]) -> Any:
+    if hint in _PLAIN:
+        return value
     if hint == Array:
         # A copy of a small array lets the message go, while its aperture stays.
         return np.require(arrays[value], requirements="A" if arrays[value].ndim > 2 else "O")

@@ -37,7 +37,7 @@ def clipped(samples: Array) -> Mask | None:
     values, length = parts.ravel(), _CACHED_BYTES // parts.itemsize
     pieces = [values[first : first + length] for first in range(0, len(values), length)]
     ends = [(piece.max().item(), piece.min().item()) for piece in pieces]
-    highest, lowest = np.max(ends).item(), np.min(ends).item()
+    highest, lowest = (both := np.array(ends)).max().item(), both.min().item()
     if not 0 <= abs(highest + lowest) <= _ASYMMETRY * highest < np.inf or not highest:
         return None
     limit = min(highest, -lowest)

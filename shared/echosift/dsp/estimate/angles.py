@@ -5,6 +5,7 @@ pattern is the described one. So the fit is tested, and the receive array's angl
 """
 
 import math
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -71,7 +72,7 @@ def refine_sine(aperture: Aperture, seen: Sighting) -> tuple[float, float]:
     weights = 2 / (noise + coarse * ((magnitudes.max() / width) ** 2 / 3))
     misfit = _misfit(np.abs(gains), magnitudes, noise, weights).reshape(prior.shape)
     closest = int(misfit.argmin())
-    excess = misfit.min() / chdtri(max(len(near) - 2, 1), _MISFIT_RISK)
+    excess = misfit.min() / _most_misfit(max(len(near) - 2, 1))
     if excess > 1:
         if aperture.antennas.give_angle:
             return start
@@ -85,6 +86,11 @@ def refine_sine(aperture: Aperture, seen: Sighting) -> tuple[float, float]:
     if abs(shift) > _DISAGREEMENT_STDS * start[1]:
         return start
     return start[0] + shift, math.sqrt(posterior @ (shifts - shift) ** 2 + (posterior.max() > 0.9) * spacing**2 / 12)
+
+
+@cache
+def _most_misfit(degrees: int) -> float:
+    return float(chdtri(degrees, _MISFIT_RISK))
 
 
 def _misfit(gains: Real, magnitudes: Real, noise: Real, weights: Real) -> Real:

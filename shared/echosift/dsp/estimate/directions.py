@@ -23,7 +23,8 @@ def peak(aperture: Aperture, across: Complex, echo: Real) -> Real:
     antennas = aperture.antennas
     if not antennas.resolve.any():
         return echo[SINES]
-    across = across * np.exp(-1j * echo[VELOCITY] * antennas.lateness)
+    if antennas.are_staggered:
+        across = across * np.exp(-1j * echo[VELOCITY] * antennas.lateness)
     if antennas.spacing and len(antennas.groups) == 1:
         sines = np.array([root_music.masked_frequency(across, antennas.used_count) / antennas.spacing])
     else:
@@ -58,6 +59,8 @@ def _nearest_visible(aperture: Aperture, sines: Real, near: Real) -> Real:
     """Along each axis the alias nearest to some sines, unless only the next lies within ±1."""
     periods = aperture.antennas.periods
     nearest = near + nearest_alias(sines - near, periods)
+    if max(map(abs, nearest.tolist())) <= 1:
+        return np.asarray(nearest)
     other = nearest - np.sign(nearest) * periods
     return np.where((np.abs(nearest) > 1) & (np.abs(other) <= 1), other, nearest)
 

@@ -46,7 +46,7 @@ class Mover:
 
 def movers_of(scene: Scene) -> tuple[Mover, ...]:
     floor, places = scene.left.floor, (scene.fit.best[0], scene.fit.echoes[scene.fit.best])
-    surroundings = np.column_stack([floor.at(*places), *floor.clutter_at(*places)]).tolist()
+    surroundings = np.array([floor.at(*places), *floor.clutter_at(*places)]).T.tolist()
     return tuple(_mover(scene, index, *around) for index, around in enumerate(surroundings))
 
 
@@ -100,7 +100,7 @@ def _mover(scene: Scene, index: int, noise: float, clutter: float, other_clutter
 def _sighting(scene: Scene, index: int, sines: Real, sine_std: float, covariance: Real) -> Sighting:
     """Without the grids' weights and the clutter's share, a mover's magnitudes follow the transmit pattern."""
     fit, row = scene.fit, int(scene.fit.best[0][index])
-    lengths, drifts = np.linalg.norm(fit.lengths[..., index], axis=1), None
+    lengths, drifts = np.hypot.reduce(fit.lengths[..., index], axis=1), None
     if fit.paths.moves:
         slopes, tangential = fit.jacobian[:, index, SINE, fit.paths.terms], fit.paths.terms
         drifts = (slopes - slopes[row]) * abs(covariance[tangential, tangential]) ** 0.5
