@@ -6,7 +6,7 @@ from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from datetime import UTC, datetime
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import Any, cast
 
 from pydantic import BaseModel, TypeAdapter, ValidationError
@@ -19,7 +19,7 @@ from echosift.schemas.report import Time
 from echosift.streams import names
 from echosift.streams.blobs import read_blob
 from echosift.streams.broker import Broker
-from echosift.streams.messages import SweepHeader
+from echosift.streams.messages import SweepHeader, radio_of
 
 UNKNOWN = "unknown"
 _LAST_MILLISECOND = 2 * 10**14  # a producer may choose an entry id that is no date
@@ -124,18 +124,12 @@ def read_header(client: Broker, entry: Entry) -> tuple[SweepHeader, Radio]:
     keys = dict(entry.header)
     if isinstance(keys.get("radio"), dict):
         with suppress(InputError, RecursionError):  # the header's own check says where the fault is
-            keys["radio"] = _radio_of(json.dumps(keys["radio"]))
+            keys["radio"] = radio_of(json.dumps(keys["radio"]))
     header = SweepHeader.parse(keys, "header")
     radio = header.radio
     if radio is None:
         registered = cast(bytes | None, client.hget(names.SENSORS, header.sensor_id))
         if registered is None:
             raise InputError(f"the sensor {header.sensor_id!r} is not registered, and the header has no radio")
-        radio = _radio_of(registered)
+        radio = radio_of(registered)
     return header, radio
-
-
-@lru_cache(maxsize=64)
-def _radio_of(text: str | bytes) -> Radio:
-    """A sensor's sweeps repeat their description."""
-    return Radio.parse(json.loads(text))

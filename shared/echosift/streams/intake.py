@@ -1,8 +1,8 @@
 """Puts a sweep in its sensor's lane, once.
 
 A sweep travels in a key of its own, and its stream entry only names it: a large argument makes a script slow. A blob
-is written with an expiry, and the script that publishes its entry makes it permanent in the same atomic step. Before
-a sweep is sent to the server, that script runs once, so that one which is refused costs the server and its log nothing.
+is written with an expiry, and the script that publishes its entry makes it permanent in the same atomic step. Without
+a spool, that script first runs once by itself, so that a sweep which is refused costs the server and its log nothing.
 """
 
 from typing import Literal, cast

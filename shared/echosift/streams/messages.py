@@ -1,8 +1,10 @@
 """The sweep message: a JSON header plus raw array bytes."""
 
+import json
 import math
 from collections.abc import Sequence
 from datetime import datetime
+from functools import lru_cache
 from typing import Annotated, Any, Literal
 
 import numpy as np
@@ -43,6 +45,12 @@ class SweepHeader(Description):
     symbols: ArraySpec | None = None
     symbol_times: ArraySpec | None = Field(None, description="In seconds. Absent: as the radio description says.")
     radio: Radio | None = Field(None, description="Absent: the sensor's registered description.")
+
+
+@lru_cache(maxsize=64)
+def radio_of(text: str | bytes) -> Radio:
+    """From its JSON, which a sensor's messages repeat."""
+    return Radio.parse(json.loads(text))
 
 
 def spec_of(array: Array) -> ArraySpec:

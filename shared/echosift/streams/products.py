@@ -21,11 +21,10 @@ from echosift.model.aperture import Aperture, shared
 from echosift.model.derived import derived
 from echosift.model.grid import Grid
 from echosift.schemas.radio import Radio
-from echosift.streams.messages import ArraySpec, pack_arrays, unpack_arrays
+from echosift.streams.messages import ArraySpec, pack_arrays, radio_of, unpack_arrays
 
 Product = Candidates | Estimates
 _KINDS = {kind.__name__: kind for kind in (*get_args(Product), Aperture)}
-_PLAIN = float, int, bool, str
 _apertures: WeakValueDictionary[str, Aperture] = WeakValueDictionary()  # by the digests of their messages
 
 
@@ -63,8 +62,6 @@ def _unpack(text: bytes | str, data: bytes | memoryview) -> Any:
 
 # These are not closures: one that calls itself is a cycle, which would hold the arrays until the next collection.
 def _encode(value: Any, hint: Any, arrays: list[Array]) -> Any:
-    if hint in _PLAIN:
-        return value
     if isinstance(value, np.ndarray):
         arrays.append(value)
         return len(arrays) - 1
@@ -89,13 +86,11 @@ def _encode_fields(value: Any, arrays: list[Array]) -> dict[str, Any]:
 
 
 def _decode(value: Any, hint: Any, arrays: list[Array]) -> Any:
-    if hint in _PLAIN:
-        return value
     if hint == Array:
         # A copy of a small array lets the message go, while its aperture stays.
         return np.require(arrays[value], requirements="A" if arrays[value].ndim > 2 else "O")
     if hint is Radio:
-        return _radio_of(value)
+        return radio_of(value)
     if hint is Aperture:
         digest, text, data = value
         aperture = _apertures[digest] = shared(_apertures.get(digest) or _unpack(text, arrays[data].data))
@@ -125,9 +120,6 @@ def _packed(aperture: Aperture) -> tuple[str, str, Array]:
 @lru_cache(maxsize=64)
 def _radio_text(radio: Radio) -> str:
     return radio.model_dump_json(exclude_unset=True)
-
-
-_radio_of = lru_cache(maxsize=64)(Radio.model_validate_json)
 
 
 @lru_cache(maxsize=1024)

@@ -43,8 +43,8 @@ def masked_frequency(signal: Complex, used: int, near: float | None = None) -> f
     """
     signal = signal.astype(complex)
     if near is None:
-        spectrum = _fine_spectrum(signal)
-        near = int(np.abs(spectrum).argmax()) / len(spectrum)
+        size = _grid_size(len(signal))
+        near = int(np.abs(np.fft.fft(signal, size)).argmax()) / size
     null = _autocorrelation(signal)
     null[len(signal) - 1] *= 1 - used  # the null spectrum, but for a negative factor
     return _nearest_root(null, near, len(signal))
@@ -75,17 +75,6 @@ def _mean_free_lags(count: int) -> Complex:
 
 def _grid_size(count: int) -> int:
     return 2 * scipy.fft.next_fast_len(_OVERSAMPLING * count // 2)
-
-
-def _fine_spectrum(signal: Complex) -> Complex:
-    if (size := _grid_size(len(signal))) > 2 * _DIRECT_LIMIT:
-        return np.fft.fft(signal, size)
-    return np.asarray(_transform(len(signal), size) @ signal)
-
-
-@lru_cache(maxsize=16)
-def _transform(count: int, size: int) -> Complex:
-    return np.fft.fft(np.eye(count), size, axis=0)
 
 
 def _autocorrelation(signal: Complex) -> Complex:
