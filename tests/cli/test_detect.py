@@ -43,20 +43,24 @@ def test_the_table_has_a_row_a_target(scene):
     assert len(lines) == 1 + 3 * 2
 
 
-def test_several_workers_give_the_same_reports_in_the_same_order(scene):
-    one, several = (detect(scene, "--json", "--workers", count, file="echo.npz") for count in (1, 2))
-    assert len(json_lines(one)) == 3
-    assert several.stdout == one.stdout
+@pytest.mark.parametrize("file", ["long.npy", "long.npz"])  # the workers read the first by themselves
+def test_several_workers_give_the_same_reports_and_errors_in_the_same_order(scene, file):
+    cube = np.load(scene / "echo.npy")[np.arange(51) % 3]
+    cube[20, 0, 0, 0, 0] = np.nan
+    (np.save if file.endswith("y") else np.savez)(scene / file, cube)
+    options = "--json", "--start-time", "2026-01-01T13:00Z", "--sensor", "roof", "--workers"
+    one, several = (detect(scene, *options, count, file=file) for count in (1, 2))
+    assert [report["sweep_id"] for report in json_lines(one)] == [str(index) for index in range(51) if index != 20]
+    assert_refused(several, "sweep 20", "NaN")
+    assert (several.stdout, several.stderr) == (one.stdout, one.stderr)
 
 
 @pytest.mark.parametrize("workers", [1, 2])
-def test_a_damaged_sweep_is_named_and_the_rest_are_processed(scene, workers):
-    cube = np.load(scene / "echo.npy")
-    cube[1, 0, 0, 0, 0] = np.nan
-    np.save(scene / "holed.npy", cube)
-    done = detect(scene, "--json", "--workers", workers, file="holed.npy")
-    assert_refused(done, "sweep 1", "NaN")
-    assert [report["sweep_id"] for report in json_lines(done)] == ["0", "2"]
+def test_the_sweeps_before_the_end_of_a_cut_file_are_processed(scene, workers):
+    (scene / "cut.npy").write_bytes((scene / "echo.npy").read_bytes()[:-100])
+    done = detect(scene, "--json", "--workers", workers, file="cut.npy")
+    assert_refused(done, "sweep 2", "cut short")
+    assert [report["sweep_id"] for report in json_lines(done)] == ["0", "1"]
 
 
 def test_bad_input_gets_one_message_and_status_2(scene):

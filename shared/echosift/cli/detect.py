@@ -52,34 +52,30 @@ def detect(
     dtype: options.Dtype = None,
 ) -> None:
     """Find the moving targets in a file. Needs no server."""
-    from echosift.cli.pool import default_workers, detecting
+    from echosift.cli.pool import Job, default_workers, detecting
     from echosift.cli.terminal import each_sweep
-    from echosift.files.layout import arrange
     from echosift.files.sweeps import open_sweeps
     from echosift.offline import DEFAULT_SENSOR
 
     start = options.parse_time(start_time) if start_time else None
-    with open_sweeps(options.source(file, radio, array, shape, dtype, settings)) as sweeps:
+    with open_sweeps(source := options.source(file, radio, array, shape, dtype, settings)) as sweeps:
         if plot:
             _check_plot(plot, plot_sweep, len(sweeps))
         run = _micro_doppler(plot, plot_sweep) if plot_kind is PlotKind.MICRO_DOPPLER else None
         show = _printer(as_json, as_csv)
         workers = min(workers or default_workers(file, len(sweeps)), max(len(sweeps), 1))
+        job = Job(source, start, sensor or sweeps.sensor_id or DEFAULT_SENSOR)
+        with detecting(job, sweeps, workers) as results:
 
-        def finish(index: int, sweep: "LabelledSweep", report: "Report") -> None:
-            show(report)
-            if run is not None:
-                run.add(arrange(sweep.stored, sweep.radio), report)
-            elif plot and index == plot_sweep:
-                _draw(arrange(sweep.stored, sweep.radio), report, plot)
+            def finish(index: int) -> None:
+                report, sweep = next(results)()
+                show(report)
+                if run is not None:
+                    run.add(_arranged(sweep or sweeps.read(index)), report)
+                elif plot and index == plot_sweep:
+                    _draw(_arranged(sweep or sweeps.read(index)), report, plot)
 
-        with detecting(workers) as submit:
-
-            def begin(index: int, sweep: "LabelledSweep") -> "Callable[[], None]":
-                report = submit(sweep, sensor or sweeps.sensor_id or DEFAULT_SENSOR)
-                return lambda: finish(index, sweep, report())
-
-            whole = each_sweep("Detecting", file, sweeps, start, begin, ahead=3 * (workers - 1))
+            whole = each_sweep("Detecting", file, len(sweeps), finish)
     if plot and run:
         run.save(plot)
     raise typer.Exit(0 if whole else 2)
@@ -115,6 +111,12 @@ def _micro_doppler(path: Path | None, index: int) -> "MicroDoppler":
     from echosift.plots.micro_doppler import MicroDoppler
 
     return MicroDoppler()
+
+
+def _arranged(sweep: "LabelledSweep") -> "Sweep":
+    from echosift.files.layout import arrange
+
+    return arrange(sweep.stored, sweep.radio)
 
 
 def _draw(sweep: "Sweep", report: "Report", path: Path) -> None:

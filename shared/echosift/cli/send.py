@@ -36,7 +36,7 @@ def send(
     from datetime import UTC, datetime
 
     from echosift.cli.terminal import each_sweep
-    from echosift.files.sweeps import open_sweeps
+    from echosift.files.sweeps import open_sweeps, reader
     from echosift.links.replay import Replay
     from echosift.offline import DEFAULT_SENSOR
 
@@ -47,6 +47,7 @@ def send(
     ):
         start = options.parse_time(start_time) if start_time else None if sweeps.sensor_id else datetime.now(UTC)
         replay = Replay(client, sensor or sweeps.sensor_id or DEFAULT_SENSOR, prefix, paced=realtime)
-        whole = each_sweep("Sending", file, sweeps, start, lambda _index, sweep: replay.send(sweep))
+        read = reader(sweeps, start)
+        whole = each_sweep("Sending", file, len(sweeps), lambda index: replay.send(read(index)))
     print(f"Sent {replay.sent} sweeps as the sensor {replay.sensor_id}, with ids that start with {prefix!r}.")
     raise typer.Exit(0 if whole else 2)

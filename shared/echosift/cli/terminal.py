@@ -5,16 +5,12 @@ import sys
 import time
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import replace
-from datetime import datetime
 from pathlib import Path
 
 from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from echosift.errors import InputError
-from echosift.files.layout import LabelledSweep
-from echosift.files.sweeps import EPOCH, Sweeps
 from echosift.schemas.report import Report, Target
 
 _PLAIN_PROGRESS_INTERVAL_S = 10
@@ -80,42 +76,17 @@ def with_warnings(show: Callable[[Report], None]) -> Callable[[Report], None]:
     return both
 
 
-def each_sweep(
-    doing: str,
-    path: Path,
-    sweeps: Sweeps,
-    start: datetime | None,
-    handle: Callable[[int, LabelledSweep], Callable[[], None] | None],
-    ahead: int = 0,
-) -> bool:
-    """Handle every sweep, with times moved to begin at `start`. A damaged one is named and passed over.
-
-    `handle` may return the rest of its work, which is done in order once `ahead` more sweeps are begun.
-    Returns whether all were whole.
-    """
-    whole, first, rests = True, None if sweeps.sensor_id else EPOCH, {}
-
-    @contextmanager
-    def passing_over(index: int) -> Iterator[None]:
-        nonlocal whole
-        try:
-            yield
-        except InputError as error:
-            whole = False
-            note(f"error: {path}: sweep {index}: {error}")
-
-    with progress(doing, len(sweeps)) as advance:
-        for index in range(len(sweeps) + ahead):
-            if index < len(sweeps):
-                with passing_over(index):
-                    sweep = sweeps.read(index)
-                    first = first or sweep.time
-                    rests[index] = handle(index, replace(sweep, time=start + (sweep.time - first)) if start else sweep)
-            if index >= ahead:
-                with passing_over(index - ahead):
-                    if rest := rests.pop(index - ahead, None):
-                        rest()
-                advance()
+def each_sweep(doing: str, path: Path, count: int, handle: Callable[[int], None]) -> bool:
+    """Handle every index. A damaged sweep is named and passed over. Returns whether all were whole."""
+    whole = True
+    with progress(doing, count) as advance:
+        for index in range(count):
+            try:
+                handle(index)
+            except InputError as error:
+                whole = False
+                note(f"error: {path}: sweep {index}: {error}")
+            advance()
     return whole
 
 

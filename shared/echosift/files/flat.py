@@ -41,6 +41,10 @@ class StoredArray(ABC):
         """How many slices along an axis there are, up to the last that the file has data for."""
         return self.shape[axis]
 
+    def is_direct(self, axis: int) -> bool:
+        """Whether another process can open the file and read any slice along an axis, at the cost of that alone."""
+        return False
+
     @abstractmethod
     def read(self) -> Array: ...
 
@@ -86,6 +90,10 @@ class FlatArray(StoredArray):
             self._require(math.prod(self.shape))  # every slice reaches to the end
         each = math.prod(self._stored_shape[axis + 1 :]) * self.dtype.itemsize
         return min(self._stored_shape[axis], self._size // each)
+
+    def is_direct(self, axis: int) -> bool:
+        outer = self.shape[axis + 1 :] if self._fortran else self.shape[:axis]
+        return math.prod(outer) == 1 and isinstance(self._file, io.BufferedReader)
 
     def read(self) -> Array:
         return self._shaped(self._items(0, math.prod(self.shape)), self._stored_shape)

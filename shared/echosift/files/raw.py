@@ -35,6 +35,9 @@ class _Centred(StoredArray):
     def held(self, axis: int) -> int:
         return self._unsigned.held(axis)
 
+    def is_direct(self, axis: int) -> bool:
+        return self._unsigned.is_direct(axis)
+
     def read(self) -> Array:
         return self._signed(self._unsigned.read())
 

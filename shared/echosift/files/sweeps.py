@@ -1,7 +1,7 @@
 """A file or a folder of sweeps, in any format, read one at a time."""
 
 from bisect import bisect_right
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import replace
 from datetime import UTC, datetime, timedelta
@@ -49,6 +49,9 @@ class _BySweep:
         """How many sweeps there are, up to the last that the file has data for."""
         return self._array.held(self._axes[0]) * int(np.prod(self._counts[1:], dtype=object)) if self._axes else 1
 
+    def is_direct(self) -> bool:
+        return len(self._axes) == 1 and self._array.is_direct(self._axes[0])
+
     def read(self, index: int) -> Array:
         if not self._axes:
             return self._array.read().reshape(self._shape)
@@ -86,6 +89,7 @@ class ArraySweeps:
             layout = time_layout(self.layout, times.shape, times.dtype).squeezed()
             self._times = _BySweep(MemoryArray(times.read().squeeze()), layout)
         self._held, self._starts_s = self._echo.held(), [0.0]
+        self.is_direct = self._echo.is_direct() and not symbols and not times  # as in `StoredArray`
 
     def __len__(self) -> int:
         return min(self.layout.size("sweep"), self._held + 1)
@@ -168,6 +172,19 @@ def open_sweeps(source: Source) -> Iterator[Sweeps]:
                 contents, radio = open_file(source, resources)
                 sweeps = _array_sweeps(source, contents, radio) if isinstance(contents, Mapping) else contents
         yield sweeps
+
+
+def reader(sweeps: Sweeps, start: datetime | None) -> Callable[[int], LabelledSweep]:
+    """`sweeps.read`, with times moved to begin at `start`. A recording's begin with the first sweep that is read."""
+    first = None if sweeps.sensor_id else EPOCH
+
+    def read(index: int) -> LabelledSweep:
+        nonlocal first
+        sweep = sweeps.read(index)
+        first = first or sweep.time
+        return replace(sweep, time=start + (sweep.time - first)) if start else sweep
+
+    return read
 
 
 def _array_sweeps(source: Source, arrays: Mapping[str, StoredArray], radio: Radio | None) -> ArraySweeps:
