@@ -120,16 +120,14 @@ def ticket_for(entry: Entry) -> Ticket:
 
 
 def read_header(client: Broker, entry: Entry) -> tuple[SweepHeader, Radio]:
-    """The header of an entry that holds a sweep, and its radio."""
-    keys = dict(entry.header)
-    if isinstance(keys.get("radio"), dict):
+    """The labels and arrays of an entry that holds a sweep, and its radio."""
+    if isinstance(own := entry.header.get("radio"), dict):
         with suppress(InputError, RecursionError):  # the header's own check says where the fault is
-            keys["radio"] = radio_of(json.dumps(keys["radio"]))
-    header = SweepHeader.parse(keys, "header")
-    radio = header.radio
-    if radio is None:
-        registered = cast(bytes | None, client.hget(names.SENSORS, header.sensor_id))
-        if registered is None:
-            raise InputError(f"the sensor {header.sensor_id!r} is not registered, and the header has no radio")
-        radio = radio_of(registered)
-    return header, radio
+            radio = radio_of(json.dumps(own))
+            return SweepHeader.parse(entry.header | {"radio": None}, "header"), radio
+    header = SweepHeader.parse(entry.header, "header")
+    if header.radio is not None:
+        return header, header.radio
+    if (registered := cast(bytes | None, client.hget(names.SENSORS, header.sensor_id))) is None:
+        raise InputError(f"the sensor {header.sensor_id!r} is not registered, and the header has no radio")
+    return header, radio_of(registered)

@@ -5,7 +5,7 @@ import math
 from collections.abc import Sequence
 from datetime import datetime
 from functools import lru_cache
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import Field
@@ -46,6 +46,10 @@ class SweepHeader(Description):
     symbol_times: ArraySpec | None = Field(None, description="In seconds. Absent: as the radio description says.")
     radio: Radio | None = Field(None, description="Absent: the sensor's registered description.")
 
+    def with_radio(self, radio: Radio) -> Self:
+        """One that is passed to the constructor goes through all of its checks again."""
+        return self.model_copy(update={"radio": radio})
+
 
 @lru_cache(maxsize=64)
 def radio_of(text: str | bytes) -> Radio:
@@ -53,8 +57,13 @@ def radio_of(text: str | bytes) -> Radio:
     return Radio.parse(json.loads(text))
 
 
+@lru_cache(maxsize=1024)
+def spec_for(dtype: str, shape: tuple[int, ...]) -> ArraySpec:
+    return ArraySpec.parse({"dtype": dtype, "shape": shape}, "the array cannot be queued")
+
+
 def spec_of(array: Array) -> ArraySpec:
-    return ArraySpec.parse({"dtype": array.dtype.str, "shape": array.shape}, "the array cannot be queued")
+    return spec_for(array.dtype.str, array.shape)
 
 
 def pack_arrays(arrays: Sequence[Array]) -> memoryview:
@@ -81,7 +90,7 @@ def unpack_arrays(specs: Sequence[ArraySpec], data: bytes | memoryview) -> list[
 def describe_sweep(stored: StoredSweep, sensor_id: str, sweep_id: str, time: datetime, radio: Radio) -> SweepHeader:
     """The header that goes with `pack_sweep`."""
     specs: dict[str, Any] = {name: spec_of(array) for name, array in _arrays_of(stored).items()}
-    return SweepHeader(sensor_id=sensor_id, sweep_id=sweep_id, time=time, radio=radio, **specs)
+    return SweepHeader(sensor_id=sensor_id, sweep_id=sweep_id, time=time, **specs).with_radio(radio)
 
 
 def pack_sweep(stored: StoredSweep) -> memoryview:

@@ -5,15 +5,15 @@ the original sweep, which stays queued until its report is out. So an upgrade ne
 """
 
 import dataclasses
-import json
 from collections.abc import Callable
 from functools import cache, lru_cache
 from importlib import resources
-from typing import Any, get_args, get_type_hints
+from typing import Any, NamedTuple, get_args, get_origin, get_type_hints
 from weakref import WeakValueDictionary
 
 import numpy as np
 import xxhash
+from pydantic_core import from_json, to_json
 
 from echosift.arrays import Array
 from echosift.dsp.stages import Candidates, Estimates
@@ -21,7 +21,7 @@ from echosift.model.aperture import Aperture, shared
 from echosift.model.derived import derived
 from echosift.model.grid import Grid
 from echosift.schemas.radio import Radio
-from echosift.streams.messages import ArraySpec, pack_arrays, radio_of, unpack_arrays
+from echosift.streams.messages import pack_arrays, radio_of, spec_for, unpack_arrays
 
 Product = Candidates | Estimates
 _KINDS = {kind.__name__: kind for kind in (*get_args(Product), Aperture)}
@@ -44,9 +44,9 @@ def code_version() -> str:
 
 def pack_product(product: Product | Aperture) -> tuple[str, memoryview]:
     arrays: list[Array] = []
-    fields = _encode_fields(product, arrays)
+    fields = _record(type(product)).encode(product, arrays)
     specs = [(array.dtype.str, array.shape) for array in arrays]
-    return json.dumps({"kind": type(product).__name__, "fields": fields, "arrays": specs}), pack_arrays(arrays)
+    return to_json((type(product).__name__, fields, specs)).decode(), pack_arrays(arrays)
 
 
 def unpack_product(text: bytes | str, data: bytes | memoryview) -> Product:
@@ -55,62 +55,95 @@ def unpack_product(text: bytes | str, data: bytes | memoryview) -> Product:
 
 
 def _unpack(text: bytes | str, data: bytes | memoryview) -> Any:
-    message = json.loads(text)
-    arrays = unpack_arrays([_spec(dtype, tuple(shape)) for dtype, shape in message["arrays"]], data)
-    return _decode_fields(message["fields"], _KINDS[message["kind"]], arrays)
+    kind, fields, specs = from_json(text)
+    arrays = unpack_arrays([spec_for(dtype, tuple(shape)) for dtype, shape in specs], data)
+    return _record(_KINDS[kind]).decode(fields, arrays)
 
 
-# These are not closures: one that calls itself is a cycle, which would hold the arrays until the next collection.
-def _encode(value: Any, hint: Any, arrays: list[Array]) -> Any:
-    if isinstance(value, np.ndarray):
-        arrays.append(value)
-        return len(arrays) - 1
-    if hint is Radio:
-        return _radio_text(value)
-    if hint is Aperture:
-        digest, text, data = _packed(value)
-        return digest, text, _encode(data, Array, arrays)
-    if hint is Grid:  # most repeat their gains from one subcarrier to the next
-        starts = np.flatnonzero(np.append(True, (value.gains[1:] != value.gains[:-1]).any(axis=1)))
-        fewer = dataclasses.replace(value, gains=value.gains[starts])
-        return _encode_fields(fewer, arrays), _encode(np.diff(starts, append=len(value.gains)), Array, arrays)
-    if isinstance(hint, type) and dataclasses.is_dataclass(hint):
-        return _encode_fields(value, arrays)
-    if isinstance(value, tuple):
-        return [_encode(each, get_args(hint)[0], arrays) for each in value]
-    return value
+class _Codec(NamedTuple):
+    """Between a value and its JSON, in which an array is its index in a list."""
+
+    encode: Callable[[Any, list[Array]], Any]
+    decode: Callable[[Any, list[Array]], Any]
 
 
-def _encode_fields(value: Any, arrays: list[Array]) -> dict[str, Any]:
-    return {name: _encode(getattr(value, name), hint, arrays) for name, hint in _hints(type(value)).items()}
-
-
-def _decode(value: Any, hint: Any, arrays: list[Array]) -> Any:
+def _codec(hint: Any) -> _Codec | None:
+    """None for a type that JSON has itself."""
     if hint == Array:
-        # A copy of a small array lets the message go, while its aperture stays.
-        return np.require(arrays[value], requirements="A" if arrays[value].ndim > 2 else "O")
+        return _Codec(_encode_array, _decode_array)
     if hint is Radio:
-        return radio_of(value)
+        return _Codec(lambda radio, _: _radio_text(radio), lambda text, _: radio_of(text))
     if hint is Aperture:
-        digest, text, data = value
-        aperture = _apertures[digest] = shared(_apertures.get(digest) or _unpack(text, arrays[data].data))
-        return aperture
+        return _Codec(_encode_aperture, _decode_aperture)
     if hint is Grid:
-        fewer = _decode_fields(value[0], Grid, arrays)
-        return dataclasses.replace(fewer, gains=fewer.gains.repeat(arrays[value[1]], axis=0))
-    if isinstance(hint, type) and dataclasses.is_dataclass(hint):
-        return _decode_fields(value, hint, arrays)
-    return tuple(_decode(each, get_args(hint)[0], arrays) for each in value) if isinstance(value, list) else value
+        return _Codec(_encode_grid, _decode_grid)
+    if dataclasses.is_dataclass(hint):
+        return _record(hint)
+    if get_origin(hint) is not tuple:
+        return None
+    if (item := _codec(get_args(hint)[0])) is None:
+        return _Codec(lambda values, _: values, lambda values, _: tuple(values))
+    return _Codec(
+        lambda values, arrays: [item.encode(each, arrays) for each in values],
+        lambda values, arrays: tuple(item.decode(each, arrays) for each in values),
+    )
 
 
-def _decode_fields(values: dict[str, Any], kind: type, arrays: list[Array]) -> Any:
-    return kind(**{name: _decode(values[name], hint, arrays) for name, hint in _hints(kind).items()})
+def _compile_record(kind: type) -> _Codec:
+    """For a dataclass, as the list of its fields."""
+    codecs = {name: _codec(hint) for name, hint in get_type_hints(kind).items()}
+
+    def encode(record: Any, arrays: list[Array]) -> list[Any]:
+        return [
+            own.encode(getattr(record, name), arrays) if own else getattr(record, name) for name, own in codecs.items()
+        ]
+
+    def decode(values: list[Any], arrays: list[Array]) -> Any:
+        return kind(
+            *[own.decode(each, arrays) if own else each for each, own in zip(values, codecs.values(), strict=True)]
+        )
+
+    return _Codec(encode, decode)
 
 
-_hints: Callable[[type], dict[str, Any]] = cache(get_type_hints)
+_record: Callable[[Any], _Codec] = cache(_compile_record)
 
 
-# A sensor's sweeps repeat their aperture, radio and array shapes, so each is encoded and validated once.
+def _encode_array(array: Array, arrays: list[Array]) -> int:
+    arrays.append(array)
+    return len(arrays) - 1
+
+
+def _decode_array(index: int, arrays: list[Array]) -> Array:
+    """A copy of a small array lets the message go, while its aperture stays."""
+    array = arrays[index]
+    return array if array.ndim > 2 and array.flags.aligned else array.copy()
+
+
+def _encode_aperture(aperture: Aperture, arrays: list[Array]) -> tuple[str, str, int]:
+    digest, text, data = _packed(aperture)
+    return digest, text, _encode_array(data, arrays)
+
+
+def _decode_aperture(value: tuple[str, str, int], arrays: list[Array]) -> Aperture:
+    digest, text, data = value
+    aperture = _apertures[digest] = shared(_apertures.get(digest) or _unpack(text, arrays[data].data))
+    return aperture
+
+
+def _encode_grid(grid: Grid, arrays: list[Array]) -> tuple[Any, int]:
+    """Most repeat their gains from one subcarrier to the next."""
+    starts = np.flatnonzero(np.append(True, (grid.gains[1:] != grid.gains[:-1]).any(axis=1)))
+    fewer = dataclasses.replace(grid, gains=grid.gains[starts])
+    return _record(Grid).encode(fewer, arrays), _encode_array(np.diff(starts, append=len(grid.gains)), arrays)
+
+
+def _decode_grid(value: tuple[Any, int], arrays: list[Array]) -> Grid:
+    fewer: Grid = _record(Grid).decode(value[0], arrays)
+    return dataclasses.replace(fewer, gains=fewer.gains.repeat(arrays[value[1]], axis=0))
+
+
+# A sensor's sweeps repeat their aperture and radio, so each is encoded once.
 @derived
 def _packed(aperture: Aperture) -> tuple[str, str, Array]:
     text, data = pack_product(aperture)
@@ -120,8 +153,3 @@ def _packed(aperture: Aperture) -> tuple[str, str, Array]:
 @lru_cache(maxsize=64)
 def _radio_text(radio: Radio) -> str:
     return radio.model_dump_json(exclude_unset=True)
-
-
-@lru_cache(maxsize=1024)
-def _spec(dtype: str, shape: tuple[int, ...]) -> ArraySpec:
-    return ArraySpec(dtype=dtype, shape=shape)
