@@ -8,6 +8,7 @@ import zlib
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
+from functools import lru_cache
 from pathlib import Path
 from typing import IO
 
@@ -182,10 +183,18 @@ def open_npy(file: IO[bytes], size: int) -> FlatArray:
     """An .npy file of `size` bytes. Only its header is read."""
     with damage_named():
         major, _ = npy.read_magic(file)
-        shape, fortran, dtype = (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(file)
+        stated = file.read(2 if major == 1 else 4)
+        text = file.read(min(int.from_bytes(stated, "little"), _NPY_HEADER_BYTES))
+        shape, fortran, dtype = _npy_header(major, stated + text)
     if any(length < 0 or isinstance(length, bool) for length in shape):
         raise InputError(f"the data is damaged: its shape is {shape}")
     return FlatArray(file, size - file.tell(), shape, dtype, fortran=fortran)
+
+
+@lru_cache(maxsize=64)
+def _npy_header(major: int, header: bytes) -> tuple[tuple[int, ...], bool, np.dtype[np.generic]]:
+    """A sensor's uploads repeat it, and NumPy runs Python's parser on each."""
+    return (npy.read_array_header_1_0 if major == 1 else npy.read_array_header_2_0)(io.BytesIO(header))
 
 
 def open_npz(file: IO[bytes]) -> dict[str, StoredArray]:
