@@ -26,7 +26,7 @@ GROUP = "gateway"
 _DRAIN_S = 4
 _UPKEEP_S, _MIRROR_S = 1, 10
 _TERM_S, _FOLLOW_S = 4, 0.05
-_BEHIND_S, _GATHER_S = 0.25, 0.05
+_GATHER_SHARE, _LONGEST_GATHER_S = 0.2, 0.05
 _log = logging.getLogger(__name__)
 
 
@@ -111,16 +111,10 @@ class Collector:
         entries = self._collect(None if draining else names.BLOCK_MS)
         if not entries and draining:
             return False
-        if entries and self._is_behind(entries[-1]):
-            self._stopping.wait(_GATHER_S)
+        if entries:
+            self._stopping.wait(_pause_s(entries[-1]))
         self._keep_up()
         return True
-
-    @staticmethod
-    def _is_behind(entry: Entry) -> bool:
-        """Whether its sweep took so long that a pause adds little. Reports that gather share one transaction."""
-        took = added_at(entry.id) - added_at(_origin(entry) or entry.id)
-        return took.total_seconds() > _BEHIND_S
 
     def _collect(self, block_ms: int | None) -> list[Entry]:
         entries = self._feed.read(block_ms)
@@ -162,6 +156,12 @@ class Collector:
             oldest = entries_of(self._client.xrange(names.REPORTS, "-", self._stored_up_to, min(surplus, 5000) + 1))
             if oldest:
                 self._client.xtrim(names.REPORTS, minid=oldest[-1].id, approximate=False)
+
+
+def _pause_s(entry: Entry) -> float:
+    """Reports that gather share one transaction. The pause is short beside the time that this one's sweep took."""
+    took = added_at(entry.id) - added_at(_origin(entry) or entry.id)
+    return min(_GATHER_SHARE * took.total_seconds(), _LONGEST_GATHER_S)
 
 
 def _origin(entry: Entry) -> str | None:
