@@ -110,6 +110,12 @@ def test_jitter_and_sway_are_removed_on_grids_with_gaps(name):
     trials(station(**GRIDS[name], clutter=swaying, snr_db=3), 3, clutter_speed_mps=0.7).assert_clean()
 
 
+def test_a_mover_above_the_clutter_of_a_schedule_is_not_held_still():
+    outcome = trials(station(**GRIDS["scheduled 64-QAM"], movers=[mover(14, 41, 9, 200)]), 12, max_targets=4)
+    outcome.assert_clean()
+    assert not any(report.warnings for report in outcome.reports)
+
+
 def test_a_beam_in_which_nothing_was_sent_is_named():
     scenario = station({"beam_angles_deg": [-25, 0, 25], "tx_elements": 4})
     outcome = trials(scenario, 1, spoil=lambda cube: cube * np.array([1, 0, 1])[:, None, None, None])
