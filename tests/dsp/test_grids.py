@@ -110,6 +110,18 @@ def test_jitter_and_sway_are_removed_on_grids_with_gaps(name):
     trials(station(**GRIDS[name], clutter=swaying, snr_db=3), 3, clutter_speed_mps=0.7).assert_clean()
 
 
+@pytest.mark.parametrize("gap_db", [70, 85])
+@pytest.mark.parametrize("name", ["256-QAM", "scheduled 64-QAM"])
+def test_a_mover_far_below_another_is_not_lost_in_the_sidelobes_of_data(name, gap_db):
+    movers = [mover(14, 41, 9, 0.2 * 10 ** (gap_db / 20)), mover(-22, 93, -17, 0.2)]
+    trials(station(**GRIDS[name], movers=movers), 3).assert_clean()
+
+
+def test_a_misfit_at_the_threshold_stays_in_the_shadow_of_a_close_pass():
+    movers = [mover(14, 6, 9, 10, tangential_velocity_mps=15), mover(-22, 93, -17, 0.4)]
+    trials(station(**GRIDS["times off any lattice"], movers=movers, frozen=False), 6).assert_clean()
+
+
 def test_a_mover_above_the_clutter_of_a_schedule_is_not_held_still():
     outcome = trials(station(**GRIDS["scheduled 64-QAM"], movers=[mover(14, 41, 9, 200)]), 12, max_targets=4)
     outcome.assert_clean()
