@@ -128,6 +128,12 @@ def test_a_mover_above_the_clutter_of_a_schedule_is_not_held_still():
     assert not any(report.warnings for report in outcome.reports)
 
 
+@pytest.mark.parametrize("name", ["256-QAM", "scheduled 64-QAM"])
+def test_jitter_that_a_strong_mover_hides_does_not_cost_a_weak_one(name):
+    movers = [mover(14, 41, 9, 100), mover(-22, 93, -17, 0.4)]
+    trials(station(**GRIDS[name], movers=movers, impairments={"phase_jitter_deg": 3}), 6).assert_clean()
+
+
 def test_a_beam_in_which_nothing_was_sent_is_named():
     scenario = station({"beam_angles_deg": [-25, 0, 25], "tx_elements": 4})
     outcome = trials(scenario, 1, spoil=lambda cube: cube * np.array([1, 0, 1])[:, None, None, None])
