@@ -21,6 +21,7 @@ DROPPED_BITS = 15  # of a positive float32 that is stored in 16 bits. It then er
 _CACHE_LINE = 64  # bytes
 _AHEAD = 256  # numbers are fetched before they are used
 _REALS, _SHORTS = ir.VectorType(ir.FloatType(), LANES), ir.VectorType(ir.IntType(16), RUN)
+_WHOLES = ir.VectorType(WHOLE, LANES)
 _IN_PAIRS = [part for pair in zip(REAL, IMAGINARY, strict=True) for part in pair]
 
 
@@ -87,8 +88,10 @@ def _load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     array = signature.args[0]
     held = _REALS if array.dtype == types.int32 else PARTS
     parts = _read(builder, _address(context, builder, array, values, held), *values[2:])
-    if array.dtype == types.int32:
-        parts = builder.sitofp(builder.bitcast(parts, _SHORTS), PARTS)
+    if array.dtype == types.int32:  # shifts part the two halves of a count more quickly than shuffles do
+        counts, half = builder.bitcast(parts, _WHOLES), _WHOLES(16)
+        real, imaginary = (builder.ashr(each, half) for each in (builder.shl(counts, half), counts))
+        return builder.sitofp(picked(builder, real, REAL + IMAGINARY, imaginary), PARTS)
     return parts if array.dtype == types.float32 else picked(builder, parts, [*map(_IN_PAIRS.index, REAL + IMAGINARY)])
 
 
@@ -179,15 +182,16 @@ def transpose(_typing: Any, tile: Any) -> Any:
     """In place, the first `LANES` runs of a workspace: lane i of run k becomes lane k of run i."""
 
     def emit(context: Any, builder: Any, _signature: Any, values: Any) -> None:
-        for part in (0, LANES):
-            starts = (ir.IntType(64)(run * RUN + part) for run in range(LANES))
-            addresses = [_address(context, builder, tile, (values[0], start), _REALS) for start in starts]
-            rows = [builder.load(address, align=4) for address in addresses]
-            for _ in range(LANES.bit_length() - 1):
-                pairs = zip(rows[: LANES // 2], rows[LANES // 2 :], strict=True)
-                rows = [picked(builder, a, _IN_PAIRS[at : at + LANES], b) for a, b in pairs for at in (0, LANES)]
-            for row, address in zip(rows, addresses, strict=True):
-                builder.store(row, address, align=4)
+        starts = (ir.IntType(64)(run * RUN) for run in range(LANES))
+        addresses = [_address(context, builder, tile, (values[0], start), PARTS) for start in starts]
+        runs = [_read(builder, address) for address in addresses]
+        for size in (2**power for power in range(LANES.bit_length() - 1)):  # of the squares that change places
+            order = [item + (RUN - size) * bool(item & size) for item in range(RUN)]
+            for first in (run for run in range(LANES) if not run & size):
+                a, b = runs[first], runs[first + size]
+                runs[first], runs[first + size] = (picked(builder, a, [i + by for i in order], b) for by in (0, size))
+        for run, address in zip(runs, addresses, strict=True):
+            _write(builder, address, run)
 
     return types.void(tile), emit
 
@@ -204,8 +208,14 @@ def prefetch(_typing: Any, array: Any, _index: Any) -> Any:
 
 
 @kernel
+def fetch_run(array: Array, index: int) -> None:
+    """`prefetch` a whole run of complex numbers."""
+    for line in range(0, LANES, _CACHE_LINE // 8):
+        prefetch(array, index + line)
+
+
+@kernel
 def streamed(array: Array, index: int, count: int) -> Any:
     """`load_some` from an array that is read from end to end, and lies beyond the cache."""
-    for line in range(0, LANES, _CACHE_LINE // 8):
-        prefetch(array, index + _AHEAD + line)
+    fetch_run(array, index + _AHEAD)
     return load_some(array, index, count)

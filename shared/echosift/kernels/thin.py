@@ -3,11 +3,9 @@
 The samples may have any stride along their first axis.
 """
 
-from typing import Any
-
 from echosift.arrays import Complex, Real
 from echosift.kernels import kernel
-from echosift.kernels.lanes import LANES, RUN, filled, times_j
+from echosift.kernels.lanes import LANES, RUN, filled, plus_product
 from echosift.kernels.memory import load, load_some, prefetch, store, store_some, streamed
 
 
@@ -22,8 +20,8 @@ def mix(weights: Complex, values: Complex, out: Complex) -> None:
             p, q, r, s = _four_from(row, rows)
             for term in range(len(values)):
                 run = streamed(values, term * stride + column, count)
-                a, b = _plus(a, run, weights[p, term]), _plus(b, run, weights[q, term])
-                c, d = _plus(c, run, weights[r, term]), _plus(d, run, weights[s, term])
+                a, b = plus_product(a, run, weights[p, term]), plus_product(b, run, weights[q, term])
+                c, d = plus_product(c, run, weights[r, term]), plus_product(d, run, weights[s, term])
             for index, total in enumerate((a, b, c, d)):
                 if row + index < rows:
                     store_some(out, (row + index) * out_stride + column, total, count)
@@ -77,8 +75,3 @@ def _four_from(row: int, rows: int) -> tuple[int, ...]:
 @kernel
 def _stride(values: Complex) -> int:
     return values.strides[0] // values.itemsize
-
-
-@kernel
-def _plus(total: Any, run: Any, weight: complex) -> Any:
-    return total + run * weight.real + times_j(run) * weight.imag

@@ -3,9 +3,8 @@
 import numpy as np
 
 from echosift.arrays import Array, Complex, Real
-from echosift.kernels.dwells import Sums, add_up, split_and_add_up
+from echosift.kernels.dwells import Sums, add_up, rows_of, split_and_add_up
 from echosift.kernels.lanes import whole_runs
-from echosift.kernels.memory import workspace
 from echosift.model.grid import Grid
 
 AllSums = tuple[Real, Real, Complex]  # `Sums`, with a first axis for the dwells
@@ -15,7 +14,7 @@ def split_and_added_up(grid: Grid, samples: Array) -> tuple[Complex, Complex, Al
     """What `Grid.split` gives, and the sums of what is left."""
     samples, basis, sums = np.ascontiguousarray(samples), np.ascontiguousarray(grid.clutter), _zeros(samples)
     left, taken = np.empty(samples.shape, np.complex64), np.empty((*samples.shape[:-1], len(basis)), np.complex64)
-    offsets, work = grid.offsets.astype(np.float32), workspace(samples.shape[1])
+    offsets, work = grid.offsets.astype(np.float32), rows_of(samples.shape[-1])
     for row, own in enumerate(map(Sums, *sums)):
         split_and_add_up(samples[row], basis, left[row], taken[row], offsets, work, own)
     return left, taken, sums
@@ -25,7 +24,7 @@ def added_up(grids: list[Grid], moving: Complex, static: Complex) -> AllSums:
     moving, static, sums = np.ascontiguousarray(moving), np.ascontiguousarray(static)[..., None], _zeros(moving)
     for row, (grid, own) in enumerate(zip(grids, map(Sums, *sums), strict=True)):
         gains, offsets = np.ascontiguousarray(grid.gains), grid.offsets.astype(np.float32)
-        add_up(moving[row], gains, static[row], offsets, workspace(moving.shape[1]), own)
+        add_up(moving[row], gains, static[row], offsets, rows_of(moving.shape[-1]), own)
     return sums
 
 

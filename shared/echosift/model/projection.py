@@ -39,9 +39,10 @@ def split_each(signals: Complex, basis: Real) -> tuple[Complex, Complex]:
 
 def split_large(signals: Complex, basis: Real) -> tuple[Complex, Complex]:
     """The same by a compiled kernel."""
-    from echosift.kernels.dwells import split
+    from echosift.kernels.dwells import rows_of, split
 
     left, taken = np.empty(signals.shape, signals.dtype), np.empty((*signals.shape[:-1], len(basis)), signals.dtype)
     arrays: list[Array] = [signals, basis, left, taken]
-    split(*(np.ascontiguousarray(each).reshape(-1, *each.shape[-2:]) for each in arrays))
+    dwell, vectors, rest, parts = (np.ascontiguousarray(each).reshape(-1, *each.shape[-2:]) for each in arrays)
+    split(dwell, vectors, rest, parts, rows_of(signals.shape[-1]))
     return left, taken
