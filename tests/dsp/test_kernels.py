@@ -107,6 +107,16 @@ def test_the_large_maps_add_the_groups_of_a_panel(all_maps_large):
     assert_large_maps_are_inner_products(dwells_of("groups", {"beam_angles_deg": None}, (TWO_ROWS[0], 21, 27))[0])
 
 
+@pytest.mark.parametrize(("places", "folds"), [([0, 1, 2, 3, 4], True), ([2, 3, 6, 7], True), ([0, 1, 2, 5], False)])
+def test_only_an_array_that_is_the_same_backwards_is_folded(places, folds, monkeypatch):
+    monkeypatch.setattr(layout, "_LARGE", 0)
+    radio = {"beam_angles_deg": None, "rx_positions_m": [(2.4e-3 * place, 0) for place in places]}
+    dwells = dwells_of("even", radio, (len(places), 21, 27))[0]
+    weights = dwells.aperture.antennas.beams(Maps(dwells.aperture).looks(dwells).sines)
+    assert large._paired(np.arange(len(places))[None], weights)[0].folds == folds
+    assert_large_maps_are_inner_products(dwells)
+
+
 def test_the_looks_of_a_steered_sector_do_not_mirror_each_other(all_maps_large):
     dwells = dwells_of("even", {"tx_elements": 2, "beam_angles_deg": [20]}, (4, 21, 27))[0]
     sines = Maps(dwells.aperture).looks(dwells).sines

@@ -55,9 +55,10 @@ class PackedPowers:
         return looks[cells // BLOCK], ranges.ravel()[cells], columns[cells // BLOCK]
 
     def log_means(self) -> tuple[Real, Real]:
-        sums = self.packed.by_row, self.packed.by_column
-        by_row, by_column = (parts_of(each)[self.pairs, :, self.sides] for each in sums)
-        return by_row, by_column[:, : self.width] / by_row.shape[1]
+        blocks, rows = self.packed.by_row, self.packed.powers.shape[2]
+        sums = (blocks.reshape(-1, LANES) @ np.ones(LANES, np.float32)).reshape(blocks.shape[:-1])
+        by_row = sums.swapaxes(0, 1)[self.pairs, ..., self.sides].reshape(len(self.pairs), -1)
+        return by_row[:, :rows], parts_of(self.packed.by_column)[self.pairs, : self.width, self.sides] / rows
 
 
 def _unpacked(shorts: Index) -> Real:
