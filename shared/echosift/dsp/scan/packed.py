@@ -35,7 +35,10 @@ class PackedPowers:
 
     def rows(self, looks: Index, ranges: Index) -> Real:
         runs = self.places[: self.width : LANES, None] // LANES
-        own = self.packed.powers[runs, self.pairs[looks], ranges, self.sides[looks]].swapaxes(0, 1)
+        places = np.ravel_multi_index(
+            (runs.T, self.pairs[looks, None], ranges[:, None], self.sides[looks, None]), self.packed.powers.shape[:-1]
+        )
+        own = self.packed.powers.reshape(-1, LANES).take(places, axis=0)
         return _unpacked(own.reshape(len(looks), len(runs) * LANES)[:, : self.width])
 
     def above(self, levels: Real, most: int) -> tuple[Index, ...]:
