@@ -7,8 +7,8 @@ import numpy as np
 
 from echosift.arrays import Index, Real, parts_of
 from echosift.dsp.scan.powers import highest_of
+from echosift.kernels.blocks import BLOCK, Packed
 from echosift.kernels.lanes import LANES
-from echosift.kernels.maps import BLOCK, Packed
 from echosift.kernels.memory import DROPPED_BITS
 
 
@@ -34,11 +34,9 @@ class PackedPowers:
         return _unpacked(self.packed.powers[runs, self.pairs[looks], ranges, self.sides[looks], lanes])
 
     def rows(self, looks: Index, ranges: Index) -> Real:
-        runs = self.places[: self.width : LANES, None] // LANES
-        places = np.ravel_multi_index(
-            (runs.T, self.pairs[looks, None], ranges[:, None], self.sides[looks, None]), self.packed.powers.shape[:-1]
-        )
-        own = self.packed.powers.reshape(-1, LANES).take(places, axis=0)
+        runs, powers = self.places[: self.width : LANES] // LANES, self.packed.powers
+        places = runs, self.pairs[looks, None], ranges[:, None], self.sides[looks, None]
+        own = powers.reshape(-1, LANES).take(np.ravel_multi_index(places, powers.shape[:-1]), axis=0)
         return _unpacked(own.reshape(len(looks), len(runs) * LANES)[:, : self.width])
 
     def above(self, levels: Real, most: int) -> tuple[Index, ...]:
