@@ -5,7 +5,7 @@ import os
 import weakref
 from collections.abc import Iterator, Sequence
 from contextlib import AbstractContextManager, ExitStack, nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from functools import cache
 from pathlib import Path
@@ -28,14 +28,14 @@ from echosift.files.flat import MemoryArray
 from echosift.files.layout import arrange
 from echosift.files.runs import samples_in_memory
 from echosift.files.sites import SiteLike, load_site
-from echosift.files.sources import Source, radio_of
+from echosift.files.sources import Source, radio_beside, radio_of
 from echosift.files.sweeps import EPOCH, ArraySweeps, Sweeps, open_sweeps
 from echosift.model.faint import FaintPeaks
 from echosift.model.site_map import NO_MAP, SiteMap
 from echosift.model.survey import placed
 from echosift.research import ClutterFilter, Detector, Sweep, process_with
 from echosift.schemas.explanation import ExplainedReport
-from echosift.schemas.radio import Radio
+from echosift.schemas.processing import Processing
 from echosift.schemas.report import Report
 
 DEFAULT_SENSOR = "local"
@@ -45,7 +45,7 @@ _log = logging.getLogger(__name__)
 
 def detect(
     cube: ArrayLike | os.PathLike[str],
-    radio: RadioLike,
+    radio: RadioLike | None = None,
     *,
     symbols: ArrayLike | None = None,
     symbol_times: ArrayLike | None = None,
@@ -64,8 +64,9 @@ def detect(
 ) -> list[Report]:
     """One report for each sweep of `cube`: an array laid out as `radio` says, or the path of a file or folder.
 
-    `radio` is a `Radio`, a mapping of its keys or the path of a radio file. `symbols` are the transmitted data
-    symbols, and `symbol_times` says in seconds when each was sent: it has the cube's axes less antenna and subcarrier.
+    `radio` is a `Radio`, a mapping of its keys or the path of a radio file. A file may go without: a recording has
+    its own, and any other takes the radio.toml beside it. `symbols` are the transmitted data symbols, and
+    `symbol_times` says in seconds when each was sent: it has the cube's axes less antenna and subcarrier.
     If `cube` is samples in time, `reference` is the samples as sent, and each dwell gets a report.
     A file holds its own, and takes `array`, `shape`, `dtype` and `soundings` as the command does.
     Other keywords are `Processing` settings, such as `method` and `pfa`, and override the radio's own.
@@ -97,7 +98,7 @@ def map_of(site: SiteLike | None) -> SiteMap:
 
 def detect_for_tracking(
     cube: ArrayLike | os.PathLike[str],
-    radio: RadioLike,
+    radio: RadioLike | None = None,
     *,
     sensor_id: str = DEFAULT_SENSOR,
     start_time: datetime = EPOCH,
@@ -130,7 +131,7 @@ class _Steps:
 
 class _Source(NamedTuple):
     sweeps: AbstractContextManager[Sweeps]
-    radio: Radio
+    method: str  # for the report of a sweep that fails
 
 
 def _outcomes(
@@ -163,7 +164,7 @@ def _outcomes(
                 raise
             _log.exception("sweep %s has no result", index)
             kind = ExplainedReport if steps.explain else Report
-            method = source.radio.processing.method
+            method = source.method
             return kind(sensor_id=sensor, sweep_id=sweep_id, time=time, method=method, error=cause_of(error)), None
 
     with source.sweeps as sweeps:
@@ -175,7 +176,7 @@ def _outcomes(
 
 def read_sweeps(
     cube: ArrayLike | os.PathLike[str],
-    radio: RadioLike,
+    radio: RadioLike | None = None,
     *,
     symbols: ArrayLike | None = None,
     symbol_times: ArrayLike | None = None,
@@ -230,7 +231,7 @@ class _OpenSweeps(Sequence[Sweep]):
 
 def _source(
     cube: ArrayLike | os.PathLike[str],
-    radio: RadioLike,
+    radio: RadioLike | None,
     symbols: ArrayLike | None = None,
     symbol_times: ArrayLike | None = None,
     reference: ArrayLike | None = None,
@@ -247,21 +248,30 @@ def _source(
             raise InputError(
                 "reference, symbols and symbol_times go with an array: a file holds its own beside the echo"
             )
-        described = radio_of(Path(cube), radio).with_processing(**processing)
         warn = cache(lambda doubt: _log.warning("%s: %s", cube, doubt))
-        source = Source(
-            Path(cube), described, array, str(shape) if shape else None, dtype, warn=warn, soundings=soundings
-        )
-        return _Source(open_sweeps(source), described)
+        source = Source(Path(cube), None, array, str(shape) if shape else None, dtype, warn=warn, soundings=soundings)
+        return _file_source(source, radio, processing)
+    if radio is None:
+        raise InputError("an array needs its radio: a Radio, a mapping of its keys or the path of a radio file")
     if array or shape or dtype or soundings:
         raise InputError("array, shape, dtype and soundings go with a file, not with an array")
     described = load_radio(radio).with_processing(**processing)
     if described.has_samples:
         if symbols is not None or symbol_times is not None:
             raise InputError("symbols and symbol_times go with a grid: samples in time take a reference")
-        return _Source(nullcontext(samples_in_memory(cube, reference, described)), described)
+        return _Source(nullcontext(samples_in_memory(cube, reference, described)), described.processing.method)
     if reference is not None:
         raise InputError("a reference goes with samples in time, whose axes name one 'sample'")
     beside = (None if each is None else MemoryArray(np.asarray(each)) for each in (symbols, symbol_times))
     arrays = ChosenArrays(MemoryArray(np.asarray(cube)), *beside)
-    return _Source(nullcontext(ArraySweeps(arrays, described)), described)
+    return _Source(nullcontext(ArraySweeps(arrays, described)), described.processing.method)
+
+
+def _file_source(source: Source, radio: RadioLike | None, processing: dict[str, object]) -> _Source:
+    if radio is None:
+        radio = radio_beside(source.path)
+        if radio is None:  # a recording, or else opening it names what is missing
+            return _Source(open_sweeps(replace(source, settings=processing)), Processing.parse(processing).method)
+        _log.info("%s: using the radio description %s", source.path, radio)
+    described = radio_of(source.path, radio).with_processing(**processing)
+    return _Source(open_sweeps(replace(source, radio=described)), described.processing.method)

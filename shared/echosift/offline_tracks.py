@@ -3,13 +3,14 @@
 import logging
 import os
 from collections.abc import Iterable
+from pathlib import Path
 from typing import Any, cast
 
 from numpy.typing import ArrayLike
 
 from echosift.errors import InputError
 from echosift.files.descriptions import RadioLike
-from echosift.files.results import Results, load_results
+from echosift.files.results import Results, holds_results, load_results
 from echosift.files.sites import SiteLike
 from echosift.model.faint import FaintPeaks
 from echosift.offline import detect_for_tracking, map_of
@@ -28,14 +29,14 @@ def track(
     """The confirmed and the coasting tracks after each sweep, in order of time.
 
     `reports` are those of any number of sensors: what `detect` returned, the files of `detect --json`, or lists of
-    either. With a `radio`, they are the echoes instead, and the other keywords are those of `detect`. Only
-    echoes give tracks of movers under the threshold. `site` is a GeoJSON file, or the same as a mapping.
+    either. They may also be a file of echoes, or an array with its `radio`, and the other keywords are then those of
+    `detect`. Only echoes give tracks of movers under the threshold. `site` is a GeoJSON file, or a mapping.
 
     Raises `InputError` for input that cannot be used.
     """
     site_map = map_of(site)
     sweeps: Iterable[tuple[Report, FaintPeaks | None]]
-    if radio is not None:
+    if radio is not None or _is_file_of_echoes(reports):
         sweeps = detect_for_tracking(cast(ArrayLike | os.PathLike[str], reports), radio, **keys)
     elif keys:
         raise InputError(f"{', '.join(keys)}: such keywords go with echoes and their radio, not with reports")
@@ -51,6 +52,10 @@ def track(
     for doubt in doubts:
         _log.warning("%s", doubt)
     return tracked
+
+
+def _is_file_of_echoes(source: object) -> bool:
+    return isinstance(source, str | os.PathLike) and Path(source).exists() and not holds_results(Path(source))
 
 
 def recorded_reports(source: Results) -> list[Report]:

@@ -42,7 +42,7 @@ def test_a_draft_is_of_no_use_until_it_is_filled_in_and_is_never_replaced(tmp_pa
         text = text.replace(f'"?",  # length {length}\n', f'"{axis}",\n')
     draft.write_text(text := f"{text}beam_angles_deg = {list(RADIO.beam_angles_deg)}\n")
 
-    assert "radio.toml exists" in echosift_command("inspect", tmp_path / "echo.npy").stdout
+    assert "radio.toml exists" in echosift_command("inspect", tmp_path / "echo.npy", "--out", draft).stdout
     assert draft.read_text() == text
     assert "9 beams × 4 antennas" in echosift_command("inspect", tmp_path / "echo.npy", "--radio", draft).stdout
 

@@ -18,6 +18,6 @@ def test_the_table_gains_heights_with_a_panel_and_marks_reflections(capsys):
     show = ReportPrinter()
     show(report_of([(0.0, 5.0, 1.0)]))
     show(with_reflection(MASTS[1].report(0, DRONES[:1]), (0, 0, 0)))
-    ends = [line.split()[6:] for line in capsys.readouterr().out.splitlines()]
+    ends = [line.split()[6:9] for line in capsys.readouterr().out.splitlines()]
     assert ends[:3] == [["object"], ["0"], ["object", "elevation_deg", "z_m"]]
     assert ends[3:] == [["0", "6.503", "25.000"], ["echo:0", "6.503", "25.000"]]

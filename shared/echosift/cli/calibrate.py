@@ -15,7 +15,12 @@ _MOST_SWEEPS = 64
 
 def calibrate(
     file: options.EchoFile,
-    radio: Annotated[Path, typer.Option(help="The radio description. Its present calibration is ignored.")],
+    radio: Annotated[
+        Path | None,
+        typer.Option(
+            help="The radio description, whose calibration is ignored.  [default: radio.toml beside the file]"
+        ),
+    ] = None,
     range_m: Annotated[
         float | None, typer.Option("--range", min=0, help="The reflector's true range in metres.")
     ] = None,
@@ -31,7 +36,8 @@ def calibrate(
         float | None, typer.Option(min=0, help="Look for the reflector only this many metres about its range.")
     ] = None,
     out: Annotated[
-        Path | None, typer.Option(help="[default: the file that the radio file names, or calibration.toml beside it]")
+        Path | None,
+        typer.Option(help="Where it goes.  [default: the file that the radio names, or calibration.toml beside it]"),
     ] = None,
     force: options.Force = False,
     array: options.ArrayName = None,
@@ -54,6 +60,9 @@ def calibrate(
     finite = all(abs(value or 0) < 1e9 for value in (range_m, angle, elevation))
     if (range_m is None, angle is None) != (leakage, leakage) or not finite:
         raise InputError("give the reflector's --range and --angle, or else --leakage")
+    radio = options.radio_file(file, radio)
+    if radio is None:
+        raise InputError(f"{file}: give its radio description with --radio, which will name the calibration")
     keys = read_mapping(radio)
     named = calibration_path(keys, radio.parent)
     out = out or named or radio.with_name("calibration.toml")

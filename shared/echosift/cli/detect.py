@@ -64,6 +64,7 @@ def detect(
 
     origin = options.site_map(site).origin
     start = options.parse_time(start_time) if start_time else None
+    radio = options.radio_file(file, radio)
     source = options.source(file, radio, array, shape, dtype, settings, soundings=soundings)
     with open_sweeps(source) as sweeps:
         if plot:

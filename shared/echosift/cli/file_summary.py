@@ -24,7 +24,7 @@ from echosift.files.oai.protocol import is_trace
 from echosift.files.oai.trace import TraceSweeps, read_trace
 from echosift.files.runs import SampleSweeps
 from echosift.files.sigmf import is_sigmf
-from echosift.files.sources import Source, naming, open_file, stated_keys
+from echosift.files.sources import Source, naming, open_file, stated_keys, usual_radio_path
 from echosift.files.stacks import Unusable
 from echosift.files.sweeps import Sweeps, open_sweeps
 from echosift.model.ambiguity import snr_to_tell_db
@@ -135,18 +135,18 @@ def _drafted(source: Source, arrays: Mapping[str, StoredArray], file_count: int,
 
 def _saved(text: str, source: Source, path: Path | None) -> Iterator[str]:
     """A file that exists is never replaced."""
-    path = path or (source.path if source.path.is_dir() else source.path.parent) / "radio.toml"
+    path = path or usual_radio_path(source.path)
     try:
         with path.open("x", encoding="utf-8") as file:
             file.write(text)
     except FileExistsError:
-        yield f"{path} exists. Give it as --radio to see the axes, the resolutions and any warnings,"
-        yield "or give --out FILE for a new draft."
+        yield f"{path} exists, and is left as it is. For a new draft, give --out a new name."
     except OSError as error:
         yield f"{path} cannot be written ({error.strerror}). Save this draft, fill it in, and give it as --radio:"
         yield text
     else:
-        yield f"Wrote a draft of its radio description to {path}. Fill it in, and give it as --radio."
+        then = "inspect the file again" if path == usual_radio_path(source.path) else "give it as --radio"
+        yield f"Wrote a draft of its radio description to {path}. Fill it in, and {then}."
 
 
 def _ports(sweep: LabelledSweep) -> Iterator[str]:

@@ -25,7 +25,10 @@ EchoFile = Annotated[
     ),
 ]
 SiteFile = Annotated[Path | None, typer.Option(metavar="FILE", help="The site's GeoJSON: origin, zones and buildings.")]
-RadioFile = Annotated[Path | None, typer.Option("--radio", help="The radio description. A recording needs none.")]
+RadioFile = Annotated[
+    Path | None,
+    typer.Option("--radio", help="The radio description.  [default: a recording's own, or radio.toml beside the file]"),
+]
 ArrayName = Annotated[
     str | None,
     typer.Option("--array", help="Which array is the echo, or which two: real=I,imag=Q or magnitude=A,phase=P."),
@@ -69,6 +72,19 @@ def parse_time(text: str) -> datetime:
 def refuse_overwrite(path: Path, force: bool) -> None:
     if path.exists() and not force:
         raise InputError(f"{path} exists: choose another name, or give --force to replace it")
+
+
+def radio_file(file: Path, given: Path | None) -> Path | None:
+    """That of --radio, or else the one beside the file, which is named on standard error."""
+    from echosift.cli.terminal import note
+    from echosift.files.sources import radio_beside
+
+    if given:
+        return given
+    found = radio_beside(file)
+    if found:
+        note(f"Using the radio description {found}")
+    return found
 
 
 def source(

@@ -41,6 +41,7 @@ def send(
     from echosift.files.sweeps import open_sweeps, reader
     from echosift.offline import DEFAULT_SENSOR
 
+    radio = options.radio_file(file, radio)
     prefix = new_id_prefix() if id_prefix is None else id_prefix
     with (
         open_sweeps(options.source(file, radio, array, shape, dtype, settings, soundings=soundings)) as sweeps,

@@ -11,6 +11,7 @@ from rich.console import Console
 from rich.progress import MofNCompleteColumn, Progress
 
 from echosift.failures import Failures
+from echosift.files.target_table import SITE_COLUMNS
 from echosift.schemas.explanation import DroppedPeak
 from echosift.schemas.report import Report, Target
 from echosift.schemas.track import TrackedSweep
@@ -51,25 +52,47 @@ def target_cells(target: Target | DroppedPeak) -> list[str]:
 
 
 class ReportPrinter:
-    """A table of targets. It gains two columns, under new headings, with the first target that has an elevation."""
+    """A table of targets. It gains columns, under new headings, with the first elevation and with the first pose."""
 
     def __init__(self, *, names_sensors: bool = False) -> None:
         self._names_sensors = names_sensors
-        self._headings = ["sensor".rjust(_SENSOR_WIDTH)] * names_sensors + [*_TARGET_HEADINGS]
-        self._table = Table(*self._headings)
         self._has_height = False
+        self._has_pose = False
+        self._table = Table(*self._headings())
 
     def __call__(self, report: Report) -> None:
-        if not self._has_height and any(target.elevation_deg is not None for target in report.targets):
-            self._table = Table(*self._headings, "elevation_deg", "z_m")
-            self._has_height = True
+        headings = self._headings()
+        self._has_height |= any(target.elevation_deg is not None for target in report.targets)
+        self._has_pose |= _has_pose(report)
+        if self._headings() != headings:
+            self._table = Table(*self._headings())
         labels = [report.sensor_id] * self._names_sensors + [report.sweep_id]
         for target in report.targets:
-            body = target.object_id if target.multipath_of is None else f"echo:{target.multipath_of}"
-            height = [number(target.elevation_deg), number(target.z_m)] if self._has_height else []
-            self._table.row(*labels, *target_cells(target), target.beam_index, body, *height)
+            self._table.row(*labels, *self._cells(target))
         if not report.targets:
             self._table.row(*labels, report.error or "no targets")
+
+    def _headings(self) -> list[str]:
+        headings = ["sensor".rjust(_SENSOR_WIDTH)] * self._names_sensors + [*_TARGET_HEADINGS]
+        if self._has_height:
+            headings += ["elevation_deg", "z_m"]
+        if self._has_pose:
+            headings += SITE_COLUMNS
+        return headings
+
+    def _cells(self, target: Target) -> list[object]:
+        body = target.object_id if target.multipath_of is None else f"echo:{target.multipath_of}"
+        cells: list[object] = [*target_cells(target), target.beam_index, body]
+        if self._has_height:
+            cells += [number(target.elevation_deg), number(target.z_m)]
+        if self._has_pose:
+            cells += [number(each, 2) for each in target.site_m or (None, None, None)]
+        return cells
+
+
+def _has_pose(report: Report) -> bool:
+    """Without one, the site's frame is the sensor's own."""
+    return bool(report.site or report.survey or report.heading_deg or report.tilt_deg or any(report.position_m))
 
 
 class TrackPrinter:

@@ -48,6 +48,7 @@ def track(
     site_map = options.site_map(site)
     if len(files) == 1 and not holds_results(files[0]):
         start = options.parse_time(start_time) if start_time else None
+        radio = options.radio_file(files[0], radio)
         source = options.source(files[0], radio, array, shape, dtype, settings, soundings=soundings)
         raise typer.Exit(_track_echoes(source, sensor, start, workers, site_map, output))
     for file in files:

@@ -24,6 +24,7 @@ if TYPE_CHECKING:
 
 _HDF5_MAGIC = b"\x89HDF\r\n\x1a\n"
 _HDF5_OFFSETS = (0, 512, 1024, 2048)
+_HEAD_BYTES = _HDF5_OFFSETS[-1] + len(_HDF5_MAGIC)
 
 
 @dataclass(frozen=True)
@@ -71,6 +72,18 @@ def radio_of(path: Path, radio: RadioLike) -> Radio:
     return load_cell(radio) if is_trace(path) else completed_radio(radio, stated_keys(path))
 
 
+def usual_radio_path(path: Path) -> Path:
+    """Where a file's radio description lies unless another is named: beside it, or in its folder of frames."""
+    return (path if path.is_dir() else path.parent) / "radio.toml"
+
+
+def radio_beside(path: Path) -> Path | None:
+    """The description to use when none is named. A recording keeps its own, whatever lies beside it."""
+    usual = usual_radio_path(path)
+    is_there = (path.exists() or folders.is_folder(path)) and usual.is_file()
+    return usual if is_there and not _is_recording(path) else None
+
+
 def size_on_disk(path: Path) -> int:
     files = folders.echo_files(path) if folders.is_folder(path) else [path]
     return sum(file.stat().st_size for file in map(sigmf.data_path, files) if file.exists())
@@ -87,9 +100,9 @@ def open_file(source: Source, resources: ExitStack) -> Opened:
     file = open_binary(source.path, resources)
     size = file.seek(0, io.SEEK_END)
     file.seek(0)
-    start = file.read(_HDF5_OFFSETS[-1] + len(_HDF5_MAGIC))
+    start = file.read(_HEAD_BYTES)
     file.seek(0)
-    is_hdf5 = any(start.startswith(_HDF5_MAGIC, offset) for offset in _HDF5_OFFSETS)
+    is_hdf5 = _is_hdf5(start)
     if not (is_hdf5 or start.startswith((b"\x93NUMPY", b"MATLAB", b"PK\3\4", b"PK\5\6"))) and size:
         if source.dtype is None and tables.is_text(start):
             return Opened({"echo": MemoryArray(tables.read_table(file, source.shape, source.warn))}, source.radio)
@@ -127,6 +140,19 @@ def open_arrays(source: Source, resources: ExitStack) -> tuple[Mapping[str, Stor
 def _is_sigmf(path: Path) -> bool:
     """A dataset that has lost its metadata is a headerless file."""
     return sigmf.is_sigmf(path) and (path.suffix.lower() != sigmf.DATA or path.with_suffix(sigmf.META).exists())
+
+
+def _is_hdf5(start: bytes) -> bool:
+    return any(start.startswith(_HDF5_MAGIC, offset) for offset in _HDF5_OFFSETS)
+
+
+def _is_recording(path: Path) -> bool:
+    if not path.is_file():
+        return False
+    with naming(path), ExitStack() as resources:
+        if not _is_hdf5(open_binary(path, resources).read(_HEAD_BYTES)):
+            return False
+        return not isinstance(_open_hdf5(Source(path), resources), Mapping)
 
 
 def _open_hdf5(source: Source, resources: ExitStack) -> "Mapping[str, StoredArray] | Recording":

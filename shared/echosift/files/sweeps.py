@@ -28,7 +28,7 @@ from echosift.files.times import dwell_times, sweep_duration_s, time_layout
 from echosift.schemas.radio import Radio
 
 EPOCH = datetime(1970, 1, 1, tzinfo=UTC)
-_NO_RADIO = "give its radio description with --radio; only a recording has its own. `echosift inspect` drafts one"
+_NO_RADIO = "needs a radio description: a radio.toml beside it, or another with --radio. `echosift inspect` drafts one"
 
 
 class Sweeps(Protocol):
