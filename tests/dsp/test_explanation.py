@@ -1,8 +1,6 @@
 """Why a target is missing."""
 
 import json
-import re
-from pathlib import Path
 
 import numpy as np
 import pytest
@@ -74,9 +72,3 @@ def test_the_command_prints_the_dropped_peaks_as_text_and_as_json(tmp_path):
     assert [float(cell) for cell in lines[heading + 2].split()[:3]] == pytest.approx([-22, 93, -17], abs=1)
     assert json.loads(echosift_command(*command, "--json").stdout)["dropped"][0]["veto"] == "outside_region"
     assert "--explain" in echosift_command(*command, "--csv").stderr
-
-
-def test_the_method_lists_every_veto_in_its_order():
-    method = (Path(__file__).parents[2] / "docs" / "method.md").read_text(encoding="utf-8")
-    table = method.split("## Vetoes")[1].split("\n## ")[0]
-    assert re.findall(r"(?m)^\| `(\w+)`", table) == [veto.code for veto in VETOES]

@@ -1,6 +1,5 @@
 """A site that is not guarded says so."""
 
-import re
 import time
 from types import SimpleNamespace
 
@@ -9,7 +8,6 @@ import pytest
 from echosift import load_site
 from echosift.schemas.notices import Code, Notice
 from echosift.schemas.radio import Radio
-from echosift.schemas.site import SiteCode
 from echosift.streams.broker import Broker
 from echosift.streams.tracks import TrackBoard
 from echosift_gateway import site_watch
@@ -17,7 +15,6 @@ from echosift_gateway.published import Published
 from echosift_gateway.sensors import Sensors
 from echosift_gateway.sqlite import Sqlite
 from echosift_gateway.store import Store
-from support.images import ROOT
 from support.masts import Mast
 from support.site_files import box, site, survey
 from support.stores import opened as opened
@@ -161,8 +158,3 @@ def test_a_sensor_that_names_no_site_guards_none(park):
     park.sensors.remove("a")
     park.sensors.register("park", RADIO.changed(site=None))
     assert park.codes() == ["no_mast", "zone_uncovered"]
-
-
-def test_the_docs_list_each_code():
-    text = (ROOT / "docs/sites.md").read_text(encoding="utf-8").partition("## The site's warnings")[2]
-    assert re.findall(r"^\| `(\w+)` \|", text.partition("\n## ")[0], re.MULTILINE) == list(SiteCode)

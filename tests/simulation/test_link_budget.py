@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import echosift
 from echosift.evaluation.drops import drop, make_drop_plan
 from echosift.evaluation.studies import make_plan
-from echosift.schemas.link_budget import LinkBudget
+from echosift.schemas.scenario.link_budget import LinkBudget
 from echosift.simulation.samples import SampleSimulator
 from support.budgets import budgeted
 

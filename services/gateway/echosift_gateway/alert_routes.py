@@ -37,26 +37,29 @@ def alert_routes(store: Store, searcher: Searcher, alerts_bell: Doorbell, states
 
     @router.get("/alerts", response_model=Page[Alert], responses=_FORMATS)
     async def list_alerts(request: Request, query: Annotated[AlertQuery, Query()]) -> Response:
-        """One for each entry of a track to a zone, and one for each exit."""
+        """List the stored alerts: one for each entry of a track to a zone, and one for each exit."""
         return await page("alerts", request, query)
 
     @router.get("/tracks/history", response_model=Page[SiteTrack], responses=_FORMATS)
     async def list_track_states(request: Request, query: Annotated[HistoryQuery, Query()]) -> Response:
-        """The stored states of the sites' tracks, about two a second for each. They have no trail and no spectrum."""
+        """List the stored states of the sites' tracks.
+
+        A track's first and last states are stored, and one for each 0.5 s. They have no trail and no spectrum.
+        """
         return await page("track_states", request, query)
 
     @router.get("/alerts/stream", response_class=Response, responses=EVENT_STREAM)
     async def stream_alerts(
         request: Request, query: Annotated[SiteEventQuery, Query()], last_event_id: _LastId = None
     ) -> Response:
-        """Server-sent events, one an alert, from now on or from after `Last-Event-ID`."""
+        """Follow the alerts as server-sent events, from now on or from after `Last-Event-ID`."""
         return await alerts.response(query.site, last_event_id, request.app.state.stopping)
 
     @router.get("/tracks/stream", response_class=Response, responses=EVENT_STREAM)
     async def stream_track_states(
         request: Request, query: Annotated[SiteEventQuery, Query()], last_event_id: _LastId = None
     ) -> Response:
-        """Server-sent events, one a stored state of a track, from now on or from after `Last-Event-ID`."""
+        """Follow the stored states of tracks as server-sent events, from now on or from after `Last-Event-ID`."""
         return await states.response(query.site, last_event_id, request.app.state.stopping)
 
     return router

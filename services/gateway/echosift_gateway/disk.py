@@ -17,10 +17,17 @@ _SOON_DAYS = 7
 
 
 class DiskStatus(BaseModel):
-    free_bytes: int | None = Field(description="Until sweeps are refused. Null if the database is on another machine.")
-    stored_bytes: int
-    growth_bytes_per_day: float = Field(description="Of the stored reports, over the last ten minutes.")
-    lasts_s: float | None = Field(description="At that rate. Null if it is not filling, or a retention sets in first.")
+    """How much room is left for reports."""
+
+    free_bytes: int | None = Field(
+        description="The room until sweeps are refused. Null if the database is on another machine."
+    )
+    stored_bytes: int = Field(description="The size of the stored reports.")
+    growth_bytes_per_day: float = Field(description="How fast they have grown over the last ten minutes.")
+    lasts_s: float | None = Field(
+        description="How long the room lasts at that rate. Null if it is not filling, or if a retention limit sets "
+        "in first."
+    )
 
 
 class Disk:

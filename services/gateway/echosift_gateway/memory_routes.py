@@ -20,7 +20,7 @@ def memory_routes(client: Broker, sensors: Sensors) -> APIRouter:
 
     @router.get("/memory")
     def get_memory(sensor_id: SensorPath) -> SensorMemory:
-        """The clutter map that the sensor's next sweep is searched with."""
+        """Get what the sensor has learned, with the clutter map that its next sweep is searched with."""
         memory = read_memory(client, sensor_id)
         if not memory.sweep_count:  # one that writes its radio into the stream has a memory without being registered
             sensors.get(sensor_id)
@@ -28,7 +28,7 @@ def memory_routes(client: Broker, sensors: Sensors) -> APIRouter:
 
     @router.get("/memory.svg", response_class=Response, responses=SVG)
     def draw_memory(sensor_id: SensorPath) -> Response:
-        """The clutter map as a picture: range against angle, and against velocity."""
+        """Draw the clutter map: range against angle, and against velocity."""
         memory = get_memory(sensor_id)
         title = f"Clutter map of {sensor_id}, after {memory.sweep_count} sweeps"
         clutter = memory.clutter_map

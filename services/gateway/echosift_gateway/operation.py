@@ -26,23 +26,31 @@ from echosift_gateway.sensors import Sensors
 
 
 class Status(BaseModel):
-    stages: list[StageStatus]
-    backlog_bytes: int
+    """What `GET /v1/status` gives."""
+
+    stages: list[StageStatus] = Field(description="The three stages.")
+    backlog_bytes: int = Field(description="The size of the sweeps that were accepted and have no report yet.")
     rate_hz: float = Field(description="Reports stored a second, over the last few seconds.")
     latency_s: float | None = Field(description="The mean time from acceptance to the stored report, lately.")
-    sensors: list[SensorStatus] = Field([], description="Those with a backlog, or a report since the gateway started.")
-    disk: DiskStatus
+    sensors: list[SensorStatus] = Field(
+        [],
+        description="The sensors that have a backlog, or a report since the gateway started. One that is not "
+        "registered shows for a minute after its last report.",
+    )
+    disk: DiskStatus = Field(description="The room for reports.")
     warnings: list[str] = Field(description="What this deployment does not promise, or soon will not.")
 
 
 class DeadLetter(BaseModel):
+    """A sweep that could not be processed."""
+
     entry_id: str = Field(description="Its entry on the dead-letter stream, whose `data` has the sweep's first 4 MiB.")
-    time: Time
-    sensor_id: str
-    sweep_id: str
-    stage: str
-    error: str
-    header: str
+    time: Time = Field(description="When it was given up.")
+    sensor_id: str = Field(description="The sensor that sent it.")
+    sweep_id: str = Field(description="The sweep's id.")
+    stage: str = Field(description="The stage that gave it up.")
+    error: str = Field(description="The cause, as in its report.")
+    header: str = Field(description="The header of its message.")
 
 
 @dataclass(frozen=True, eq=False)
@@ -95,12 +103,12 @@ class Operation(MetricCollector):
 
         @router.get("/status")
         def status() -> Status:
-            """Each stage's workers, rate, backlog and latency; each sensor's delay and losses; and the disk."""
+            """Get the state of each stage, each sensor and the disk, with any warnings."""
             return self.status()
 
         @router.get("/dead-letters")
         def dead_letters() -> Page[DeadLetter]:
-            """The latest sweeps that could not be processed, oldest first."""
+            """List the last 32 sweeps that could not be processed, oldest first."""
             items = []
             for entry in entries_of(self.client.xrange(names.DEAD_LETTERS)):
                 texts = {

@@ -20,12 +20,16 @@ def report_routes(store: Store, searcher: Searcher, doorbell: Doorbell) -> APIRo
 
     @router.get("/reports", response_model=Page[Report])
     async def list_reports(request: Request, query: Annotated[ReportQuery, Query()]) -> Response:
-        """The stored reports, one for each sweep."""
+        """List the stored reports, one for each sweep."""
         return _page(await searcher.find("reports", query, request.is_disconnected))
 
     @router.get("/detections", response_model=Page[Detection])
     async def list_detections(request: Request, query: Annotated[DetectionQuery, Query()]) -> Response:
-        """One item a target. Bounds include their ends."""
+        """List the stored targets, one to an item.
+
+        A bound leaves out the targets that lack its field. A query by time, sensor, site or cursor costs the same on a
+        store of any size, but one with only bounds scans the store.
+        """
         return _page(await searcher.find("detections", query, request.is_disconnected))
 
     @router.get("/reports/stream", response_class=Response, responses=EVENT_STREAM)
@@ -34,7 +38,7 @@ def report_routes(store: Store, searcher: Searcher, doorbell: Doorbell) -> APIRo
         query: Annotated[EventQuery, Query()],
         last_event_id: Annotated[Cursor | None, Header()] = None,
     ) -> Response:
-        """Server-sent events, one a report, from now on or from after `Last-Event-ID`."""
+        """Follow the reports as server-sent events, from now on or from after `Last-Event-ID`."""
         return await feed.response(query.sensor_id, last_event_id, request.app.state.stopping)
 
     return router

@@ -16,11 +16,17 @@ _UNREGISTERED_SHOWN_S = 60
 
 
 class SensorStatus(BaseModel):
-    sensor_id: str
-    left_out_share: float = Field(description="Of the samples of its latest sweep that could be processed, or 0.")
+    """How one sensor is doing."""
+
+    sensor_id: str = Field(description="The sensor.")
+    left_out_share: float = Field(
+        description="The share of the samples that were left out of its latest processed sweep, or 0 before the first."
+    )
     backlog: int = Field(0, description="Its sweeps that have no report yet.")
     delay_s: float = Field(
-        0, description="From acceptance to its latest processed report, or the wait of its oldest sweep if longer."
+        0,
+        description="The time from acceptance to its latest processed report, or the wait of its oldest sweep if "
+        "that is longer.",
     )
     skipped: int = Field(0, description="Its sweeps that were skipped since the gateway started.")
 

@@ -7,7 +7,7 @@ from typing import Annotated, Literal
 
 from fastapi import APIRouter, HTTPException, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
-from pydantic import BaseModel
+from pydantic import BaseModel, Field
 
 from echosift.runtime.app import refusals
 from echosift.runtime.uploads import RETRY, whole_body
@@ -39,8 +39,10 @@ class Sensor(BaseModel):
 
 
 class SweepQuery(SparseQuery):
-    sweep_id: SweepId | None = None
-    time: Time | None = None
+    sweep_id: SweepId | None = Field(
+        None, description="An id of up to 128 characters, by which a repeat is known. Absent: a new id."
+    )
+    time: Time | None = Field(None, description="The start of the sweep. Absent: the present.")
 
 
 class Receipt(BaseModel):
@@ -59,17 +61,22 @@ def sensor_routes(queue: Queue, sensors: Sensors, health: SensorHealth, admissio
 
     @router.get("")
     def list_sensors() -> Page[Sensor]:
+        """List the registered sensors, with their radio descriptions."""
         items = [Sensor(sensor_id=name, radio=radio) for name, radio in sorted(sensors.all().items())]
         return Page(items=items, next_cursor=None)
 
     @router.put("/{sensor_id}", responses=refusals({400: "Not JSON", 409: "Too many sensors"}))
     def register_sensor(sensor_id: SensorPath, radio: Radio) -> Radio:
-        """Register a radio description, with optional `processing` settings. Accepted sweeps keep the old one."""
+        """Register a sensor's radio description, or replace it.
+
+        Sweeps that were already accepted keep the old one. The id has up to 64 letters, digits, `.`, `_` and `-`.
+        """
         sensors.register(sensor_id, radio)
         return radio
 
     @router.get("/{sensor_id}", responses=unknown)
     def get_sensor(sensor_id: SensorPath) -> Radio:
+        """Get a sensor's radio description."""
         return sensors.get(sensor_id)
 
     @router.delete("/{sensor_id}", status_code=204, responses=unknown)
@@ -87,7 +94,10 @@ def sensor_routes(queue: Queue, sensors: Sensors, health: SensorHealth, admissio
         "/{sensor_id}/tap", response_class=Response, responses={200: {"content": {"application/octet-stream": {}}}}
     )
     def read_tapped(sensor_id: SensorPath, after: Annotated[TapPosition, Query()]) -> Response:
-        """The next copied sweep: a line of JSON header, then the arrays. It is empty if none comes in half a second."""
+        """For `echosift record`: get the next copied sweep.
+
+        The answer is a line of JSON header and then the arrays. It is empty if no sweep comes within half a second.
+        """
         position, message = read_tap(queue, sensor_id, after)
         headers = {"tap-id": position.tap_id, "tap-number": str(position.number)}
         return Response(bytes(message), media_type="application/octet-stream", headers=headers)
@@ -95,15 +105,26 @@ def sensor_routes(queue: Queue, sensors: Sensors, health: SensorHealth, admissio
     @router.post(
         "/{sensor_id}/sweeps",
         status_code=202,
+        response_description="The sweep is on the disk and on any replicas of Redis, and will get exactly one report",
         openapi_extra=_SWEEP_BODY,
-        responses={200: {"model": Receipt, "description": "The same id and bytes again"}}
+        responses={200: {"model": Receipt, "description": "This id was accepted before, with the same arrays"}}
         | unknown
-        | refusals({408: "The body stalled", 409: "The same id with other bytes", 429: "The backlog is full"}),
+        | refusals(
+            {
+                408: "The body stalled",
+                409: "This id was accepted before, with other arrays",
+                429: "The sensor's share of the backlog is full",
+            }
+        ),
     )
     async def post_sweep(
         sensor_id: SensorPath, query: Annotated[SweepQuery, Query()], request: Request, response: Response
     ) -> Receipt:
-        """Take one sweep as .npy or .npz bytes. Without `sweep_id` it gets a new one; without `time`, the present."""
+        """Send one sweep, as the bytes of an `.npy` or `.npz` file.
+
+        An `.npz` file may also hold `symbols` and `symbol_times`. The answers 429, 503 and 507 have `Retry-After`: send
+        the same id again. After ECHOSIFT_REMEMBER_IDS_S, which is an hour by default, an id counts as new.
+        """
         sweep_id = query.sweep_id or uuid.uuid4().hex
         time = query.time or datetime.now(UTC)
         body = await whole_body(request)

@@ -1,9 +1,9 @@
 """The simulator's controls, passed through the gateway, which may be the only service that can be reached."""
 
-from typing import Any
+from typing import Annotated, Any
 
 import httpx
-from fastapi import APIRouter, HTTPException
+from fastapi import APIRouter, HTTPException, Query
 
 from echosift.runtime.app import refusals
 from echosift.runtime.settings import Settings
@@ -34,11 +34,12 @@ class SimulatorLink:
 
         @router.get("/status")
         def status() -> SimulatorStatus:
+            """Get what the simulator is playing."""
             return self.status()
 
         @router.get("/truth")
-        def truth(sweep_id: str | None = None) -> Page[SweepTruth]:
-            """The movers of the latest simulated sweeps."""
+        def truth(sweep_id: Annotated[str | None, Query(description="Only this sweep's.")] = None) -> Page[SweepTruth]:
+            """List the true movers of the latest simulated sweeps."""
             return self.truth(sweep_id)
 
         @router.post("/start", responses=refusals({400: "Not JSON"}))
@@ -48,6 +49,7 @@ class SimulatorLink:
 
         @router.post("/stop")
         def stop() -> SimulatorStatus:
+            """Stop the run."""
             return SimulatorStatus.model_validate(self._call("POST", "/v1/stop"))
 
         return router

@@ -38,7 +38,7 @@ def site_routes(sensors: Sensors, watch: SiteWatch) -> APIRouter:
 
     @router.get("")
     def list_sites() -> Page[SiteSummary]:
-        """Those with a file, each with its warnings."""
+        """List the sites that have a file, each with its warnings."""
         found = {name: site for name in sites.names() if (site := sites.find(name))}
         zones = {name: [zone.name for zone in site.map.zones] for name, site in found.items()}
         return Page(items=[SiteSummary(**state_of(name), zones=own) for name, own in zones.items()], next_cursor=None)
@@ -54,12 +54,12 @@ def site_routes(sensors: Sensors, watch: SiteWatch) -> APIRouter:
 
     @router.get("/{name}", responses=unknown)
     def get_site(name: SitePath) -> Site:
-        """Its GeoJSON, with the warnings that say why it may not be guarded."""
+        """Get a site's GeoJSON as it was put, with the warnings that say why the site may not be guarded."""
         return Site.model_validate({**sites.get(name).geojson, **state_of(name)})
 
     @router.delete("/{name}", status_code=204, responses=unknown)
     def delete_site(name: SitePath) -> None:
-        """Forget its map. Its sensors, tracks and alerts stay."""
+        """Forget a site's file. Its sensors, tracks and alerts stay."""
         sites.remove(name)
 
     return router

@@ -35,11 +35,16 @@ class SiteTrackPage(Page[SiteTrack]):
 
 
 def track_routes(client: Broker) -> APIRouter:
-    router = APIRouter(prefix="/v1", tags=["reports"], responses=refusals({503: "Redis is away"}))
+    router = APIRouter(prefix="/v1", tags=["tracks"], responses=refusals({503: "Redis is away"}))
 
     @router.get("/tracks")
     def list_tracks(query: Annotated[TrackQuery, Query()]) -> TrackPage | SiteTrackPage:
-        """The current confirmed tracks: each sensor's own, or with `site` the site's, that `sensor_id` sees."""
+        """List the current tracks.
+
+        Without `site` they are each sensor's own. With `site` they are the site's, and `sensor_id` chooses those that
+        this sensor holds. That answer also has `warnings`, which name any mast whose clock or survey is off, and
+        `masts`, the masts' check of each other. If no tracker runs, `notice` says so.
+        """
         sensor_id = query.sensor_id
         if query.site:
             shared = current_site_tracks(client, query.site)
@@ -59,7 +64,10 @@ def track_routes(client: Broker) -> APIRouter:
 
     @router.get("/tracks/{track_id}/micro-doppler", responses=unknown)
     def get_picture(track_id: TrackId) -> TrackPicture:
-        """A track's spectrum in each of its latest sweeps. That of a track that has ended stays for a while."""
+        """Get the spectra of a track's last 80 detections.
+
+        The tracker keeps them for the 1,024 tracks that it saw last, even if those have ended.
+        """
         if not has_tracker(client):
             raise HTTPException(404, NO_TRACKER)
         try:
@@ -72,7 +80,7 @@ def track_routes(client: Broker) -> APIRouter:
 
     @router.get("/tracks/{track_id}/micro-doppler.svg", response_class=Response, responses=SVG | unknown)
     def draw_picture(track_id: TrackId) -> Response:
-        """The same as a picture: velocity against time."""
+        """Draw those spectra: velocity against time."""
         found = get_picture(track_id)
         title = f"Micro-Doppler of track {track_id} ({found.kind})"
         raster = raster_of(found)

@@ -10,7 +10,7 @@ from echosift.dsp.plan import Plan, Planner
 from echosift.files.layout import StoredSweep, arrange
 from echosift.model.clutter import clutter_basis
 from echosift.schemas.samples import Sampling
-from echosift.schemas.waveform import Waveform
+from echosift.schemas.scenario.waveform import Waveform
 from echosift.simulation.simulator import Simulator
 
 _SWEEPS = 8  # over which a schedule's and a precoder's energy is averaged

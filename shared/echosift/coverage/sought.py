@@ -15,8 +15,8 @@ from scipy.special import chndtr
 
 from echosift.arrays import Real
 from echosift.errors import InputError
-from echosift.schemas.bodies import Body, BodyKind, Vehicle
-from echosift.schemas.link_budget import RCS_DBSM
+from echosift.schemas.scenario.bodies import Body, BodyKind, Vehicle
+from echosift.schemas.scenario.link_budget import RCS_DBSM
 
 _USUAL = {"drone": (50.0, 10.0), "bird": (30.0, 10.0), "person": (1.0, 1.4), "vehicle": (1.0, 10.0)}  # m and m/s
 _STEP_DB = 0.1

@@ -15,8 +15,8 @@ import numpy as np
 
 from echosift.arrays import Real
 from echosift.model.link import Link
-from echosift.schemas.link_budget import LinkBudget
 from echosift.schemas.radio import Radio
+from echosift.schemas.scenario.link_budget import LinkBudget
 
 _THERMAL_DBM_A_HZ = -173.98  # k T₀, at 290 K
 

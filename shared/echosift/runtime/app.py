@@ -89,12 +89,15 @@ def service_app(
 
     @app.get("/healthz", tags=["operation"])
     async def health() -> dict[str, str]:
-        """The process is up."""
+        """Check that the process is up. Every service has this route."""
         return {"status": "ok", "service": name, "access": "token" if settings.token else "open"}
 
-    @app.get("/readyz", tags=["operation"], responses={503: {"model": Readiness}})
+    @app.get("/readyz", tags=["operation"], responses={503: {"model": Readiness, "description": "Not ready"}})
     def readiness(response: Response) -> Readiness:
-        """It can do its work. The gateway is ready when the whole pipeline is."""
+        """Check that the service can do its work. Every service has this route.
+
+        The gateway is ready when the whole pipeline is. `faults` says why a service is not.
+        """
         found = faults()
         failing = {check: fault for check, fault in found.items() if fault}
         response.status_code = 503 if failing else 200
@@ -106,7 +109,7 @@ def service_app(
 
     @app.get("/metrics", tags=["operation"], response_class=Response, responses={200: {"content": {"text/plain": {}}}})
     def metrics() -> Response:
-        """Prometheus metrics."""
+        """Get the metrics for Prometheus. Every service has this route."""
         return Response(generate_latest(registry), media_type=CONTENT_TYPE_LATEST)
 
     return app

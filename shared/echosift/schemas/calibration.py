@@ -8,24 +8,29 @@ from echosift.schemas.base import Description, Listed, Number, VersionOne
 
 
 class Calibration(Description):
-    """The errors of a receiver, which processing takes out. Antennas are listed in stored order."""
+    """The errors of a receiver, which processing takes out. `echosift calibrate` writes this file. Antennas are
+    listed in stored order.
+    """
 
     format_version: VersionOne = Field(1, description="The version of this format.")
-    range_offset_m: Annotated[Number, Field(ge=-1e7, le=1e7)] = Field(0.0, description="Measured less true range.")
+    range_offset_m: Annotated[Number, Field(ge=-1e7, le=1e7)] = Field(
+        0.0, description="The measured range less the true range."
+    )
     channel_gain_db: Listed[Annotated[Number, Field(ge=-60, le=60)]] = Field(
-        (), description="Each antenna's gain error. Empty: none."
+        (), description="The gain error of each antenna."
     )
     channel_phase_deg: Listed[Annotated[Number, Field(ge=-1e4, le=1e4)]] = Field(
-        (), description="Each antenna's phase error, in echosift's sign convention. Empty: none."
+        (), description="The phase error of each antenna, in echosift's sign convention."
     )
     channel_delay_s: Listed[Annotated[Number, Field(ge=-1e-3, le=1e-3)]] = Field(
-        (), description="How late each antenna's channel is. It leaves the phase at the carrier alone. Empty: none."
+        (), description="How late each antenna's channel is. This leaves the phase at the carrier alone."
     )
     leakage_range_m: Annotated[Number, Field(ge=-1e7, le=1e7)] = Field(
-        0.0, description="Where the transmitter's leakage lay, once the range offset was taken out."
+        0.0, description="The range of the transmitter's leakage, once the range offset was taken out."
     )
     leakage_lead_db: Annotated[Number, Field(ge=-300, le=300)] | None = Field(
-        None, description="How far it stood above the other static echoes. Absent: the leakage is not followed."
+        None,
+        description="How far the leakage stood above the other static echoes. Absent: the leakage is not followed.",
     )
 
     @model_validator(mode="after")

@@ -6,7 +6,8 @@ from typing import Annotated, Self
 from pydantic import BeforeValidator, ConfigDict, Field, model_validator
 
 from echosift.schemas.base import Description, Listed, SensorId, Whole
-from echosift.schemas.radio import Coordinate, Radio
+from echosift.schemas.radio import Radio
+from echosift.schemas.radio.keys import Coordinate
 
 MAX_HANDSETS = 256
 
@@ -48,18 +49,26 @@ class Handset(Description):
 
     transmitter_m: tuple[Coordinate, Coordinate, Coordinate] = Field(description="Its [x, y, z] in the sensor's frame.")
     rnti: Annotated[Listed[_Rnti], BeforeValidator(_as_list, json_schema_input_type=_TypedRntis)] = Field(
-        (), description="Its RNTI, or those of several attaches. A text is hexadecimal. One handset may go without."
+        (),
+        description="Its RNTI, or a list with those of several attaches. A text is read as hexadecimal, as the gNB "
+        "prints it. One handset may go without.",
     )
-    name: SensorId | None = Field(None, description="Ends its sensor's id, which then outlasts a new RNTI.")
+    name: SensorId | None = Field(
+        None, description="This name ends the handset's sensor id, which then outlasts a new RNTI."
+    )
 
 
 class Cell(Radio):
-    """An OpenAirInterface cell. carrier_hz is its centre, and nr has its numerology and resource_blocks."""
+    """The radio file of an OpenAirInterface cell. carrier_hz is the cell's centre, and `nr` has its numerology and
+    resource_blocks. The trace tells how the echo is stored and timed, so the radio's keys for that are errors here.
+    """
 
     model_config = ConfigDict(json_schema_extra={"required": ["carrier_hz", "nr"]})
 
     handsets: Listed[Handset] = Field(
-        (), max_length=MAX_HANDSETS, description="Where each stands. For a lone one, transmitter_m is enough."
+        (),
+        max_length=MAX_HANDSETS,
+        description="Where each handset stands. For a lone handset, transmitter_m is enough.",
     )
 
     @model_validator(mode="after")

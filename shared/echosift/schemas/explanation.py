@@ -7,16 +7,18 @@ from echosift.schemas.report import Record, Report
 
 
 class DroppedPeak(Record):
-    """A peak that did not become a target. Its place is rough unless it was fitted."""
+    """A peak that did not become a target, as `detect --explain --json` lists it under `dropped`. Its place is rough
+    unless it was fitted.
+    """
 
-    angle_deg: float | None
-    elevation_deg: float | None
-    range_m: float
-    radial_velocity_mps: float
-    snr_db: float = Field(description="Over the noise level there, as a target's is.")
-    beam_index: int
-    veto: str = Field(description="The code of the veto that struck it. Later releases may have other vetoes.")
-    reason: str
+    angle_deg: float | None = Field(description="The azimuth.")
+    elevation_deg: float | None = Field(description="The elevation.")
+    range_m: float = Field(description="The range.")
+    radial_velocity_mps: float = Field(description="Positive when approaching.")
+    snr_db: float = Field(description="Its level over the noise there, as for a target.")
+    beam_index: int = Field(description="The dwell that showed it.")
+    veto: str = Field(description="The code of the veto that dropped it. Later releases may have other vetoes.")
+    reason: str = Field(description="The same in words.")
 
 
 class ExplainedReport(Report):

@@ -27,9 +27,10 @@ class Spectrum(_Part):
 
     centre_mps: float = Field(description="The radial velocity of the body's line, which is in the middle band.")
     cell_mps: _Positive = Field(description="The width of a Doppler cell.")
-    cell_count: int = Field(ge=1, le=2**16, description="Of all bands together.")
+    cell_count: int = Field(ge=1, le=2**16, description="The number of Doppler cells in all bands together.")
     levels: _Base64 = Field(
-        description="Base64. A byte b for each band, in rising order: its cells' mean is b/2 - 10 dB over the noise."
+        description="One byte b for each band, in rising order and in Base64. The mean of the band's cells is b/2 - "
+        "10 dB over the noise."
     )
 
     @property
@@ -45,20 +46,23 @@ class Spectrum(_Part):
 class Rotor(_Part):
     """A place whose echo spreads far to both sides of zero Doppler: a hovering drone, a fan or a turbine."""
 
-    angle_deg: float
-    angle_std_deg: float
-    elevation_deg: float | None = Field(None, description="Null on an array without height.")
-    elevation_std_deg: float | None = None
-    range_m: float
-    range_std_m: float
-    snr_db: float = Field(description="Of all that moves there faster than 3 m/s, over the noise of one cell.")
-    spectrum: Spectrum = Field(description="Of that, about zero.")
+    angle_deg: float = Field(description="The azimuth.")
+    angle_std_deg: float = Field(description="The standard deviation of angle_deg.")
+    elevation_deg: float | None = Field(None, description="The elevation. Null on an array without height.")
+    elevation_std_deg: float | None = Field(None, description="The standard deviation of elevation_deg.")
+    range_m: float = Field(description="The range.")
+    range_std_m: float = Field(description="The standard deviation of range_m.")
+    snr_db: float = Field(
+        description="The power of all that moves there faster than 3 m/s, over the noise of one cell."
+    )
+    spectrum: Spectrum = Field(description="The spectrum of that echo, about zero velocity.")
     dwell_s: _Positive = Field(description="How long it was watched.")
     flash_rate_hz: float = Field(description="The share of the time that its echo fills, times its bandwidth.")
     repetition: float = Field(description="The highest correlation of its echo with itself, some 20 ms later.")
     repetition_s: _Positive = Field(description="That delay. For one rotor it is a whole number of blade passes.")
     flashes: _Base64 = Field(
-        description="Base64. A byte b for each of even steps of delay: the power's correlation is b/32 - 1."
+        description="One byte b for each of even steps of delay, in Base64. The correlation of the echo's power at "
+        "that delay is b/32 - 1."
     )
 
     @property

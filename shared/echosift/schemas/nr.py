@@ -30,34 +30,43 @@ SpecialSymbols = Annotated[
 class NrGrid(Description):
     """Which resource elements of a 5G NR carrier are stored. Slots and symbols count from 0."""
 
-    numerology: Annotated[Whole, Field(le=6)] = Field(description="μ: subcarriers are 15 kHz times 2^μ apart.")
-    resource_blocks: Annotated[Count, Field(le=275)] = Field(description="The stored band, 12 subcarriers a block.")
-    slot_pattern: str = Field(
-        "D", description="The slots that repeat, such as DDDSU: downlink, special or uplink. It starts with a subframe."
+    numerology: Annotated[Whole, Field(le=6)] = Field(
+        description="The numerology μ: subcarriers are 15 kHz × 2^μ apart."
     )
-    direction: Literal["downlink", "uplink"] = Field("downlink", description="Whose symbols are stored.")
+    resource_blocks: Annotated[Count, Field(le=275)] = Field(
+        description="The width of the stored band, at 12 subcarriers a block. Cut off an FFT's guard bins."
+    )
+    slot_pattern: str = Field(
+        "D",
+        description="The slots that repeat, such as DDDSU, with D for downlink, S for special and U for uplink. The "
+        "pattern starts with a subframe.",
+    )
+    direction: Literal["downlink", "uplink"] = Field(
+        "downlink", description="Which symbols are stored. Sounding signals are `uplink`."
+    )
     special_downlink_symbols: SpecialSymbols | None = Field(
         None,
-        description="How many symbols at the start of an S slot are downlink, or a list with that of each S. "
-        "Required to sense the downlink.",
+        description="How many symbols at the start of an S slot are downlink. 0 leaves the S slots out. For two TDD "
+        "periods, list each S, such as [10, 6] with DDDSUDDSUU. Absent: required to sense the downlink "
+        "of a pattern with an S.",
     )
     special_uplink_symbols: SpecialSymbols | None = Field(
         None,
-        description="How many symbols at the end of an S slot are uplink, or a list with that of each S. "
-        "Required to sense the uplink.",
+        description="The same for the uplink symbols at the end of an S slot. Absent: required to sense the uplink "
+        "of a pattern with an S.",
     )
     symbols: Listed[Whole] | None = Field(
         None, min_length=1, max_length=14, description="Which symbols of a slot are stored. Absent: all."
     )
     first_slot: Annotated[Whole, Field(lt=MOST_SLOTS)] = Field(
-        0, description="The slot on which a dwell starts, from the pattern's start."
+        0, description="The slot on which a dwell starts, counted from the start of the pattern."
     )
     slot_period: Annotated[Count, Field(le=MOST_SLOTS)] = Field(
-        1, description="Only every nth slot from first_slot is stored, as of a periodic reference signal."
+        1, description="Only every nth slot from first_slot on is stored, as for a periodic reference signal."
     )
     comb: Annotated[Count, Field(le=48)] = Field(1, description="Only every nth subcarrier is stored.")
     cyclic_prefix: Literal["normal", "extended"] = Field(
-        "normal", description="The extended one leaves 12 symbols a slot, and needs numerology 2."
+        "normal", description="The extended prefix leaves 12 symbols in a slot, and needs numerology 2."
     )
 
     @field_validator("slot_pattern")

@@ -10,48 +10,72 @@ MethodName = Literal["coherent", "paper"]
 
 
 class Processing(Description):
-    """Processing settings. Every key is optional."""
+    """How sweeps are processed. Every key is optional, and an option on the command line replaces what the file
+    says.
+    """
 
-    method: MethodName = Field("coherent", description="The sensing chain.")
+    method: MethodName = Field(
+        "coherent", description="The processing chain. `paper` is the method of the paper that echosift started from."
+    )
     pfa: Annotated[Number, Field(ge=1e-15, lt=1)] = Field(
-        0.001, description="Probability that a whole sweep without movers yields any target."
+        0.001, description="The probability that a whole sweep without movers yields any target."
     )
     range_interval_m: Annotated[tuple[NonNegative, NonNegative], ORDERED] | None = Field(
-        None, description="Lowest and highest range to search. Absent: all."
+        None,
+        description="The lowest and the highest range to search. A smaller region has a lower threshold. Absent: all.",
     )
     speed_interval_mps: Annotated[tuple[NonNegative, NonNegative], ORDERED] | None = Field(
         None,
-        description="Lowest and highest radial speed to search, approaching or receding. It may reach past the "
-        "Doppler alias. Absent: all up to the alias.",
+        description="The lowest and the highest radial speed to search, approaching or receding. The coherent "
+        "method reaches up to 8 times the Doppler alias, and cuts a higher end to that. Absent: up to "
+        "the alias, λ/4T.",
     )
     angle_interval_deg: Annotated[tuple[Angle, Angle], ORDERED] | None = Field(
-        None, description="Lowest and highest angle to search. Absent: all that the beams light."
+        None,
+        description="The lowest and the highest azimuth to search. It also chooses between grating lobes. Absent: "
+        "all that the beams light.",
     )
     elevation_interval_deg: Annotated[tuple[Angle, Angle], ORDERED] | None = Field(
-        None, description="Lowest and highest elevation to search, on an array with height. Absent: all."
+        None, description="The same for the elevation, on an array with height. Absent: all."
     )
     clutter_speed_mps: NonNegative = Field(
-        0.0, description="Coherent method: clutter sways up to this radial speed, and is projected out as far as that."
+        0.0,
+        description="Clutter that sways up to this radial speed is removed, and so are slower movers. Coherent "
+        "method only.",
     )
-    remove_jitter: bool = Field(True, description="Coherent method: remove phase and timing jitter where it shows.")
+    remove_jitter: bool = Field(
+        True, description="Remove phase and timing jitter where it shows. Coherent method only."
+    )
     max_targets: Annotated[Count, Field(le=256)] = Field(
-        32, description="Most points followed up in one sweep. A report that reaches it says so."
+        32,
+        description="The most points that are fitted in one sweep, inside the search region or not. A report that "
+        "reaches this limit has a warning.",
     )
     object_size_m: Positive | None = Field(
-        None, description="Points of one body lie within this distance of each other. Absent: their motion tells."
+        None,
+        description="Only points within this distance of each other can be one object, and the tracker joins no "
+        "objects. Absent: their motion decides.",
     )
     find_multipath: bool = Field(
-        True, description="Coherent method: mark echoes by way of a wall or the ground, and make no objects of them."
+        True,
+        description="Mark echoes that come by way of a wall or the ground, and make no objects of them. Coherent "
+        "method only.",
     )
     max_age_s: Positive | None = Field(
-        None, description="Services only: skip a sweep that has waited longer since it was accepted. Absent: none."
+        None,
+        description="The services skip a sweep that has waited longer than this since it was accepted. Absent: "
+        "every sweep is processed.",
     )
-    filter_order: Annotated[Count, Field(le=8)] = Field(2, description="Paper method: the Butterworth filter's order.")
+    filter_order: Annotated[Count, Field(le=8)] = Field(
+        2, description="The order of the paper method's Butterworth clutter filter."
+    )
     filter_cutoff_cycles: Annotated[Number, Field(ge=1e-4, lt=0.5)] = Field(
-        0.04, description="Paper method: the high-pass cut-off, in cycles a symbol."
+        0.04, description="The cut-off of that high-pass filter, in cycles a symbol."
     )
     clutter_subspace: Literal["static", "grid"] = Field(
-        "static", description="Paper method: the GLR's clutter is anything static, or the paper's in-beam grid."
+        "static",
+        description="What the paper method's GLR test takes as clutter: anything static, or the paper's grid of "
+        "points within the beam.",
     )
 
     @property

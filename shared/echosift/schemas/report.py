@@ -55,29 +55,39 @@ _MEASURES = "angle_deg", "elevation_deg", "range_m", "radial_velocity_mps", "snr
 
 
 class _Located(Record):
-    angle_deg: float | None = Field(description="The azimuth: from broadside, towards +y. Null without width or scan.")
+    angle_deg: float | None = Field(
+        description="The azimuth, from broadside towards +y. Null if neither the array nor a scan gives one."
+    )
     range_m: float = Field(description="Half the path from the transmitter over the target to the receiver.")
     radial_velocity_mps: float = Field(description="Positive when approaching. A tracker's range rate is its negative.")
-    angle_std_deg: float | None
-    range_std_m: float
-    radial_velocity_std_mps: float
+    angle_std_deg: float | None = Field(description="The standard deviation of angle_deg.")
+    range_std_m: float = Field(description="The standard deviation of range_m.")
+    radial_velocity_std_mps: float = Field(description="The standard deviation of radial_velocity_mps.")
     x_m: float | None = Field(
-        description="Along broadside. Null without an angle, near the baseline, or with range_is_excess."
+        description="The position along broadside. Null without an angle, near a link's baseline, or with "
+        "range_is_excess."
     )
-    y_m: float | None = Field(description="Across broadside. Null where x_m is.")
-    x_std_m: float | None = None
-    y_std_m: float | None = None
-    xy_correlation: float | None = Field(None, description="Of the errors of x_m and y_m, from -1 to 1.")
-    elevation_deg: float | None = Field(None, description="Above the x-y plane. Null on an array without height.")
-    elevation_std_deg: float | None = None
-    z_m: float | None = Field(None, description="Null where x_m or elevation_deg is.")
-    z_std_m: float | None = None
+    y_m: float | None = Field(description="The position across broadside. Null where x_m is.")
+    x_std_m: float | None = Field(None, description="The standard deviation of x_m.")
+    y_std_m: float | None = Field(None, description="The standard deviation of y_m.")
+    xy_correlation: float | None = Field(
+        None, description="The correlation of the errors of x_m and y_m, from -1 to 1."
+    )
+    elevation_deg: float | None = Field(
+        None, description="The angle above the x-y plane. Null on an array without height."
+    )
+    elevation_std_deg: float | None = Field(None, description="The standard deviation of elevation_deg.")
+    z_m: float | None = Field(None, description="The height in the sensor's frame. Null where x_m or elevation_deg is.")
+    z_std_m: float | None = Field(None, description="The standard deviation of z_m.")
     site_m: tuple[float, float, float] | None = Field(
-        None, description="[x, y, z] in the site's frame. Null where x_m is. Without an elevation, z_m counts as 0."
+        None, description="The [x, y, z] in the site's frame. Null where x_m is. Without an elevation, z_m counts as 0."
     )
-    snr_db: float = Field(description="After integration over the dwell.")
-    time: Time = Field(description="When it had this position: the middle of its best dwell.")
-    object_id: int = Field(description="Index into the report's objects.")
+    snr_db: float = Field(
+        description="Its energy in its best dwell, after clutter removal, over the noise variance there. The paper "
+        "method counts other movers in the dwell as noise."
+    )
+    time: Time = Field(description="When it had this position and velocity: the middle of its best dwell.")
+    object_id: int = Field(description="The index of its object in the report's `objects`.")
 
     def __repr_args__(self) -> Iterator[tuple[str, object]]:
         """The main fields. `model_dump()` has them all."""
@@ -85,70 +95,101 @@ class _Located(Record):
 
 
 class Target(_Located):
-    """A point that the GLR test confirmed."""
+    """A target is one moving point that the GLR test has confirmed. A large body gives several."""
 
-    glr: float = Field(description="The test statistic: the energy that the point explains over the noise variance.")
+    glr: float = Field(
+        description="The test statistic: the energy that only this point explains, over the noise variance."
+    )
     beam_index: int = Field(description="The dwell that saw it best, counted in the order sent.")
     multipath_of: int | None = Field(
-        None, description="The object whose reflection this is. Then object_id is the same, but it is no part of it."
+        None,
+        description="If this is a reflection, the object that it mirrors. object_id is then the same, but the point "
+        "is no part of that object.",
     )
 
 
 class Object(_Located):
-    """The points of one body."""
+    """An object joins the targets that belong to one body."""
 
-    target_count: int
-    range_extent_m: float = Field(0.0, description="From its nearest point to its farthest, beyond their noise.")
+    target_count: int = Field(description="The number of its targets.")
+    range_extent_m: float = Field(
+        0.0, description="The distance from its nearest point to its farthest, beyond what their noise explains."
+    )
     cross_extent_m: float | None = Field(None, description="The same across the line of sight. Null without an angle.")
     spectrum: Spectrum | None = Field(
-        None, description="Its micro-Doppler. Null with under 32 symbols, and where a stronger body shares its place."
+        None,
+        description="Its micro-Doppler spectrum. Null with under 32 symbols, and where a stronger body shares its "
+        "place.",
     )
 
 
 class Detection(Target):
     """A target together with the sweep and the site that it came from."""
 
-    sensor_id: str
-    sweep_id: str
-    site: str | None = None
+    sensor_id: str = Field(description="The sensor of its report.")
+    sweep_id: str = Field(description="The sweep of its report.")
+    site: str | None = Field(None, description="The site of its report.")
 
 
 class Report(Record):
-    """What moved during one sweep."""
+    """A report says what moved during one sweep. Every sweep gets exactly one, even if nothing moved."""
 
-    schema_version: Literal[1] = 1
-    sensor_id: str
-    sweep_id: str
+    schema_version: Literal[1] = Field(1, description="The version of this format.")
+    sensor_id: str = Field(description="The sensor that made the sweep.")
+    sweep_id: str = Field(description="The sweep's id: the one that it was sent with, or its number in its file.")
     time: Time = Field(description="The start of the sweep.")
-    method: str
-    targets: list[Target] = Field([], description="Strongest first.")
-    objects: list[Object] = []
-    rotors: list[Rotor] = Field([], description="Where something rotates, strongest first. A tracker judges them.")
-    warnings: list[str] = Field([], description="For people. The wording may change.")
-    warning_codes: list[str] = Field([], description="For programs: a stable code for each of warnings, in order.")
-    error: str | None = Field(None, description="Why an accepted sweep could not be processed.")
+    method: str = Field(description="The processing method: `coherent` or `paper`.")
+    targets: list[Target] = Field([], description="The moving points, strongest first.")
+    objects: list[Object] = Field([], description="The bodies that those points belong to.")
+    rotors: list[Rotor] = Field(
+        [],
+        description="The places where something rotates, strongest first. The tracker decides which of them are "
+        "drones.",
+    )
+    warnings: list[str] = Field(
+        [], description="What may make this report wrong or incomplete, in words for people. The wording may change."
+    )
+    warning_codes: list[str] = Field(
+        [], description="A stable code for each of `warnings`, in the same order, for programs."
+    )
+    error: str | None = Field(
+        None,
+        description="Why an accepted sweep could not be processed. It starts with `skipped:` if the sweep was skipped.",
+    )
     transmitter_m: tuple[float, float, float] | None = Field(
-        None, description="The radio's transmitter_m: [x, y, z] in the sensor's frame. Null if it has none."
+        None, description="The radio's transmitter_m, in the sensor's frame. Null if it has none."
     )
     range_is_excess: bool = Field(
-        False, description="Ranges are half the path in excess of the direct one: a free clock without transmitter_m."
+        False,
+        description="True if ranges are half the path in excess of the direct one, as with a free clock and no "
+        "transmitter_m.",
     )
     left_out_share: float = Field(
-        0.0, description="Of the samples that were sent: those that were zero, clipped, or unlike their neighbours."
+        0.0,
+        description="The share of the samples sent that were left out, because they were zero, clipped, or unlike "
+        "their neighbours.",
     )
     slowest_speed_mps: float | None = Field(
-        None, description="The slowest that could be seen: a slower mover loses over 3 dB to the clutter filter."
+        None,
+        description="The slowest radial speed that could be seen. A slower mover loses over 3 dB to the clutter "
+        "filter.",
     )
-    object_size_m: float | None = Field(None, description="The radio's. Null if the bodies' sizes were left open.")
+    object_size_m: float | None = Field(
+        None, description="The radio's object_size_m. Null if the bodies' sizes were left open."
+    )
     site: str | None = Field(None, description="The radio's site.")
-    position_m: tuple[float, float, float] = Field((0.0, 0.0, 0.0), description="The radio's pose in the site's frame.")
-    heading_deg: float = 0.0
-    tilt_deg: float = 0.0
-    survey: Survey | None = Field(None, description="The radio's latitude_deg and so on, if it is placed by them.")
+    position_m: tuple[float, float, float] = Field(
+        (0.0, 0.0, 0.0), description="The sensor's position in the site's frame."
+    )
+    heading_deg: float = Field(0.0, description="The sensor's heading in the site's frame.")
+    tilt_deg: float = Field(0.0, description="The sensor's tilt.")
+    survey: Survey | None = Field(
+        None, description="The radio's latitude_deg, longitude_deg, height_m and bearing_deg, if it is placed by them."
+    )
     origin_deg: tuple[float, float] | None = Field(
         None,
-        description="[latitude, longitude] of the origin by which the survey was put into the site's frame. While a "
-        "survey has none, every site_m is null, and position_m has only the height.",
+        description="The [latitude, longitude] of the origin by which the survey was put into the site's frame. "
+        "While a survey has no origin, every site_m is null, and position_m has only the height.",
     )
 
     @model_validator(mode="after")

@@ -59,7 +59,9 @@ class FromSamples(Description):
     """What a sweep's grid no longer shows of the samples that it was made from."""
 
     range_is_excess: bool = Field(False, description="Delays count from a direct path of unknown length.")
-    faults: Listed[Fault] = Field((), max_length=16, description="Each becomes a warning of the report.")
+    faults: Listed[Fault] = Field(
+        (), max_length=16, description="What was wrong with the samples. Each fault becomes a warning of the report."
+    )
 
 
 class Sampling(BaseModel):

@@ -13,17 +13,22 @@ SIMULATED_PREFIX = "echosift-sim-"  # starts the id of each sweep that the simul
 
 
 class Run(Description):
-    """What to simulate. Every key is optional."""
+    """A run of the simulator service. Every key is optional."""
 
     scenario: str | Scenario = Field("paper", description="A built-in scenario's name, or a whole scenario.")
-    sensor_id: SensorId = Field("simulator", description="For a scenario without masts, which have their own.")
+    sensor_id: SensorId = Field(
+        "simulator", description="The id to send under, for a scenario without masts. Masts have their own."
+    )
     rate_hz: Annotated[Number, Field(ge=0.001, le=10_000)] | None = Field(
         None,
-        description="Sweeps sent a second, by all masts. Absent: real time. Their own times keep the scene's pace.",
+        description="The sweeps sent in a second, by all masts together. The sweeps' own times keep the scene's "
+        "pace. Absent: real time.",
     )
-    sweeps: Count | None = Field(None, description="Stop after this many, of all masts. Absent: run until stopped.")
-    snr_db: Decibels | None = Field(None, description="Replaces the scenario's.")
-    method: MethodName | None = Field(None, description="Replaces the scenario's.")
+    sweeps: Count | None = Field(
+        None, description="Stop after this many sweeps, of all masts together. Absent: run until stopped."
+    )
+    snr_db: Decibels | None = Field(None, description="It replaces the scenario's SNR.")
+    method: MethodName | None = Field(None, description="It replaces the scenario's method.")
     resume: bool = Field(False, description="Carry on the present scene from where it is, whatever `scenario` says.")
 
 

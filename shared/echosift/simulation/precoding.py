@@ -6,8 +6,8 @@ import numpy as np
 
 from echosift.arrays import Complex, Index
 from echosift.model.frames import sines_of
-from echosift.schemas.precoding import Precoding
 from echosift.schemas.scenario import Scenario, Schedule
+from echosift.schemas.scenario.precoding import Precoding
 from echosift.simulation.ports import Ports
 from echosift.simulation.traffic import slots
 

@@ -18,7 +18,7 @@ from echosift.lazy import cached_property
 from echosift.schemas.base import LIGHT_SPEED_MPS
 from echosift.schemas.samples import Sampling
 from echosift.schemas.scenario import MoverTruth
-from echosift.schemas.waveform import Waveform
+from echosift.schemas.scenario.waveform import Waveform
 from echosift.simulation.randomness import Stream, gaussian, generator
 from echosift.simulation.rays import Rays
 from echosift.simulation.simulator import Simulator

@@ -4,7 +4,7 @@ import numpy as np
 import scipy.fft
 
 from echosift.arrays import Complex, Index, Real, phasor
-from echosift.schemas.waveform import Waveform
+from echosift.schemas.scenario.waveform import Waveform
 from echosift.simulation.randomness import gaussian
 from echosift.simulation.traffic import data_symbols
 

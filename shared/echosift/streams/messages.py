@@ -27,7 +27,7 @@ class ArraySpec(Description):
     dtype: Annotated[str, Field(pattern=DTYPE)] = Field(
         description="NumPy's type string: '<c8' is little-endian complex64, '<i2' int16."
     )
-    shape: tuple[Whole, ...] = Field(max_length=MAX_AXES)
+    shape: tuple[Whole, ...] = Field(max_length=MAX_AXES, description="The length of each axis.")
 
     @property
     def byte_count(self) -> int:
@@ -38,13 +38,22 @@ class SweepHeader(Description):
     """The `header` field of an entry on the sweeps stream. Its `data` field has the arrays' bytes, in this order."""
 
     format_version: Literal[1] = Field(1, description="The version of this format.")
-    sensor_id: SensorId
-    sweep_id: SweepId
+    sensor_id: SensorId = Field(description="The sensor that made the sweep.")
+    sweep_id: SweepId = Field(description="An id that no other sweep of this sensor has.")
     time: Time | None = Field(None, description="The start of the sweep. Absent: when the entry was added.")
-    echo: ArraySpec
-    symbols: ArraySpec | None = None
-    symbol_times: ArraySpec | None = Field(None, description="In seconds. Absent: as the radio description says.")
-    radio: Radio | None = Field(None, description="Absent: the sensor's registered description.")
+    echo: ArraySpec = Field(description="The type and shape of the echo.")
+    symbols: ArraySpec | None = Field(
+        None, description="The type and shape of the data symbols that were sent, if they follow the echo."
+    )
+    symbol_times: ArraySpec | None = Field(
+        None,
+        description="The type and shape of the symbols' times, in seconds. Absent: the times of the radio description.",
+    )
+    radio: Radio | None = Field(
+        None,
+        description="The radio description. Absent: the one that is registered when the first stage takes up the "
+        "sweep.",
+    )
 
     def with_radio(self, radio: Radio) -> Self:
         """One that is passed to the constructor goes through all of its checks again."""

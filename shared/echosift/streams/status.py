@@ -27,8 +27,10 @@ class Heartbeat(BaseModel):
 
 
 class StageStatus(BaseModel):
-    stage: str
-    workers: int = Field(description="Those that are alive and can work.")
+    """How one stage of the pipeline is doing."""
+
+    stage: str = Field(description="The stage's name.")
+    workers: int = Field(description="The number of its workers that are alive and can work.")
     rate_hz: float = Field(description="Sweeps a second, over the last few seconds.")
     backlog: int = Field(description="Sweeps that wait for this stage or are in it.")
     latency_s: float | None = Field(description="The mean time that a sweep spent in it, lately.")

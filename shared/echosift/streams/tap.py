@@ -30,7 +30,9 @@ _COPY_TO_TAP = Script("copy_to_tap")
 
 
 class TapPosition(BaseModel):
-    tap_id: str = Field(max_length=64, description="Changes if the tap was closed in between.")
+    tap_id: str = Field(
+        max_length=64, description="The id that opening the tap gave. It changes if the tap was closed in between."
+    )
     number: int = Field(ge=0, le=2**53, description="How many sweeps had passed.")
 
 

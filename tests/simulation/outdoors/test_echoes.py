@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import echosift
-from echosift.schemas.bodies import Bird, Drone, Person, Vehicle
+from echosift.schemas.scenario.bodies import Bird, Drone, Person, Vehicle
 from echosift.simulation.scoring import match, on_bodies
 from support.outdoors import Run, body, fan, rain, scene, tree, turbine
 from support.spectra import alone, mean_power, slow_time

@@ -4,7 +4,7 @@ Nothing else drops a peak in the default method, and `detect --explain` prints w
 
 1. Choose what it judges, from `suspects`. Most belong on `Movers`, whose places and energies are known.
 2. Write a function that says which of those to strike, in `peaks`, `points` or `movers`. Put its margins in `tuning`.
-3. Give it a row below, and one in the table of docs/method.md.
+3. Give it a row below, and run `./run docs`, which lists it in the manual.
 4. Add a scene that fails without it to tests/dsp/rules.
 """
 

@@ -9,9 +9,9 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from echosift.errors import InputError
+from echosift.schemas.site import PROPERTIES, ROLES
 
-ROLES = ("origin", "zone", "ignore", "building")
-KEYS = ("role", "name", "min_height_m", "max_height_m", "height_m", "kinds", "ellipsoid_height_m")
+KEYS = tuple(PROPERTIES)
 # Editors change a key's case and separators, and a shapefile cuts it to ten characters.
 _SPELLINGS = {spelling.replace("_", ""): key for key in KEYS for spelling in (key, key[:10])}
 # Google Earth has no table of properties, so they are typed into the description, as "role: zone".

@@ -9,7 +9,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from echosift.arrays import Real
-from echosift.schemas.bodies import Bird, Body, Drone, Person, Vehicle
+from echosift.schemas.scenario.bodies import Bird, Body, Drone, Person, Vehicle
 from echosift.simulation.outdoors.parts import Parts, random_gains, vectors
 from echosift.simulation.outdoors.rotors import blades
 from echosift.simulation.outdoors.wander import Wander

@@ -8,8 +8,8 @@ import numpy as np
 
 from echosift.arrays import Complex, Real
 from echosift.model.frames import triad
-from echosift.schemas.bodies import Body
 from echosift.schemas.scenario import Fan, Rain, Tree
+from echosift.schemas.scenario.bodies import Body
 from echosift.simulation.motion import progress
 from echosift.simulation.outdoors import weather
 from echosift.simulation.outdoors.bodies import Progress, parts_of

@@ -15,25 +15,31 @@ RotorRate = Annotated[NonNegative, Field(le=2000)]
 class _Body(Description):
     """The mover's amplitude is that of the hull: the root of its mean power, without the moving parts."""
 
-    steady_share: Share = Field(0.75, description="Of the hull's power. The rest fades. 0 is Swerling 1.")
+    steady_share: Share = Field(
+        0.75, description="The share of the hull's power that stays. The rest fades, so 0 is Swerling 1."
+    )
     fading_s: Annotated[Number, Field(ge=1e-3, le=1e6)] = Field(
-        0.5, description="After this time, what fades is correlated by 1/e."
+        0.5, description="The time after which the fading part is correlated by 1/e."
     )
 
 
 class Drone(_Body):
-    """A multicopter."""
+    """A multicopter. Its blades are thin rods, which flash at broadside."""
 
-    kind: Literal["drone"]
-    span_m: Annotated[Positive, Field(le=10)] = Field(0.35, description="Between opposite hubs.")
-    rotors: Annotated[Count, Field(le=16)] = 4
-    blades: BladeCount = Field(2, description="Of each rotor.")
-    blade_m: Annotated[Positive, Field(le=1.5)] = Field(0.12, description="From the hub to the tip.")
+    kind: Literal["drone"] = Field(description="The kind of body.")
+    span_m: Annotated[Positive, Field(le=10)] = Field(0.35, description="The distance between opposite hubs.")
+    rotors: Annotated[Count, Field(le=16)] = Field(4, description="The number of rotors.")
+    blades: BladeCount = Field(2, description="The number of blades of each rotor.")
+    blade_m: Annotated[Positive, Field(le=1.5)] = Field(
+        0.12, description="The length of a blade, from the hub to the tip."
+    )
     rotor_hz: RotorRate = Field(90.0, description="Turns a second.")
     rotor_wander: Annotated[NonNegative, Field(le=0.2)] = Field(
-        0.02, description="RMS share by which the rotors' rates differ, and by which each changes within a second."
+        0.02, description="The RMS share by which the rotors' rates differ, and by which each changes within a second."
     )
-    drift_m: Annotated[NonNegative, Field(le=10)] = Field(0.03, description="RMS, about its course, along each axis.")
+    drift_m: Annotated[NonNegative, Field(le=10)] = Field(
+        0.03, description="How far it drifts about its course: the RMS along each axis."
+    )
     parts_db: PartsDecibels = Field(-12.0, description="The mean power of all blades seen edge-on, over the hull's.")
 
     @property
@@ -42,13 +48,13 @@ class Drone(_Body):
 
 
 class Bird(_Body):
-    """It beats its wings, and may glide in between."""
+    """A bird with four points on each wing. It beats its wings, and may glide in between."""
 
-    kind: Literal["bird"]
-    span_m: Annotated[Positive, Field(le=4)] = Field(1.0, description="Between the wings' tips.")
-    wingbeat_hz: Annotated[Positive, Field(le=100)] = 4.0
+    kind: Literal["bird"] = Field(description="The kind of body.")
+    span_m: Annotated[Positive, Field(le=4)] = Field(1.0, description="The distance between the tips of the wings.")
+    wingbeat_hz: Annotated[Positive, Field(le=100)] = Field(4.0, description="Beats a second.")
     stroke_deg: Annotated[NonNegative, Field(le=90)] = Field(40.0, description="How far a wing rises and falls.")
-    glide_share: Share = Field(0.0, description="Of every 4 s, in which the wings rest.")
+    glide_share: Share = Field(0.0, description="The share of every 4 s in which it glides.")
     parts_db: PartsDecibels = Field(-8.0, description="The power of the wings, over the hull's.")
 
     @property
@@ -57,10 +63,12 @@ class Bird(_Body):
 
 
 class Person(_Body):
-    """The stride and its rate follow from the height and the speed."""
+    """A walker with twelve points on straight limbs. The stride and its rate follow from the height and the speed,
+    as in Boulic's model of walking.
+    """
 
-    kind: Literal["person"]
-    height_m: Annotated[Number, Field(ge=0.5, le=2.5)] = 1.75
+    kind: Literal["person"] = Field(description="The kind of body.")
+    height_m: Annotated[Number, Field(ge=0.5, le=2.5)] = Field(1.75, description="The person's height.")
     parts_db: PartsDecibels = Field(-3.0, description="The power of the limbs, over the trunk's.")
 
     @property
@@ -69,11 +77,15 @@ class Person(_Body):
 
 
 class Vehicle(_Body):
-    """Its width, its height and its wheels follow from its length."""
+    """A vehicle with two points a metre, each of which fades, and six on each wheel. Its width, its height and its
+    wheels follow from its length.
+    """
 
-    kind: Literal["vehicle"]
-    length_m: Annotated[Number, Field(ge=1.5, le=40)] = Field(4.5, description="A bus has 12.")
-    steady_share: Share = Field(0.0, description="Of the power of each point of the hull. The rest fades.")
+    kind: Literal["vehicle"] = Field(description="The kind of body.")
+    length_m: Annotated[Number, Field(ge=1.5, le=40)] = Field(4.5, description="The vehicle's length. A bus has 12.")
+    steady_share: Share = Field(
+        0.0, description="The share of the power of each point of the hull that stays. The rest fades."
+    )
     parts_db: PartsDecibels = Field(-15.0, description="The power of the wheels, over the hull's.")
 
     @property
