@@ -5,7 +5,7 @@ import pytest
 
 import echosift
 from echosift.dsp import clean
-from support.rooms import RADIO, echo, gaussian, reports, sway, walls
+from support.rooms import RADIO, echo, gaussian, packet_phases, reports, sway, walls
 from support.scenes import mover, paper, trials
 
 
@@ -62,3 +62,12 @@ def test_a_clutter_speed_that_is_set_is_to_be_raised():
 
     assert "set clutter_speed_mps" in advice()
     assert "raise clutter_speed_mps from 0.001" in advice(clutter_speed_mps=0.001)
+    assert "free clock" not in advice()
+
+
+def test_a_free_clock_among_trees_is_told_that_it_will_not_learn_them():
+    def scene(rng):
+        return (echo(0, 0, 0, 70) + walls(rng, 48, 30, lambda: 1 + 0.5 * sway(rng, 0.3))) * packet_phases(rng)
+
+    texts = [text for report in reports(scene, 4, {"clock": "free"}, max_targets=10) for text in report.warnings]
+    assert "A free clock gets no clutter map" in " ".join(texts)

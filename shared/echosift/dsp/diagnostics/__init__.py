@@ -9,7 +9,7 @@
 | `sweep`, `free_clock`, `prefix`, `precoding` | The clutter |
 | `restless` | The clutter map |
 | `residual` | What is left once clutter and movers are gone |
-| `distortion`, `channel_delays`, `ambiguity`, `too_fast`, `masking` | Each strong echo |
+| `distortion` with `bends`, `channel_delays`, `ambiguity`, `too_fast`, `masking` | Each strong echo |
 | `crowd`, `moving_sensor`, `targets` | The movers and the report |
 | `unfinished` | Why the search ended |
 | `samples` | What the front end for samples in time has found, and the others' advice for those |

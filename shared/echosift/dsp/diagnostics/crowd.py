@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from echosift.arrays import nearest_alias
+from echosift.arrays import Real, nearest_alias
 from echosift.dsp import tuning
 from echosift.dsp.diagnostics import words
 from echosift.dsp.estimate.movers import Mover
@@ -29,12 +29,17 @@ def about(aperture: Aperture, movers: Sequence[Mover]) -> Iterator[Notice]:
 
     if crowded[RANGE] and aperture.radio.clock == "shared":
         yield _swapped("zero range", "subcarrier")
-    elif crowded[SINE] and aperture.antennas.give_angle:
+    elif crowded[SINE] and aperture.antennas.give_angle and _outreach_a_body(aperture, points[alike[:, SINE]]):
         yield _swapped("broadside", "antenna")
-    elif crowded[VELOCITY] and np.ptp(points[alike[:, VELOCITY], RANGE]) > _SPREAD_CELLS * aperture.cells[RANGE]:
+    elif crowded[VELOCITY] and _outreach_a_body(aperture, points[alike[:, VELOCITY]]):
         in_step = [mover for mover, is_alike in zip(movers, alike[:, VELOCITY], strict=True) if is_alike]
         if _may_be_the_clutter(aperture, in_step, velocity):
             yield _shifted_clutter(aperture, velocity)
+
+
+def _outreach_a_body(aperture: Aperture, points: Real) -> bool:
+    """A fan's or a vehicle's many points share their angle, or their velocity, too."""
+    return bool(np.ptp(points[:, RANGE]) > _SPREAD_CELLS * aperture.cells[RANGE])
 
 
 def _may_be_the_clutter(aperture: Aperture, in_step: Sequence[Mover], velocity: float) -> bool:

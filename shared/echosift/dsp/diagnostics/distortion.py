@@ -1,53 +1,102 @@
-"""Whether a strong echo is *bent*: not one tone along the antennas, the subcarriers or the symbols.
+"""Whether the radio has *bent* a strong echo, so that it is not one tone along the antennas, the band or the symbols.
 
-A second body would disturb its magnitude as much as its phase. A wrong description disturbs the phase alone: channels
-out of phase, halves of the band in the wrong order, symbols at other times than stated.
+Channels out of phase, halves of the band in the wrong order and symbols at other times than stated all do that. But so
+may the thing itself, and then the radio must not be blamed:
+
+| Axis | The thing | What tells it from a fault |
+|---|---|---|
+| Antennas | Rain or a crown fills several directions | The cells around it have other wavefronts |
+| Band | A long body has echoes at several ranges | Its bend is smooth, and the static echoes lack it |
+| Symbols | Wings and wheels swing, and blades flash | Its bend is smooth or in spikes. Wrong times make steps |
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from echosift.arrays import Complex, Mask, Real, power
+from echosift.arrays import Complex, Mask, Real, phasor, power
 from echosift.dsp.diagnostics import words
+from echosift.dsp.diagnostics.bends import Bend, bend_of
 from echosift.dsp.estimate.cancellation import Cancellation
 from echosift.dsp.estimate.fit import Fit
-from echosift.model.aperture import RANGE, Aperture
-from echosift.model.steering import POINT, factors
+from echosift.dsp.static_profile import StaticProfile
+from echosift.dsp.sweep import Dwells
+from echosift.model.aperture import RANGE, SINE, Aperture
+from echosift.model.bodies import LONGEST_GAP_M
+from echosift.model.steering import POINT, RANGE_AND_VELOCITY, factors
 from echosift.schemas.notices import Code, Notice
 
 _ANTENNAS, _SUBCARRIERS, _SYMBOLS = range(3)
 
-_MOST_TESTED = 3  # movers. How far a wrong order bends an echo depends on its range
-_BENT = 0.03  # of an echo's energy, which is 10 degrees of phase
-_PHASE_ALONE = 6.0  # times the magnitude's misfit. The noise's share is taken out of both
-_SIGNIFICANT = 5.0  # deviations of that share
-_PART_SNR = 10.0  # from here on, noise parts evenly into magnitude and phase
-_MOST_PARTS = 256  # bounds the work
+_MOST_TESTED = 3  # bodies. How far a wrong order bends an echo depends on its range
 _PLANE_SHARE = 0.8  # about 27 degrees of phase error
+_ONE_WAVEFRONT = 0.9  # of the energy in the cells around an echo
+_BLURRED = 0.97  # of a profile's sharpness. The least bend that is named leaves 0.94
 _NEAR_FIELD = 1.3  # times D²/λ
 
 
 def about(cancellation: Cancellation, misfits: Real) -> tuple[Notice, ...]:
-    """For the strongest echoes. A bent one is fitted as several movers along a line, or leaves a misfit."""
     fit = cancellation.fit
     if any(grid.states is not None for grid in fit.dwells.aperture.grids):  # an echo is no one tone across states
         return ()
-    untested = np.argsort(-fit.energies[fit.best]).tolist()
     notices = {}  # for each axis, about the strongest echo that is bent along it
-    if not _is_plane_wave(cancellation, untested[0], misfits[untested[0]]):
-        notices[_ANTENNAS] = _notice(fit, untested[0], _ANTENNAS)
-    for _ in range(_MOST_TESTED):
-        if not untested:
-            break
-        index = untested[0]
-        is_in_line = (_cells_apart(fit, index) < 1).sum(axis=1) >= 2
-        parts = is_in_line & np.isin(np.arange(len(fit)), untested)
-        untested = [each for each in untested if not parts[each]]
+    strongest = int(fit.energies[fit.best].argmax())
+    if not _is_plane_wave(cancellation, strongest, misfits[strongest]) and _has_one_wavefront(cancellation, strongest):
+        notices[_ANTENNAS] = _notice(fit, strongest, _ANTENNAS)
+    for index, parts in _main_echoes(fit):
         if misfits[index] or parts.sum() > 1:
-            for axis in _bent_axes(cancellation, index, parts):
-                notices.setdefault(axis, _notice(fit, index, axis))
+            for axis, bend in _bends(cancellation, index, parts):
+                if _is_the_radios(cancellation, index, axis, bend):
+                    notices.setdefault(axis, _notice(fit, index, axis))
     return tuple(notices[axis] for axis in sorted(notices))
+
+
+def _main_echoes(fit: Fit) -> Iterator[tuple[int, Mask]]:
+    """Each of the strongest bodies' strongest point, and the points in line with it, as which a bent echo is fitted."""
+    reach_cells = LONGEST_GAP_M / fit.dwells.aperture.cells[RANGE]
+    untested = np.ones(len(fit), bool)
+    for _ in range(_MOST_TESTED):
+        if not untested.any():
+            return
+        index = int(np.where(untested, fit.energies[fit.best], -1).argmax())
+        cells = _cells_apart(fit, index)
+        is_in_line = (cells < 1).sum(axis=1) >= 2
+        is_on_its_body = (cells[:, SINE] < 1) & (cells[:, RANGE] < reach_cells)
+        yield index, untested & is_in_line
+        untested &= ~(is_in_line | is_on_its_body)
+
+
+def _is_the_radios(cancellation: Cancellation, index: int, axis: int, bend: Bend) -> bool:
+    if axis == _ANTENNAS:
+        return _has_one_wavefront(cancellation, index)
+    if axis == _SYMBOLS:
+        return not (bend.is_smooth or bend.is_spikes)
+    row = int(cancellation.fit.best_rows[index])
+    return not (bend.is_smooth and _static_echoes_lack(cancellation.dwells, row, bend))
+
+
+def _has_one_wavefront(cancellation: Cancellation, index: int) -> bool:
+    """Whether the cells around an echo hold its own wavefront, as they do if only the channels are unequal."""
+    dwells = cancellation.dwells
+    row = int(cancellation.fit.best_rows[index])
+    steps = np.array([0, -1, 1])
+    offsets = np.stack(np.meshgrid(steps, steps), axis=-1).reshape(-1, 2) * dwells.grid(row).cells
+    probes = np.tile(cancellation.fit.echoes[row, index], (len(offsets), 1))
+    probes[:, RANGE_AND_VELOCITY] += offsets
+    wavefronts = dwells.operators(row).correlate(probes, dwells.moving, np.full(len(probes), row))
+    along_its_own = power(wavefronts @ wavefronts[0].conj()).sum() / power(wavefronts[0]).sum()
+    above_noise = power(wavefronts).sum() - 2 * wavefronts.size * cancellation.noise[row]
+    return bool(along_its_own > _ONE_WAVEFRONT * above_noise)
+
+
+def _static_echoes_lack(dwells: Dwells, row: int, bend: Bend) -> bool:
+    """Taking a filter's bend out of the static echoes sharpens them, as in autofocus. A body's bend blurs them."""
+    static = dwells.static[row]
+
+    def sharpness(channels: Complex) -> float:
+        return float(np.square(StaticProfile.of(dwells.aperture, channels, oversampling=2).powers).sum())
+
+    return sharpness(static * phasor(-bend.at(np.arange(static.shape[1])))) < _BLURRED * sharpness(static)
 
 
 def _notice(fit: Fit, index: int, axis: int) -> Notice:
@@ -98,7 +147,7 @@ def _cells_apart(fit: Fit, index: int) -> Real:
     return np.asarray(np.abs(aperture.separation(points, points[index])) / aperture.cells)
 
 
-def _bent_axes(cancellation: Cancellation, index: int, parts: Mask) -> Iterator[int]:
+def _bends(cancellation: Cancellation, index: int, parts: Mask) -> Iterator[tuple[int, Bend]]:
     """Of one mover's echo, with all of its `parts` put back."""
     fit = cancellation.fit
     row = fit.best_rows[index]
@@ -117,39 +166,9 @@ def _bent_axes(cancellation: Cancellation, index: int, parts: Mask) -> Iterator[
     for axis, shapes in enumerate(allowed):
         others = tuple({_ANTENNAS, _SUBCARRIERS, _SYMBOLS} - {axis})
         sums = gated.sum(axis=others, dtype=complex)
-        if _is_off_in_phase_alone(sums, weights.sum(axis=others, dtype=float), shapes, cancellation.noise[row]):
-            yield axis
-
-
-def _is_off_in_phase_alone(sums: Complex, weights: Real, shapes: Real, noise: float) -> bool:
-    """For sums ≈ weights × amplitude along one axis. Their phase may follow some shapes (shape, place)."""
-    used = weights > 1e-6 * weights.max()
-    sums = sums[used]
-    weights = weights[used]
-    shapes = shapes[:, used]
-    snr = (power(sums) / weights).sum() / noise - len(sums)
-    count = int(min(len(sums), snr / _PART_SNR, _MOST_PARTS))
-    if count < len(shapes) + 2:
-        return False
-
-    # Neighbours are added up into parts that each stand clear of the noise.
-    starts = np.linspace(0, len(sums), count, endpoint=False).astype(int)
-    sums, weights, shapes = (np.add.reduceat(each, starts, axis=-1) for each in (sums, weights, shapes * weights))
-    shapes = shapes / weights
-    basis = np.vstack([np.ones(count), shapes / (np.abs(shapes).max(axis=1, keepdims=True) + 1e-300)])
-    for _ in range(4):
-        phases = np.angle(sums * sums.sum().conj())
-        sums = sums * np.exp(-1j * np.linalg.lstsq((basis * weights**0.5).T, phases * weights**0.5)[0] @ basis)
-
-    energy = float((power(sums) / weights).sum())
-    mean_magnitude = np.abs(sums).sum() / weights.sum()
-    in_phase = mean_magnitude**2 * weights.sum() - abs(sums.sum()) ** 2 / weights.sum() - noise * count / 2
-    misfits = np.sort((np.abs(sums) - mean_magnitude * weights) ** 2 / weights)
-    if count > 8:  # a jump inside one part shortens it, so the worst of many is not counted
-        misfits = misfits[:-1]
-    in_magnitude = misfits.sum() - noise * len(misfits) / 2
-    chance = _SIGNIFICANT * noise * (count / 2) ** 0.5
-    return bool(in_phase > max(_BENT * energy, _PHASE_ALONE * max(in_magnitude, chance / 2)))
+        bend = bend_of(sums, weights.sum(axis=others, dtype=float), shapes, cancellation.noise[row])
+        if bend:
+            yield axis, bend
 
 
 def _is_plane_wave(cancellation: Cancellation, index: int, misfit: float) -> bool:

@@ -7,15 +7,20 @@ import numpy as np
 from echosift.arrays import energy, power
 from echosift.dsp.condition import Conditioned, locking
 from echosift.dsp.condition.learning.phases import jump_about
+from echosift.dsp.condition.learning.profile import Profiler
+from echosift.dsp.condition.learning.scene import is_the_scene
 from echosift.dsp.condition.mismatch import mismatch_of_rows
 from echosift.dsp.diagnostics import words
 from echosift.dsp.sweep import Dwells
+from echosift.model.aperture import Aperture
+from echosift.model.grid import Grid
 from echosift.schemas.notices import Code, Notice
 
 _PROOF = 10  # locking must cut the moving energy so far, or raise the static energy
 _ALONG_CLUTTER = 0.5  # of the moving energy. Where clutter leads, a free clock puts more than this along its pattern
 _NO_PATH = 0.1  # of the strongest. Its sidelobes lie lower
 _ONE_PATH = 0.95  # of a pattern's energy
+_FAINTEST_PATH = 0.01  # of the strongest. The true clutter leaves less in a pattern that is locked to a vehicle
 
 
 def about(dwells: Dwells) -> Iterator[Notice]:
@@ -66,7 +71,7 @@ def _about_direct_path(dwells: Dwells) -> Iterator[Notice]:
 
 def looks_free(dwells: Dwells) -> bool:
     """Whether a clock that is not stated as free is: locking turns most of what moves in a dwell into clutter that no
-    lone mover could be."""
+    one body could be."""
     if dwells.clock.is_free:
         return False
     static = dwells.static_energies.sum(axis=1)
@@ -79,16 +84,27 @@ def looks_free(dwells: Dwells) -> bool:
         if weights[0, 0] @ power(errors[0, 0]) <= _ALONG_CLUTTER * moving:
             return False
 
-    dwell, pattern, gains, *_ = locking.lock(dwells.aperture.antennas, grid, dwells.whole(grid, slice(row, row + 1))[0])
-    moving_after = float(energy(dwell - pattern[..., None] * grid.gains, kept=0))
+    lock = locking.lock(dwells.aperture.antennas, grid, dwells.whole(grid, slice(row, row + 1))[0])
+    pattern = lock.pattern
+    moving_after = float(energy(lock.dwell - pattern[..., None] * grid.gains, kept=0))
     static_after = float(power(pattern).sum(axis=0) @ grid.subcarrier_weights)
-    raises_clutter = static_after / (static_after + moving_after + 1e-300) >= _PROOF * static[row] / (
-        moving + static[row] + 1e-300
-    )
+    share_before = static[row] / (static[row] + moving + 1e-300)
+    share_after = static_after / (static_after + moving_after + 1e-300)
+    raises_clutter = share_after >= _PROOF * share_before
     cuts_the_rest = _PROOF * moving_after < moving
     if static_after < moving_after or not (raises_clutter or cuts_the_rest):
         return False
 
     noise = moving_after / dwells.dimensions[row] * pattern.size
     has_several_paths = locking.strongest_path(grid, pattern).energy < _ONE_PATH * (static_after - noise)
-    return bool(has_several_paths or jump_about(grid, gains))
+    return jump_about(grid, lock.gains) or (has_several_paths and _holds_the_scene(dwells.aperture, grid, lock))
+
+
+def _holds_the_scene(aperture: Aperture, grid: Grid, lock: locking.Lock) -> bool:
+    """Or else the lock has held a vehicle still, which outshines the scene and has several paths too."""
+    as_received = lock.turns[:, grid.symbol_weights.argmax()].conj()
+    profiler = Profiler(grid)
+    wavefronts = profiler.spectra(lock.dwell * as_received[:, None], np.ones((len(grid.starts_s), 1)))[..., 0]
+    profile = power(wavefronts).mean(axis=0)
+    paths = profiler.paths(profile, _FAINTEST_PATH * profile.max())
+    return is_the_scene(aperture, np.arange(len(wavefronts)), profiler.ranges_m[paths], wavefronts[:, paths])

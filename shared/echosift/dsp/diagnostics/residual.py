@@ -81,8 +81,8 @@ def about(dwells: Dwells, left: Complex, floor: Real | float = 0.0) -> tuple[Not
         code = next(code for code, loss in losses.items() if loss >= _NEARLY_ALL * worst)
         if free_clock.looks_free(dwells):  # its delays spread over all of those subspaces
             code = Code.SMEARED_CLUTTER
-        if code == Code.DIRECTIONAL_INTERFERENCE and _at_few_ranges(quiet) >= _NEARLY_ALL * worst:
-            return ()  # blades fill all velocities, but only at their own range
+        if code != Code.SMEARED_CLUTTER and _is_of_blades(quiet, worst):
+            return ()
         return (_notice(dwells.aperture.radio, code, worst),)
 
     by_subcarrier = levels.mean(axis=0) / _kept_by_taper(grid, band)
@@ -93,7 +93,9 @@ def about(dwells: Dwells, left: Complex, floor: Real | float = 0.0) -> tuple[Not
         for code, lines in ((Code.UNEVEN_BAND, by_subcarrier), (Code.UNEVEN_SYMBOLS, by_symbol))
     }
     code = max(losses, key=losses.__getitem__)
-    return (_notice(dwells.aperture.radio, code, losses[code]),) if losses[code] > _UNEVEN else ()
+    if losses[code] <= _UNEVEN or _is_of_blades(quiet, losses[code]):
+        return ()
+    return (_notice(dwells.aperture.radio, code, losses[code]),)
 
 
 def _kept_by_taper(grid: Grid, band: Index) -> Real:
@@ -148,10 +150,10 @@ def _variance_across(quiet: Complex, echo: Complex, axis: int) -> float:
     return float((count - along) / (count - 1))
 
 
-def _at_few_ranges(quiet: Complex) -> float:
-    """The mean power over range, over the median. Interference is alike at all ranges."""
+def _is_of_blades(quiet: Complex, loss: float) -> bool:
+    """They fill all velocities, but only at their own ranges. Interference and distortion are alike at all ranges."""
     profile = power(np.fft.ifft(quiet * taper(quiet.shape[1])[:, None], axis=1)).sum(axis=(0, 2))
-    return float(profile.mean() / (np.median(profile) + 1e-30))
+    return bool(profile.mean() >= _NEARLY_ALL * loss * np.median(profile))
 
 
 def _least_variance(quiet: Complex) -> float:

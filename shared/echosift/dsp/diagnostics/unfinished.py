@@ -3,6 +3,7 @@
 from collections import Counter
 from collections.abc import Iterator, Sequence
 
+from echosift.dsp.clock import Clock
 from echosift.dsp.paper import PaperFindings
 from echosift.dsp.vetoes.suspects import Movers
 from echosift.schemas.notices import Code, Notice
@@ -15,7 +16,7 @@ def about(movers: Movers, verdicts: Sequence[str | None], most_movers: int) -> I
     """`most_movers` is the search's own limit, which a small dwell makes lower than `max_targets`."""
     settings = movers.plan.aperture.radio.processing
     if movers.is_restless and sum(verdict in _DRIFTS for verdict in verdicts) >= _MANY_DRIFTS:
-        yield _swaying(settings.clutter_speed_mps)
+        yield _swaying(settings.clutter_speed_mps, movers.clock)
 
     fitted = len(verdicts)
     dropped = _dropped(verdicts)
@@ -57,6 +58,9 @@ def _dropped(verdicts: Sequence[str | None]) -> str:
     return f". Of the {len(verdicts)} fitted points, the vetoes dropped {counts.total()}: {each}"
 
 
-def _swaying(clutter_speed_mps: float) -> Notice:
+def _swaying(clutter_speed_mps: float, clock: Clock) -> Notice:
     remedy = f"raise clutter_speed_mps from {clutter_speed_mps:g}" if clutter_speed_mps else "set clutter_speed_mps"
-    return Notice(Code.SWAYING_CLUTTER, f"much of the clutter sways: {remedy} to the speed that it reaches")
+    text = f"much of the clutter sways, or it rains: {remedy} to the speed that it reaches"
+    if clock.is_free:
+        text += ". A free clock gets no clutter map, so later sweeps will not learn it"
+    return Notice(Code.SWAYING_CLUTTER, text)
