@@ -122,7 +122,9 @@ PATH_SPAN = 1e-5  # under the strongest path. Blackman's sidelobes lie 58 dB dow
 FEWEST_SWAYING_PATHS = 4  # fewer may all be slow movers
 MOST_SWAY_MPS = 0.5  # of the median path. Faster ones may be a crowd
 SWAY_OVER_NOISE = 3.0
-SWAYING_SHARE = 0.8  # of the paths, whose sway is projected out in full
+SWAY_PEAK_OVER_RMS = 2.0  # of the speeds on one path. A sideways swing gives ±60° of clutter 1.6
+RESTLESS_SLOPE = 50.0  # trees fall by about 4 dB a degree, and sway reaches about four degrees
+SWAYING_SHARE = 0.8  # of the stronger paths, whose sway is projected out in full
 
 # Free clocks
 

@@ -1,13 +1,18 @@
 """Measures how fast the clutter sways.
 
 A path that moves by a fraction of a velocity cell is a polynomial of low degree in time, and each further degree holds
-much less of it. So the sway needs as many sequences as most paths have degrees above the noise. A few slow movers or
-trees do not change what most paths do.
+much less of it. So the sway needs as many sequences as most paths have degrees above the noise. A few slow movers do
+not change what most paths do.
+
+Trees and rain can lie on most paths too. A notch for them would hide slow movers in all directions, so they are left
+to the clutter map. Their spectra tell them apart: a mast moves each path as a whole, and that spectrum ends sharply at
+the path's speed. Leaves and drops move beside a static echo, and some of them much faster than the rest.
 """
 
 from bisect import bisect_left
 
 import numpy as np
+import scipy
 
 from echosift.arrays import Real, energy, flat, power
 from echosift.dsp import tuning
@@ -19,6 +24,7 @@ from echosift.model.grid import Grid
 
 _ANTENNAS = 4  # bounds the work
 _MOST_DEGREES = 20
+_DEGREES_AVERAGED = 3  # noise seldom raises so many together
 _SPEEDS_CELLS = np.geomspace(1e-3, 12, 48)
 
 
@@ -45,15 +51,17 @@ def measured_mps(dwells: Dwells) -> float | None:
     if len(paths) < tuning.FEWEST_SWAYING_PATHS:
         return None
 
-    floor = max(float(np.median(profiles[paths, -2:])), noise)  # jitter or rain raises all degrees alike
-    on_most, on_many = (
-        np.quantile(profiles[paths], [0.5, tuning.SWAYING_SHARE], axis=0) > tuning.SWAY_OVER_NOISE * floor
-    )
+    floor = max(float(np.median(profiles[paths, -2:])), noise)  # jitter raises all degrees alike
+    energies = np.column_stack([still, profiles])[paths]
+    over_floor = profiles[paths] / np.maximum(floor, _restless(grid, energies, noise))[:, None]
+    are_strong = still[paths] >= np.median(still[paths])
+    on_most = np.median(over_floor, axis=0) > tuning.SWAY_OVER_NOISE
+    on_many = np.quantile(over_floor[are_strong], tuning.SWAYING_SHARE, axis=0) > tuning.SWAY_OVER_NOISE
     projected = grid.sway.shape[1]
     if projected >= count or not (on_many if projected else on_most)[projected]:
         return None
     degrees = max(int(np.flatnonzero(on_most).max(initial=0)), projected) + 1
-    if np.median(_speeds_mps(grid, np.column_stack([still, profiles])[paths, : degrees + 1])) > tuning.MOST_SWAY_MPS:
+    if np.median(_speeds_mps(grid, energies[:, : degrees + 1])) > tuning.MOST_SWAY_MPS:
         return None
     if not projected:  # one slow mover's main lobe may cover several paths, but is one peak
         swaying = profiler.paths(profiles[:, 0], floor * tuning.SWAY_OVER_NOISE)
@@ -71,6 +79,24 @@ def _speeds_mps(grid: Grid, energies: Real) -> Real:
     degrees = np.arange(energies.shape[1])
     radians = np.sqrt(1.5 * energies @ (degrees * (degrees + 1)) / energies.sum(axis=1))
     return np.asarray(radians / np.abs(grid.doppler_slopes).max())
+
+
+def _restless(grid: Grid, energies: Real, noise: float) -> Real:
+    """(path,): the level that trees or rain may have in the first degrees, from the energies (path, degree).
+
+    A tone puts the share (2d + 1) j_d(ω)² of its energy into degree d. What a path has over that, in the degrees past
+    its own speed, is not sway. The first two degrees always may be, since a mast also accelerates.
+    """
+    least = tuning.SWAY_OVER_NOISE * max(float(np.median(energies[:, -2:])), noise)
+    degrees = np.arange(energies.shape[1])
+    speeds_mps = _speeds_mps(grid, np.where(energies > least, energies.astype(float), 1e-300))
+    speeds_mps = np.maximum(speeds_mps, grid.sway_mps)  # what is projected out no longer shows
+    fastest = tuning.SWAY_PEAK_OVER_RMS * speeds_mps[:, None] * np.abs(grid.doppler_slopes).max()
+    of_sway = (2 * degrees + 1) * scipy.special.spherical_jn(degrees, fastest) ** 2 * energies.sum(axis=1)[:, None]
+    is_past_sway = (degrees > np.maximum(fastest, 2)) & (energies > of_sway)
+    are_the_first = is_past_sway & (is_past_sway.cumsum(axis=1) <= _DEGREES_AVERAGED)
+    levels = (energies * are_the_first).sum(axis=1) / _DEGREES_AVERAGED
+    return np.asarray(tuning.RESTLESS_SLOPE * levels * (levels > least))
 
 
 def _has_a_trend(dwells: Dwells, row: int) -> bool:
