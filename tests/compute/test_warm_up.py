@@ -13,6 +13,7 @@ import echosift
 from echosift.compute.numba import kernels
 from echosift.compute.numba.kernels.signatures import SIGNATURES
 from echosift.warm_up import compile_kernels
+from support import samples
 from support.plain import noise
 
 RADIO = echosift.Radio(carrier_hz=3.5e9, subcarrier_spacing_hz=30e3, symbol_interval_s=5e-4)
@@ -64,6 +65,9 @@ def test_no_kind_of_large_sweep_compiles_anything_after_it(monkeypatch):
             assert report.error is None
             mover = report.targets[0]
             assert (mover.range_m, mover.radial_velocity_mps) == pytest.approx((RANGE_M, VELOCITY_MPS), abs=0.5)
+        sent = samples.waveform(dwells=4)
+        long_dwell = {"dwell_s": len(sent) / samples.RATE_HZ}
+        samples.assert_is_the_mover(samples.detected(samples.echo_of(sent), sent, **long_dwell)[0])
     assert compiling.buffer == []
     assert called == set(SIGNATURES)
 

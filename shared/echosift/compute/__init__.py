@@ -10,6 +10,7 @@ It can inherit from the reference, and replace one sum at a time.
 """
 
 from collections.abc import Callable, Iterator, Sequence
+from fractions import Fraction
 from typing import NamedTuple, Protocol
 
 from echosift.arrays import Array, Complex, Index, Real
@@ -121,6 +122,42 @@ class MapMaker(Protocol):
         """(receive beam, range): the static part's energy, on the scale of the maps."""
 
 
+class Resampling(NamedTuple):
+    """A band-pass filter, a shift of its band to zero, and a lower rate. Both denominators are powers of 2."""
+
+    taps: Complex  # an odd count, about the lag 0. They stop all that the new rate cannot hold
+    ratio: Fraction  # the new rate over the old. Its numerator is 1, 3, 9 or 27
+    centre: Fraction  # the frequency that becomes zero, in cycles an old sample
+
+
+class Filters(Protocol):
+    """The sums over samples in time. Samples are zero outside their array. Results are in single precision."""
+
+    def convolve(self, samples: Complex, taps: Complex, lags: range) -> Complex:
+        """(filter, n): Σ_l taps[filter, l]·samples[n − l], with one tap for each lag l."""
+
+    def resample(self, samples: Complex, valid: slice, resampling: Resampling) -> Complex:
+        """(channel, sample) at the new rate. Only the `valid` samples are used, each channel's less their mean."""
+
+    def correlate(self, samples: Complex, reference: Complex, lags: range) -> Complex:
+        """(channel, l): Σ_n samples[channel, n + l]·conj(reference[n]).
+
+        The sums are in double precision, and so are their terms if the reference is.
+        """
+
+    def correlate_blocks(self, samples: Complex, reference: Complex, lags: range, length: int) -> Complex:
+        """(channel, block, l): the same sum over each block of so many samples of the reference."""
+
+    def autocorrelate_blocks(self, samples: Complex, count: int, length: int) -> Complex:
+        """(block, l): each block's correlation with itself alone, at `count` lags from 0 on."""
+
+    def power_map(self, grids: Complex, shape: tuple[int, int]) -> Real:
+        """The power of the 2-D FFT of each of (grid, row, column), padded with zeros to that shape, added up.
+
+        The shape's only prime factors are 2 and 3.
+        """
+
+
 class Backend(Protocol):
     def operators(self, aperture: Aperture, grid: Grid) -> Operators:
         """For one of the aperture's grids."""
@@ -136,3 +173,6 @@ class Backend(Protocol):
         """What takes samples (..., subcarrier, symbol) to (..., node, symbol)."""
 
     def map_maker(self, aperture: Aperture) -> MapMaker: ...
+
+    def filters(self, dwell_samples: int) -> Filters:
+        """For dwells of so many samples a channel."""

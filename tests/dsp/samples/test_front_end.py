@@ -103,7 +103,7 @@ def test_a_slow_turn_of_the_echo_is_taken_out(monkeypatch):
     assert_is_the_mover(report)
     assert report.targets[0].snr_db > 29
     monkeypatch.setattr(tuning, "STEADY_TURN", 2)
-    assert detected(echo, SENT)[0].warning_codes == ["distorted_clutter"]
+    assert [text for text in detected(echo, SENT)[0].warnings if "oscillator" in text]
 
 
 @pytest.mark.parametrize("kind", ["noise", "bursts", "chirp"])
@@ -257,7 +257,7 @@ def test_a_waveform_that_repeats_within_the_search_shows_a_mover_once():
 
 def test_a_narrow_band_is_found_over_the_references_noise_and_little_is_passed_on():
     sent = waveform("narrow")
-    assert occupied(np.fft.fft(sent + 0.3 * NOISE[0])) == pytest.approx((0.2, 0.3), abs=0.01)
+    assert occupied(sent + 0.3 * NOISE[0]) == pytest.approx((0.2, 0.3), abs=0.01)
     echo = echo_of(sent)
     gridded = FrontEnd(echosift.load_radio(RADIO)).sweep(ArrayRun(echo, sent), 0)
     assert gridded.echo.nbytes < echo.nbytes / 6

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from echosift.arrays import Array, Complex, next_smooth
-from echosift.compute import MapMaker, Operators, Split
+from echosift.compute import Filters, MapMaker, Operators, Split
 from echosift.compute.layout import MapLayout
 from echosift.compute.numpy import NumpyBackend, NumpySums
 from echosift.compute.numpy.matmul import Matmul
@@ -60,6 +60,13 @@ class NumbaBackend(NumpyBackend):
         from echosift.compute.numba.maps import NumbaMapMaker
 
         return NumbaMapMaker(aperture, MapLayout(aperture, _smooth_sizes(aperture), _ALIGNED_COLUMNS))
+
+    def filters(self, dwell_samples: int) -> Filters:
+        if dwell_samples < self._least_plane:
+            return super().filters(dwell_samples)
+        from echosift.compute.numba.filters import NumbaFilters
+
+        return NumbaFilters()
 
     def _matmul(self, grid: Grid) -> Matmul:
         if not self._is_large_grid(grid):

@@ -6,8 +6,9 @@ from functools import partial
 import numpy as np
 
 from echosift.arrays import Array, Complex, Real, energy, padded, summed_power
-from echosift.compute import MapMaker, Operators, PowerSums, Split
+from echosift.compute import Filters, MapMaker, Operators, PowerSums, Split
 from echosift.compute.layout import MapLayout
+from echosift.compute.numpy.filters import NumpyFilters
 from echosift.compute.numpy.maps import NumpyMapMaker
 from echosift.compute.numpy.matmul import Basis, Matmul
 from echosift.compute.numpy.operators import NumpyOperators
@@ -49,6 +50,9 @@ class NumpyBackend:
     def map_maker(self, aperture: Aperture) -> MapMaker:
         kind = NumpyMapMaker if aperture.has_one_stream else StreamMapMaker
         return kind(aperture, MapLayout(aperture, map_shape(aperture.usable_grids)))
+
+    def filters(self, dwell_samples: int) -> Filters:
+        return NumpyFilters()
 
     def _matmul(self, grid: Grid) -> Matmul:
         """For the sums over a grid."""

@@ -10,4 +10,7 @@
 | 4 | `blocks` | Correlates block by block, over the ranges wanted. Blocks are the symbols |
 | 5 | `reference_noise`, `strong`, `reference_echoes` | Take out what the grid's model lacks |
 | 6 | `faults`, `interleaving`, `description` | Say what is wrong, and describe the grid as a radio |
+
+`strong` finds its points with `peaks`, and makes them anew with `point_echoes`. The sums over the samples are the back
+end's `Filters`.
 """

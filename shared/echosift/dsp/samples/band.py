@@ -6,13 +6,16 @@ ends of the sampled band, where no short filter could give a delay that is no wh
 
 import math
 from dataclasses import dataclass
+from fractions import Fraction
 
 import numpy as np
 import scipy.fft
 
-from echosift.arrays import Complex, Real, phasor, power
+from echosift.arrays import Complex, Real, next_smooth, power
+from echosift.compute import Filters, Resampling
 from echosift.dsp import tuning
 from echosift.dsp.samples.dwell import Dwell
+from echosift.dsp.samples.signals import band_pass, half_length
 from echosift.lazy import cached_property
 
 # In cycles a sample
@@ -21,17 +24,20 @@ _STOP = 0.49
 _PASSED = 0.85  # of the new rate, if that is lower
 
 _FEWEST_SAMPLES = 2**14  # that are kept of a dwell, so that its ends cost little
-_RINGING = 3.0  # over the width of the filter's slope. By then its response is 70 dB down
 _BINS = 2048  # of the spectrum, each of at least
-_BIN_WIDTH = 32  # of the transform's
+_BIN_WIDTH = 32  # of a transform of the whole dwell
+_PIECES = 8  # of a dwell, whose spectra are added in power
 _STEPS = 16  # the band's ends are multiples of about this share of it, so that most dwells of a run have the same
+_WHOLE_RATE = 2**24  # the new rate is so many parts of the old
 
 
 @dataclass(frozen=True)
 class Gated:
     """A dwell at its new rate, with the direct path at the lag 0. Frequencies are in cycles a new sample."""
 
-    spectra: Complex  # (1 + antenna, frequency): of the reference, and then of the echo
+    reference: Complex  # (sample,)
+    echo: Complex  # (antenna, sample)
+    filters: Filters
     valid: slice
     ratio: float  # the new rate over the old
     centre: float  # the frequency that has become zero
@@ -43,64 +49,52 @@ class Gated:
         """Where the reference's mean lay, and the echo's. What the two differ by stays there as a tone."""
         return [-self.centre, -self.centre - self.turn] if self.turn else [-self.centre]
 
-    @cached_property
-    def _samples(self) -> Complex:
-        return np.asarray(scipy.fft.ifft(self.spectra, norm="ortho"))
-
-    @property
-    def reference(self) -> Complex:
-        return np.asarray(self._samples[0])
-
-    @property
-    def echo(self) -> Complex:
-        return self._samples[1:]
-
     @property
     def count(self) -> int:
-        return int(self.spectra.shape[1])
+        return len(self.reference)
 
-    def correlation(self, spectrum: Complex) -> Complex:
-        """Σ y[n]·conj(x[n − l]) with the reference x at every lag l, round the dwell, for the spectrum of y."""
-        return np.asarray(scipy.fft.ifft(spectrum * self.spectra[0].conj(), norm="forward", overwrite_x=True))
+    @cached_property
+    def spectrum(self) -> Complex:
+        """Of the whole reference, with a few zeros after it."""
+        return np.asarray(scipy.fft.fft(self.reference, scipy.fft.next_fast_len(self.count)))
 
-    def correlations(self, lags: range) -> Complex:
-        """(antenna, lag): the same for the echo, at some lags."""
-        return np.array([self.correlation(each)[lags] for each in self.spectra[1:]])
-
-
-def gated(dwell: Dwell) -> Gated:
-    """Each channel also loses its mean, which is the receiver's DC offset."""
-    size = scipy.fft.next_fast_len(len(dwell.reference))
-    channels = np.zeros((1 + len(dwell.echo), size), np.complex64)
-    for row, channel in zip(channels, [dwell.reference, *dwell.echo], strict=True):
-        np.subtract(channel[dwell.valid], channel[dwell.valid].mean(), out=row[dwell.valid])
-    spectra = scipy.fft.fft(channels, norm="ortho", overwrite_x=True)
-
-    lowest, highest = occupied(spectra[0])
-    count = min(scipy.fft.next_fast_len(max(math.ceil((highest - lowest) * size / _PASSED), _FEWEST_SAMPLES)), size)
-    ratio = count / size
-    centre = round((lowest + highest) / 2 * size)
-    bins = centre + scipy.fft.ifftshift(np.arange(count) - count // 2)
-    frequencies = bins / size
-
-    below = lowest - max(centre / size - _STOP * ratio, -_STOP)
-    above = min(centre / size + _STOP * ratio, _STOP) - highest
-    outside = np.maximum((lowest - frequencies) / below, (frequencies - highest) / above).astype(np.float32)
-    kept = spectra.take(bins, axis=1, mode="wrap")
-    kept *= np.square(np.cos(np.pi / 2 * outside.clip(0, 1)))
-    if dwell.lag:
-        kept[0] *= phasor(-2 * np.pi * dwell.lag * frequencies)
-
-    ringing = _RINGING / min(below, above)
-    valid = slice(math.ceil((dwell.valid.start + ringing) * ratio), math.floor((dwell.valid.stop - ringing) * ratio))
-    return Gated(kept, valid, ratio, centre / count, (highest - lowest) / ratio)
+    def profile(self, channel: Complex) -> Real:
+        """|Σ y[n]·conj(x[n − l])|² for a channel y and the reference x, at every lag l round the dwell."""
+        products = scipy.fft.fft(channel, len(self.spectrum)) * self.spectrum.conj()
+        return power(scipy.fft.ifft(products, overwrite_x=True))
 
 
-def occupied(spectrum: Complex) -> tuple[float, float]:
+def gated(dwell: Dwell, filters: Filters) -> Gated:
+    """Each channel also loses its mean, which is the receiver's DC offset. White noise keeps its power."""
+    lowest, highest = occupied(dwell.reference[dwell.valid])
+    least = max((highest - lowest) / _PASSED, _FEWEST_SAMPLES / len(dwell.reference))
+    ratio = Fraction(next_smooth(min(least, 1) * _WHOLE_RATE), _WHOLE_RATE)
+    centre = Fraction(round((lowest + highest) * _BINS), 2 * _BINS)
+
+    below = lowest - max(centre - _STOP * ratio, -_STOP)
+    above = min(centre + _STOP * ratio, _STOP) - highest
+    slope = min(below, above)
+
+    def resampled(channels: Complex, lag: float) -> Complex:
+        taps = band_pass(lowest, highest, slope, lag) / math.sqrt(ratio)
+        return filters.resample(channels, dwell.valid, Resampling(taps, ratio, centre))
+
+    ringing = half_length(slope)
+    return Gated(
+        reference=resampled(dwell.reference[None], dwell.lag)[0],
+        echo=resampled(dwell.echo, 0),
+        filters=filters,
+        valid=slice(math.ceil((dwell.valid.start + ringing) * ratio), math.floor((dwell.valid.stop - ringing) * ratio)),
+        ratio=float(ratio),
+        centre=float(centre / ratio),
+        width=(highest - lowest) / ratio,
+    )
+
+
+def occupied(reference: Complex) -> tuple[float, float]:
     """The lowest and the highest frequency of a reference, in cycles a sample."""
-    count = min(_BINS, 2 ** int(math.log2(len(spectrum) / _BIN_WIDTH)))
-    starts = np.arange(count) * len(spectrum) // count
-    levels = _over_floor(np.add.reduceat(scipy.fft.fftshift(power(spectrum)), starts, dtype=float))
+    levels = _over_floor(_levels(reference))
+    count = len(levels)
     below = np.cumsum(levels)
     if not below[-1]:
         return -_WIDEST, _WIDEST
@@ -112,6 +106,17 @@ def occupied(spectrum: Complex) -> tuple[float, float]:
     if lowest >= _WIDEST or highest <= -_WIDEST:  # nothing of it can be kept
         return -_WIDEST, _WIDEST
     return max(lowest, -_WIDEST), min(highest, _WIDEST)
+
+
+def _levels(reference: Complex) -> Real:
+    """Its power spectrum without its mean, from the lowest frequency up."""
+    count = min(_BINS, 2 ** int(math.log2(len(reference) / _BIN_WIDTH)))
+    pieces = _PIECES if len(reference) >= _PIECES * _FEWEST_SAMPLES else 1
+    size = scipy.fft.next_fast_len(math.ceil(len(reference) / pieces))
+    centred = np.zeros(pieces * size, reference.dtype)
+    np.subtract(reference, reference.mean(), out=centred[: len(reference)])
+    spectrum = power(scipy.fft.fft(centred.reshape(pieces, size), overwrite_x=True)).sum(axis=0)
+    return np.add.reduceat(scipy.fft.fftshift(spectrum), np.arange(count) * size // count, dtype=float)
 
 
 def _over_floor(levels: Real) -> Real:

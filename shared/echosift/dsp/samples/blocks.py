@@ -19,12 +19,10 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from echosift.arrays import Complex, Index, Real, phasor, power, slices
+from echosift.arrays import Complex, Index, Mask, Real, phasor
+from echosift.compute import Filters
 from echosift.dsp import tuning
-from echosift.dsp.samples.dwell import segments
 from echosift.lazy import cached_property
-
-_VALUES_AT_ONCE = 2**17  # of working arrays, which then stay in the processor's cache
 
 
 @dataclass(frozen=True)
@@ -33,6 +31,7 @@ class Blocks:
     length: int  # of a block, in samples
     lags: range
     width: float  # of the band that is kept, in cycles a sample
+    filters: Filters
 
     @property
     def count(self) -> int:
@@ -54,32 +53,29 @@ class Blocks:
         """(subcarrier, block)"""
         count = len(self.lags)
         lags = np.arange(count)
-        correlations = scipy.fft.ifft(power(self._conjugates))[:, :count]
+        correlations = self.filters.autocorrelate_blocks(self.reference, count, self.length)
         fejer = np.where(lags, 2 * (1 - lags / count), 1).astype(np.float32)  # it stands for the negative lags too
         spectra = scipy.fft.fft(correlations * fejer).real[:, self.bins]
         kept = _without_leakage(spectra.clip(0))
         is_on = _without_leakage(kept.sum(axis=1)[None]) > 0  # a gap's ringing would pass for jitter
-        return np.sqrt(kept.T * is_on / count, order="C")
+        return np.sqrt(kept.T * is_on * _are_filled(kept)[:, None] / count, order="C")
+
+    @cached_property
+    def weights(self) -> Real:
+        """(subcarrier, block)"""
+        return np.square(self.gains)
 
     def on_grid(self, samples: Complex) -> Complex:
         """(channel, sample) to (channel, subcarrier, block)."""
-        count = len(self.lags)
-        windows = segments(samples, self.lags[0], self.length, self._size, self.count)
-        sums = np.empty((len(samples), len(self.bins), self.count), np.complex64)
-        for channel, own in zip(windows, sums, strict=True):
-            for some in slices(self.count, _VALUES_AT_ONCE // self._size):
-                spectra = scipy.fft.fft(channel[some])
-                spectra *= self._conjugates[some]
-                correlations = scipy.fft.ifft(spectra, overwrite_x=True)[:, :count]
-                own[:, some] = scipy.fft.fft(correlations)[:, self.bins].T
-        sums *= self._scales
-        return sums
+        correlations = self.filters.correlate_blocks(samples, self.reference, self.lags, self.length)
+        sums = scipy.fft.fft(correlations, overwrite_x=True).swapaxes(1, 2)
+        return np.multiply(sums[:, self.bins], self._scales, order="C")
 
     def static(self, correlations: Complex) -> Complex:
         """(channel, subcarrier): the channel H, from the whole dwell's correlations (channel, lag) at these lags."""
-        weights = len(self.lags) * np.square(self.gains).sum(axis=1)
+        weights = len(self.lags) * self.weights.sum(axis=1)
         sums = scipy.fft.fft(correlations)[:, self.bins] * self._to_zero_lag
-        return np.asarray(sums / np.where(weights > 0, weights, np.inf))
+        return np.asarray(sums / np.where(weights > 0, weights, np.inf), np.complex64)
 
     def moving(self, grid: Complex) -> Complex:
         """(..., subcarrier, block) without its weighted mean over the blocks."""
@@ -89,16 +85,6 @@ class Blocks:
     def _unit_gains(self) -> Real:
         lengths = np.linalg.norm(self.gains, axis=1, keepdims=True)
         return np.asarray(self.gains / np.where(lengths > 0, lengths, 1))
-
-    @cached_property
-    def _size(self) -> int:
-        return scipy.fft.next_fast_len(self.length + len(self.lags) - 1, real=True)
-
-    @cached_property
-    def _conjugates(self) -> Complex:
-        """(block, frequency)"""
-        spectra = scipy.fft.fft(segments(self.reference, 0, self.length, self.length, self.count), self._size)
-        return np.asarray(np.conjugate(spectra, out=spectra))
 
     @property
     def _to_zero_lag(self) -> Complex:
@@ -119,6 +105,16 @@ def window_of_lags(reach: int, direct: int, width: float, period: int | None = N
     count = period or scipy.fft.next_fast_len(max(2 * reach, reach + direct) + 2 * margin, real=True)
     first = -max((count - reach) // 2, min(margin, count // 8))
     return range(first, first + count)
+
+
+def _are_filled(spectra: Real) -> Mask:
+    """Which subcarriers of (block, subcarrier) to keep. Just past the band's ends, a few blocks reach one by chance.
+
+    So few values tell neither the clutter nor the noise there, and would pass for a spur.
+    """
+    blocks = np.count_nonzero(spectra, axis=0)
+    usual = np.average(blocks, weights=spectra.sum(axis=0, dtype=float) + 1e-300)
+    return np.asarray(blocks >= min(tuning.STRAY_BLOCKS, usual / 4))
 
 
 def _without_leakage(spectra: Real) -> Real:

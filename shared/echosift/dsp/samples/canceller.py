@@ -15,10 +15,10 @@ import numpy as np
 import scipy.fft
 import scipy.linalg
 
-from echosift.arrays import Complex, Index, energy, next_smooth, phasor, power
+from echosift.arrays import Complex, Index, Real, energy, next_smooth, power, slices
 from echosift.dsp import tuning
 from echosift.dsp.samples.band import Gated
-from echosift.dsp.samples.dwell import segments
+from echosift.dsp.samples.signals import tone
 
 FIRST_TAPS = 512  # at most. Further ones are added where there is clutter
 _MOST_TAPS = 4096  # solving for them takes some seconds and 600 MB
@@ -27,6 +27,8 @@ _MOST_ROUNDS = 8
 _ROUND_SPAN = 10.0  # a round reaches the paths within this of the strongest. Weaker peaks may be its sidelobes
 _SAME_TONE = 1e-5  # single precision cannot part two tones whose difference has less of their energy
 _LOADING = 1e-9  # of the covariance's diagonal, for where the reference has no power
+_FOLDS = 8
+_FOLDED_CHANCE = 6.0  # over the logarithm of the count of lags. Noise passes that in one dwell of 400
 
 
 class Canceller:
@@ -35,57 +37,49 @@ class Canceller:
     def __init__(self, gated: Gated, lags: range) -> None:
         self.lags = lags
         self.fitted = slice(gated.valid.start + lags[-1], gated.valid.stop + lags[0])
-        self._size = next_smooth(max(8 * len(lags), 2048))
-        self._step = self._size - len(lags) + 1
-        self._count = math.ceil((self.fitted.stop - self.fitted.start) / self._step)
-
-        reference = gated.reference.astype(complex)
-        pasts = scipy.fft.fft(segments(reference, gated.valid.start, self._step, self._size, self._count))
-        self._pasts = pasts.astype(np.complex64)
-        newest = reference[self.fitted.start - lags[0] : self.fitted.stop - lags[0]]
-        covariance = self._covariance(reference, self._correlated(newest, pasts))
-        self._factor = scipy.linalg.cho_factor(covariance, overwrite_a=True, check_finite=False)
+        self._gated = gated
+        self._factor = scipy.linalg.cho_factor(self._covariance(), overwrite_a=True, check_finite=False)
 
     def residual(self, samples: Complex, tones: Sequence[float]) -> Complex:
         """(channel, sample) less the fit and any tones at those frequencies, and zero where nothing is fitted."""
-        residual = np.zeros_like(samples)
-        for channel, left in zip(samples[:, self.fitted], residual[:, self.fitted], strict=True):
-            taps = scipy.linalg.cho_solve(self._factor, self._correlated(channel, self._pasts), check_finite=False)
-            response = scipy.fft.fft(taps, self._size).astype(np.complex64)
-            clutter = scipy.fft.ifft(self._pasts * response, overwrite_x=True)[:, -self._step :]
-            np.subtract(channel, clutter.ravel()[: len(channel)], out=left)
+        sums = self._correlated(samples[:, self.fitted], self._gated.reference)
+        taps = scipy.linalg.cho_solve(self._factor, sums.T, check_finite=False).T
+        clutter = self._gated.filters.convolve(self._gated.reference, taps, self.lags)
+        residual = np.subtract(samples, clutter, out=clutter)
+        residual[:, : self.fitted.start] = 0
+        residual[:, self.fitted.stop :] = 0
         _take_out(tones, residual[:, self.fitted])
         return residual
 
-    def _correlated(self, fitted: Complex, pasts: Complex) -> Complex:
-        """Σ y[n]·conj(x[n − l]) for each tap, by overlap-save."""
-        spectra = scipy.fft.fft(segments(fitted, 0, self._step, self._step, self._count), self._size)
-        spectra *= pasts.conj()
-        cyclic = scipy.fft.ifft(spectra.sum(axis=0, dtype=complex))
-        return np.asarray(cyclic[np.arange(1 - len(self.lags), 1)])
+    def _correlated(self, fitted: Complex, reference: Complex) -> Complex:
+        """(channel, tap): Σ y[n]·conj(x[n − l]) over the fitted samples."""
+        lags = range(self.lags.start - self.fitted.start, self.lags.stop - self.fitted.start)
+        return self._gated.filters.correlate(fitted, reference, lags)
 
-    def _covariance(self, reference: Complex, first_column: Complex) -> Complex:
+    def _covariance(self) -> Complex:
         """The upper triangle of Σ conj(x[n − i])·x[n − j]. One tap later, one sample enters the sum and one leaves."""
+        reference = self._gated.reference.astype(complex)  # in single precision it would not be positive definite
+        newest = reference[self.fitted.start - self.lags[0] : self.fitted.stop - self.lags[0]]
         lags = np.array(self.lags[:-1])
-        entering = reference[self.fitted.start - 1 - lags]
-        leaving = reference[self.fitted.stop - 1 - lags]
+        ends = np.array([reference[self.fitted.start - 1 - lags], reference[self.fitted.stop - 1 - lags]])
+
         covariance = np.zeros((len(self.lags), len(self.lags)), complex)
-        covariance[0] = first_column.conj()
-        for row in range(len(lags)):
-            change = entering[row].conjugate() * entering[row:] - leaving[row].conjugate() * leaving[row:]
-            covariance[row + 1, row + 1 :] = covariance[row, row:-1] + change
+        covariance[0] = self._correlated(newest[None], reference)[0].conj()
+        np.matmul(ends.conj().T * [1, -1], ends, out=covariance[1:, 1:])
+        for row in range(1, len(covariance)):
+            covariance[row, row:] += covariance[row - 1, row - 1 : -1]
         covariance[np.diag_indices(len(covariance))] += _LOADING * covariance.diagonal().real.max() + 1e-300
         return covariance
 
 
 def _take_out(frequencies: Sequence[float], samples: Complex) -> None:
     """The least-squares fit of some tones, from samples (channel, sample) in place."""
-    tones = phasor(2 * np.pi * np.outer(frequencies, np.arange(samples.shape[1])))
-    sums = np.vecdot(tones[:, None], samples)
-    amplitudes = np.linalg.lstsq(np.vecdot(tones[:, None], tones), sums, rcond=_SAME_TONE)[0]
-    for channel, own in zip(samples, amplitudes.T, strict=True):
-        for amplitude, tone in zip(own, tones, strict=True):
-            channel -= amplitude * tone
+    tones = [tone(frequency, samples.shape[1]) for frequency in frequencies]
+    sums = [np.vecdot(each, samples) for each in tones]
+    products = [[np.vdot(first, second) for second in tones] for first in tones]
+    for amplitudes, own in zip(np.linalg.lstsq(products, sums, rcond=_SAME_TONE)[0], tones, strict=True):
+        for channel, amplitude in zip(samples, amplitudes, strict=True):
+            channel -= amplitude * own
 
 
 def for_the_search(gated: Gated, reach: int) -> Canceller:
@@ -125,8 +119,26 @@ def _widened(lags: range, paths: Index) -> range:
 
 def _paths_left(gated: Gated, left: Complex) -> tuple[Index, float]:
     """The lags of the strongest static paths in one antenna's samples, and the share that the first has."""
-    profile = power(gated.correlation(scipy.fft.fft(left, norm="ortho")))
-    chance = np.median(profile[:: max(len(profile) // 1024, 1) | 1]) / math.log(2)
-    lags = np.flatnonzero(profile > max(tuning.STATIC_PATH * chance, profile.max() / _ROUND_SPAN))
+    if not _may_hold_a_path(left, gated.reference):
+        return np.zeros(0, int), 0.0
+    profile = gated.profile(left)
+    lags = np.flatnonzero(profile > max(tuning.STATIC_PATH * _chance(profile), profile.max() / _ROUND_SPAN))
     share = float(profile.max()) / float(energy(left, 0) * energy(gated.reference, 0)) if len(lags) else 0.0
-    return (lags + gated.count // 2) % gated.count - gated.count // 2, share
+    return (lags + len(profile) // 2) % len(profile) - len(profile) // 2, share
+
+
+def _may_hold_a_path(left: Complex, reference: Complex) -> bool:
+    """A quick look at all lags. Cut in eight and added up, the two still match at a path, with 9 dB more noise."""
+    size = next_smooth(len(left) / _FOLDS)
+    folded = np.zeros((2, size), np.complex64)
+    for piece in slices(len(left), size):
+        folded[0, : piece.stop - piece.start] += left[piece]
+        folded[1, : piece.stop - piece.start] += reference[piece]
+    spectra = scipy.fft.fft(folded, overwrite_x=True)
+    profile = power(scipy.fft.ifft(spectra[0] * spectra[1].conj()))
+    return bool(profile.max() > (math.log(size) + _FOLDED_CHANCE) * _chance(profile))
+
+
+def _chance(profile: Real) -> float:
+    """The mean level of the lags that have no path."""
+    return float(np.median(profile[:: max(len(profile) // 1024, 1) | 1])) / math.log(2)

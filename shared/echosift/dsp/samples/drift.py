@@ -7,12 +7,12 @@ of leakage a thousandth of a turn in a dwell is over the noise. ω is one number
 from dataclasses import replace
 
 import numpy as np
-import scipy.fft
 
-from echosift.arrays import Complex, energy, phasor
+from echosift.arrays import Complex, energy
 from echosift.dsp import tuning
 from echosift.dsp.samples.band import Gated
 from echosift.dsp.samples.canceller import Canceller
+from echosift.dsp.samples.signals import tone
 
 _MOST_ROUNDS = 8
 _PIECES = 64  # of a dwell, each with one phase
@@ -31,17 +31,17 @@ def steadied(gated: Gated, canceller: Canceller, residual: Complex) -> tuple[Gat
     step = slope
     for _ in range(_MOST_ROUNDS):
         radians += step
-        turned = gated.echo * phasor(-radians * np.arange(gated.count))
-        steady = replace(gated, turn=radians / (2 * np.pi))
-        residual = canceller.residual(turned, steady.dc_frequencies)
-        left, share = _slope(turned[:, canceller.fitted], residual[:, canceller.fitted])
+        turn = radians / (2 * np.pi)
+        steady = replace(gated, echo=gated.echo * tone(-turn, gated.count), turn=turn)
+        residual = canceller.residual(steady.echo, steady.dc_frequencies)
+        left, share = _slope(steady.echo[:, canceller.fitted], residual[:, canceller.fitted])
         if share < tuning.TURN_LEFT or abs(left) >= abs(slope):
             break
         step *= left / (slope - left)
         slope = left
     if energy(residual, 0) >= energy(before, 0):  # it turns too fast for this
         return gated, before
-    return replace(steady, spectra=np.vstack([gated.spectra[0], scipy.fft.fft(turned, norm="ortho")])), residual
+    return steady, residual
 
 
 def _slope(echo: Complex, residual: Complex) -> tuple[float, float]:

@@ -4,7 +4,6 @@ import math
 from dataclasses import dataclass, replace
 
 import numpy as np
-from numpy.lib.stride_tricks import sliding_window_view
 
 from echosift.arrays import Complex
 from echosift.errors import InputError
@@ -40,14 +39,3 @@ def _scaled(samples: Complex, name: str) -> Complex:
     if not _SAFE_SIZES[0] < largest < _SAFE_SIZES[1]:
         parts = np.ldexp(parts, -math.frexp(largest)[1])
     return parts.astype(np.float32, copy=False).view(np.complex64)
-
-
-def segments(values: Complex, first: int, step: int, length: int, count: int) -> Complex:
-    """(..., count, length): runs that start at `first`, `first + step`, and so on. Outside the values they are zero."""
-    end = first + (count - 1) * step + length
-    spanned = values[..., max(first, 0) : max(end, 0)]
-    if spanned.shape[-1] < end - first:
-        whole = np.zeros((*values.shape[:-1], end - first), values.dtype)
-        whole[..., max(-first, 0) :][..., : spanned.shape[-1]] = spanned
-        spanned = whole
-    return np.asarray(sliding_window_view(spanned, length, axis=-1)[..., ::step, :])

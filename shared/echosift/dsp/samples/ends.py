@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from echosift.arrays import Complex, Mask, Real, energy
+from echosift.arrays import Complex, Mask, Real
 from echosift.dsp import tuning
 from echosift.dsp.samples.band import Gated
 from echosift.dsp.samples.dwell import Dwell
@@ -20,8 +20,9 @@ _PIECES = 128
 
 def trimmed(dwell: Dwell, gated: Gated, fitted: slice, residual: Complex) -> Dwell | None:
     """None if both ends are sound, or if less than half would be left."""
-    left = _by_piece(residual[:, fitted])
-    clutter = _by_piece(gated.echo[:, fitted] - residual[:, fitted])
+    left = _by_piece(residual[:, fitted], residual[:, fitted])
+    whole = _by_piece(gated.echo[:, fitted], gated.echo[:, fitted])
+    clutter = (whole - 2 * _by_piece(gated.echo[:, fitted], residual[:, fitted]) + left).clip(0)
     is_lit = clutter >= clutter.mean()  # a piece in a gap of the waveform shows nothing
     usual_share = np.median(left[is_lit] / np.maximum(clutter[is_lit], 1e-300))
     is_amiss = left > tuning.AMISS_END * np.maximum(usual_share * clutter, np.median(left))
@@ -31,9 +32,9 @@ def trimmed(dwell: Dwell, gated: Gated, fitted: slice, residual: Complex) -> Dwe
     tail = _amiss_before(is_amiss[::-1], is_sound[::-1])
     if not 0 < head + tail <= _PIECES // 2:
         return None
-    length = (fitted.stop - fitted.start) / _PIECES
+    length = (fitted.stop - fitted.start) // _PIECES
     start = math.ceil((fitted.start + head * length) / gated.ratio) if head else dwell.valid.start
-    stop = math.floor((fitted.stop - tail * length) / gated.ratio) if tail else dwell.valid.stop
+    stop = math.floor((fitted.start + (_PIECES - tail) * length) / gated.ratio) if tail else dwell.valid.stop
     return replace(dwell, valid=slice(start, stop))
 
 
@@ -43,6 +44,10 @@ def _amiss_before(is_amiss: Mask, is_sound: Mask) -> int:
     return int(amiss[-1]) + 2 if len(amiss) else 0
 
 
-def _by_piece(samples: Complex) -> Real:
-    """The energy of all antennas."""
-    return np.array([energy(piece).sum(dtype=float) for piece in np.array_split(samples, _PIECES, axis=1)])
+def _by_piece(first: Complex, second: Complex) -> Real:
+    """The real part of their product, over all antennas. The last piece also has the samples that are left over."""
+    whole = first.shape[1] // _PIECES * _PIECES
+    pieces = (each[:, :whole].reshape(len(each), _PIECES, -1) for each in (first, second))
+    products = np.vecdot(*pieces).real.sum(axis=0, dtype=float)
+    products[-1] += np.vdot(first[:, whole:], second[:, whole:]).real
+    return np.asarray(products)

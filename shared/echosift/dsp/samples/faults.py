@@ -9,7 +9,7 @@ from echosift.dsp.samples.canceller import FIRST_TAPS
 from echosift.dsp.samples.dwell import Dwell
 from echosift.dsp.samples.interleaving import channels_take_turns
 from echosift.dsp.samples.matching import Path, is_noise
-from echosift.dsp.samples.strong import Peak
+from echosift.dsp.samples.peaks import Peak
 from echosift.schemas.radio import Radio
 from echosift.schemas.samples import Fault
 

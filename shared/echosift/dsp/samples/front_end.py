@@ -6,6 +6,8 @@ from typing import Protocol
 import numpy as np
 
 from echosift.arrays import Complex
+from echosift.compute import Backend
+from echosift.compute.numba import NumbaBackend
 from echosift.dsp.samples import faults
 from echosift.dsp.samples.dwell import Dwell
 from echosift.dsp.samples.gridding import Gridded, on_grid
@@ -51,9 +53,10 @@ class ArrayRun:
 class FrontEnd:
     """Of one sensor. All that it remembers is an "auto" latency, which holds until the direct path has left it."""
 
-    def __init__(self, radio: Radio) -> None:
+    def __init__(self, radio: Radio, backend: Backend | None = None) -> None:
         self._radio = radio
         self.sampling = Sampling.model_validate(radio)
+        self._filters = (backend or NumbaBackend()).filters(self.sampling.dwell_samples)
         self._is_auto = radio.reference_delay_s == "auto"
         self._has_found = False
         stated_s = 0.0 if isinstance(radio.reference_delay_s, str | None) else radio.reference_delay_s
@@ -65,10 +68,10 @@ class FrontEnd:
         """Of the dwell whose echo begins at that sample."""
         if self._is_auto and not self._has_found:
             self._follow(run, start, LONGEST_LATENCY)
-        gridded = on_grid(self._dwell(run, start), self._radio)
+        gridded = on_grid(self._dwell(run, start), self._radio, self._filters)
         has_lost_it = self._is_auto and self._has_found and not gridded.has_direct_path
         if has_lost_it and self._follow(run, start, LONGEST_LATENCY if gridded.mismatch else 0):
-            gridded = on_grid(self._dwell(run, start), self._radio)
+            gridded = on_grid(self._dwell(run, start), self._radio, self._filters)
         return gridded
 
     def with_advice(self, mismatch: str, run: Run, start: int) -> str:

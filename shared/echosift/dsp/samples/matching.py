@@ -6,14 +6,12 @@ from typing import NamedTuple
 import numpy as np
 import scipy.fft
 
-from echosift.arrays import Complex, Index, Mask, Real, energy, next_smooth, phasor, power
+from echosift.arrays import Complex, Index, Mask, Real, energy, phasor, power
 from echosift.dsp import tuning
 from echosift.dsp.samples.band import Gated
-from echosift.dsp.samples.dwell import segments
 
 _CHANCE_CELLS = 128  # to each side of a peak. Bursts raise what chance gives where they overlap
 _EQUAL_PEAKS = 0.9  # of the highest. A waveform that repeats has many, and the nearest is taken
-_PIECE_PERIODS = 5  # in each piece of the reference that is compared with itself
 _ANTENNAS_SEEN = 4
 _SHIFTS_SEEN = 8
 _CHANCE_COHERENCE = 25.0  # over the count of samples, of its square
@@ -29,19 +27,30 @@ class Path(NamedTuple):
     is_direct: bool  # or else it is well over the one at the lag 0
 
 
-def strongest_path(gated: Gated, reach: int) -> Path | None:
-    """On the first antenna that has any."""
-    for antenna, spectrum in enumerate(gated.spectra[1:]):
-        profile = scipy.fft.fftshift(power(gated.correlation(spectrum)))
-        zero = gated.count // 2
-        peak = int(profile.argmax())
-        whole = float(energy(spectrum, 0) * energy(gated.spectra[0], 0))
-        if _is_path(profile, peak, whole, 1 / gated.width):
-            searched = profile[zero - math.ceil(1 / gated.width) : zero + reach + 1]
-            level = float(profile[peak])
-            lead = level / max(float(searched.max()), 1e-300)
-            return Path(antenna, peak - zero, level, lead, bool(level < tuning.NEW_DIRECT_PATH * profile[zero]))
+def strongest_path(gated: Gated, reach: int, near: Complex, lags: range, residual: Complex) -> Path | None:
+    """On the first antenna that has any. `near` is the echo's correlation (antenna, lag) at some lags about the search.
+
+    A path there that holds more than all of the canceller's `residual` is the strongest, and no other lag is looked at.
+    """
+    sent = float(energy(gated.reference, 0))
+    for antenna, channel in enumerate(gated.echo):
+        profile = power(near[antenna])
+        path = _highest(antenna, profile, -lags[0], reach, gated.width)
+        if path.lead == 1 and path.level > sent * energy(residual[antenna], 0):
+            return path
+        profile = scipy.fft.fftshift(gated.profile(channel))
+        if _is_path(profile, int(profile.argmax()), sent * float(energy(channel, 0)), 1 / gated.width):
+            return _highest(antenna, profile, len(profile) // 2, reach, gated.width)
     return None
+
+
+def _highest(antenna: int, profile: Real, zero: int, reach: int, width: float) -> Path:
+    """Of a profile that has the lag 0 at the index `zero`."""
+    peak = int(profile.argmax())
+    level = float(profile[peak])
+    searched = profile[max(zero - math.ceil(1 / width), 0) : zero + reach + 1]
+    lead = level / max(float(searched.max()), 1e-300)
+    return Path(antenna, peak - zero, level, lead, bool(level < tuning.NEW_DIRECT_PATH * profile[zero]))
 
 
 def latency(echo: Complex, reference: Complex, first: int) -> float | None:
@@ -100,11 +109,9 @@ def _is_path(profile: Real, peak: int, whole: float, cell: float) -> bool:
 
 def period(gated: Gated, longest: int) -> int | None:
     """After how many samples the reference repeats, if that is at most `longest`."""
-    length = min(_PIECE_PERIODS * longest, gated.count)
-    pieces = segments(gated.reference, 0, length, length, gated.count // length)
-    spectrum = power(scipy.fft.fft(pieces, next_smooth(length + longest))).sum(axis=0, dtype=float)
-    likeness = np.abs(scipy.fft.ifft(spectrum)[: min(longest, length // 2) + 1])
-    likeness /= length - np.arange(len(likeness))
+    lags = range(min(longest, gated.count // 2) + 1)
+    likeness = np.abs(gated.filters.correlate(gated.reference[None], gated.reference, lags)[0])
+    likeness /= gated.count - np.array(lags)
     has_dipped = np.minimum.accumulate(likeness) < tuning.REPEAT_DIP * likeness[0]
     repeats = np.flatnonzero(has_dipped & (likeness > tuning.REPEAT_PEAK * likeness[0]))
     if not len(repeats):

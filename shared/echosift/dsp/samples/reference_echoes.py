@@ -33,8 +33,8 @@ def are_copies(points: Real, amplitudes: Complex, gated: Gated) -> Mask:
 
 def _ripple(gated: Gated, lag: float) -> complex:
     """The reference's autocorrelation, less the sidelobes that its band would have if it were flat."""
-    spectrum = power(gated.spectra[0]).astype(float)
-    levels = scipy.ndimage.uniform_filter1d(spectrum, max(gated.count // _PIECES, 1), mode="wrap")
+    spectrum = power(gated.spectrum).astype(float)
+    levels = scipy.ndimage.uniform_filter1d(spectrum, max(len(spectrum) // _PIECES, 1), mode="wrap")
     in_band = levels > tuning.BAND_EDGE * np.average(levels, weights=spectrum)
     ripple = spectrum[in_band] / spectrum[in_band].mean() - 1
-    return complex(np.mean(ripple * phasor(2 * np.pi * lag * scipy.fft.fftfreq(gated.count)[in_band])))
+    return complex(np.mean(ripple * phasor(2 * np.pi * lag * scipy.fft.fftfreq(len(spectrum))[in_band])))

@@ -26,7 +26,7 @@ def without_ghost(moving: Complex, static: Complex, blocks: Blocks) -> Complex:
     shape = blocks.moving(-used / np.where(blocks.gains > 0, blocks.gains, np.inf))
     matches = np.vecdot(shape, moving)
     sizes = energy(shape)
-    powers = np.square(blocks.gains).sum(axis=1, dtype=float)
+    powers = blocks.weights.sum(axis=1, dtype=float)
     noise_shares = used.sum(axis=1) / np.maximum(powers, 1e-300)  # for each unit of ε
 
     noise = 0.0

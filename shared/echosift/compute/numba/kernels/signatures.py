@@ -29,6 +29,7 @@ _WORKSPACE = _writable(float32, 1)
 _INDICES = _writable(intp, 1)
 _ROWS = {"samples": _WORKSPACE, "powers": _WORKSPACE, "matches": _WORKSPACE}
 _SUMS = {"energies": _writable(float64, 1), "powers": _writable(float32, 2), "along": _writable(complex64, 2)}
+_FFT = {"radices": _INDICES, "turns": _writable(complex64, 1), "order": _INDICES}
 _NUFFT = {
     "starts": _INDICES,
     "samples": _INDICES,
@@ -38,7 +39,7 @@ _NUFFT = {
     "slots": _INDICES,
     "wraps": False,
     "unfilled": _INDICES,
-    "plan": {"radices": _INDICES, "turns": _writable(complex64, 1), "order": _INDICES},
+    "plan": _FFT,
     "bins": _INDICES,
     "scales": _writable(complex64, 1),
 }
@@ -50,6 +51,15 @@ _SPLIT = {
     "work": _ROWS,
 }
 _SPLIT_AND_ADD_UP = _SPLIT | {"offsets": _read(float32, 1), "sums": _SUMS}
+_SEGMENTS = {"first": 0, "step": 0, "length": 0, "total": 0}
+_CORRELATED = {
+    "samples": _read(complex64, 2, strided=True),
+    "windows": _SEGMENTS,
+    "reference": _read(complex64, 1),
+    "blocks": _SEGMENTS,
+    "plan": _FFT,
+    "work": _writable(float32, 2),
+}
 
 SIGNATURES: dict[str, list[Mapping[str, object]]] = {
     "dwells.split": [_SPLIT],
@@ -115,6 +125,40 @@ SIGNATURES: dict[str, list[Mapping[str, object]]] = {
                 "by_row": _writable(float32, 5),
                 "by_column": _writable(complex64, 2),
             },
+        }
+    ],
+    "segments.filter_all": [
+        {
+            "samples": _read(complex64, 2, strided=True),
+            "means": _read(complex64, 1),
+            "windows": _SEGMENTS,
+            "forward": _FFT,
+            "sources": _INDICES,
+            "responses": _read(complex64, 2),
+            "inverse": _FFT,
+            "skipped": 0,
+            "turns": _read(complex64, 1),
+            "spectrum": _WORKSPACE,
+            "work": _WORKSPACE,
+            "tile": _WORKSPACE,
+            "out": _writable(complex64, 4),
+        }
+    ],
+    "segments.cross_spectra": [_CORRELATED | {"out": _writable(np.complex128, 2)}],
+    "segments.correlate": [
+        _CORRELATED
+        | {"sources": _INDICES, "scales": _read(complex64, 1), "tile": _WORKSPACE, "out": _writable(complex64, 3)}
+    ],
+    "segments.add_powers": [
+        {
+            "grids": _read(complex64, 2),
+            "rows": _SEGMENTS,
+            "along_rows": _FFT,
+            "columns": _SEGMENTS,
+            "along_columns": _FFT,
+            "turned": _writable(complex64, 1),
+            "work": _WORKSPACE,
+            "out": _writable(float32, 2),
         }
     ],
     "matmul.mix": [

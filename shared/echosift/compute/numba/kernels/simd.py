@@ -71,6 +71,14 @@ def squared(builder: Any, run: Any) -> Any:
 
 
 @_of_runs(2)
+def times_conjugate(builder: Any, first: Any, second: Any) -> Any:
+    """Lane by lane, the first times the conjugate of the second."""
+    a, b, c, d = (picked(builder, run, part) for run in (first, second) for part in (REAL, IMAGINARY))
+    ac, bd, bc, ad = (builder.fmul(*pair, flags=FUSED) for pair in ((a, c), (b, d), (b, c), (a, d)))
+    return picked(builder, builder.fadd(ac, bd, flags=FUSED), REAL + IMAGINARY, builder.fsub(bc, ad, flags=FUSED))
+
+
+@_of_runs(2)
 def folded(builder: Any, first: Any, second: Any) -> Any:
     """I + Q of the first, plus j times that of the second."""
     halves = (picked(builder, first, [*part, *(RUN + each for each in part)], second) for part in (REAL, IMAGINARY))
