@@ -64,3 +64,7 @@ def test_the_precoders_follow_the_echo_into_the_models_convention(key):
     }[key]
     (report,) = echosift.detect(echo, simulator.radio.changed(**{key: value}), symbols=symbols)
     np.testing.assert_allclose(values(report.targets), values(expected.targets), atol=0.01)
+
+
+def test_an_array_with_many_receive_beams_is_searched_with_its_ports():
+    trials(known_ports(4, antenna_count=32, snr_db=-6), 1, gate=0.25).assert_clean()

@@ -29,6 +29,8 @@ def serves(dwells: Dwells) -> bool:
 def pays(plan: Plan) -> bool:
     """Whether it saves more than the extra round of CLEAN that it may cost."""
     antennas = plan.aperture.antennas
+    if antennas.has_ports:  # even one antenna then needs a map for each direction of the ports
+        return False
     layout = plan.maps.layout
     cells = plan.sectors.counts.sum() * len(antennas.groups) * layout.shape[0] * len(layout.velocities)
     fewest = 1 if cells > _CELLS_OF_A_FIT else _ANTENNAS
