@@ -12,6 +12,7 @@ from echosift.dsp import tuning
 from echosift.dsp.clutter_map import ClutterMap, Raster
 from echosift.dsp.estimate.cancellation import Cancellation
 from echosift.dsp.estimate.fit import Fit
+from echosift.dsp.scan.chance import most_by_chance
 from echosift.dsp.sweep import Dwells
 from echosift.model.aperture import RANGE, SINE, VELOCITY
 from echosift.model.steering import ACCELERATION, POINT, SINES
@@ -22,7 +23,7 @@ def left_by(cancellation: Cancellation) -> ClutterMap | None:
     fit = cancellation.fit
     dwells = fit.dwells
     level, peaks = cancellation.full_search
-    is_calm = len(peaks) <= tuning.RESTLESS_PEAKS and not level.is_restless()
+    is_calm = len(peaks) <= max(tuning.RESTLESS_PEAKS, most_by_chance(dwells)) and not level.is_restless()
     if dwells.clutter_map is None and is_calm and _are_bodies(fit, unfitted=np.zeros(len(fit))).all():
         return None
 
