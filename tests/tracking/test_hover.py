@@ -6,7 +6,10 @@ from echosift.tracking.hover import Hovers
 from support.outdoors import Run, body, fan, scene, turbine
 
 DRONE = body("drone", 20, 70, snr_db=42, drift_m=0.002)
-WATCHING_32_MS = {"radio": "3.5 GHz"}, {"radio": "28 GHz", "symbol_count": 256, "antenna_count": 4}
+WATCHING_32_MS = (
+    {"radio": "3.5 GHz"},
+    pytest.param({"radio": "28 GHz", "symbol_count": 256, "antenna_count": 4}, marks=pytest.mark.slow),
+)
 PLACE_M = 70 * np.cos(np.radians(20)), 70 * np.sin(np.radians(20))
 
 
@@ -23,6 +26,14 @@ def assert_one_hovering_drone(reports):
 @pytest.mark.parametrize("radio", WATCHING_32_MS, ids=str)
 def test_a_hovering_drone_is_a_track_and_a_fan_is_none(radio):
     assert_one_hovering_drone(Run(scene(DRONE, fan(-10, 110), **radio), 28).reports)
+
+
+def test_a_drone_that_flies_slowly_with_strong_rotors_is_one_track():
+    reports = Run(scene(body("drone", 20, 70, 3.5, snr_db=32, parts_db=-2)), 24).reports
+    assert sum(bool(report.rotors) for report in reports) > 16
+    sweeps = echosift.track(reports)
+    assert len({track.track_id for sweep in sweeps for track in sweep.tracks}) == 1
+    assert np.linalg.norm(sweeps[-1].tracks[0].site_velocity_mps) == pytest.approx(3.5, abs=1)
 
 
 def test_quick_sweeps_are_judged_over_as_long_a_time():

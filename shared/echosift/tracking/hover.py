@@ -3,6 +3,9 @@
 A machine is one rotor whose motor holds its rate, so its echo repeats after the same delay in every sweep. A drone
 holds its place by changing the rates of several rotors all the time. A rotor too slow to repeat within a dwell flashes
 too seldom for a drone.
+
+A drone in flight shows its rotors too. Their spectrum has no line that tells its velocity, so that is taken from how
+their range changes.
 """
 
 import itertools
@@ -28,7 +31,7 @@ _MOST_MISSES = 5
 _GATE_STDS = 4.0
 _DRIFT_M = 1.0  # of a hovering drone, besides the errors
 _DRIFT_STD_MPS = 0.5
-_BLADE_MPS = 3.0  # an object at a rotor's place that is faster than this is one of its lines
+_BLADE_MPS = 3.0  # an object at a rotor's place is one of its lines if its velocity is this far from the hull's
 
 # Of simulated fans with 3 to 7 blades at 5 to 25 turns a second, and drones with 4 or 6 rotors, from 3 to 28 GHz.
 _FLASH_RATE_HZ = 200.0  # four rotors have 400 flashes a second or more, and a grid may miss half of them
@@ -49,9 +52,10 @@ class _Place:
         self.is_seen = True  # in the latest sweep
         self.is_like_drone = False
         self.is_drone = False  # proven
+        self.approach_mps = 0.0  # zero while it keeps its range
         self._first_time = time
-        self._kept_time = time
         self._kept: deque[Rotor | None] = deque([rotor], maxlen=_SWEEPS_JUDGED)
+        self._kept_times = deque([time], maxlen=_SWEEPS_JUDGED)
 
     @property
     def is_lasting(self) -> bool:
@@ -65,9 +69,11 @@ class _Place:
         """Of quick sweeps only some are kept, so that those span the time in which a drone's rates change."""
         self.rotor = rotor or self.rotor
         self.is_seen = rotor is not None
-        if (time - self._kept_time).total_seconds() < _LEAST_STEP_S:
+        if (time - self._kept_times[-1]).total_seconds() < _LEAST_STEP_S:
             return
-        self._kept_time = time
+        if rotor:
+            self.approach_mps = self._approach_to(rotor, time)
+        self._kept_times.append(time)
         self._kept.append(rotor)
         if rotor is None:
             return
@@ -76,6 +82,21 @@ class _Place:
         is_present = len(seen) >= max(_FEWEST_SWEEPS, _LEAST_PRESENCE * len(self._kept))
         has_lasted = (time - self._first_time).total_seconds() >= _SHORTEST_S
         self.is_drone = self.is_like_drone and (self.is_drone or (is_present and has_lasted))
+
+    def has_line(self, body: Object) -> bool:
+        """Whether that object is only a line of these rotors, and not the hull that carries them."""
+        from_hull_mps = min(abs(body.radial_velocity_mps - hull_mps) for hull_mps in (0, self.approach_mps))
+        return from_hull_mps > _BLADE_MPS and body.snr_db < self.rotor.snr_db and _misfit(body, self.rotor) < 1
+
+    def _approach_to(self, rotor: Rotor, time: datetime) -> float:
+        """The fastest change of range since any kept sweep, less what the errors explain."""
+        rates_mps = [0.0]
+        for earlier, then in zip(self._kept, self._kept_times, strict=True):
+            if earlier:
+                nearer_m = earlier.range_m - rotor.range_m
+                sure_m = max(abs(nearer_m) - _GATE_STDS * math.hypot(earlier.range_std_m, rotor.range_std_m), 0)
+                rates_mps.append(math.copysign(sure_m, nearer_m) / (time - then).total_seconds())
+        return max(rates_mps, key=abs)
 
 
 class Hovers:
@@ -95,12 +116,12 @@ class Hovers:
         self._time = report.time
         self._follow(report)
         cues = [
-            Cue(_as_object(place.rotor, report), is_proven=place.is_drone, is_hovering=place.is_drone)
+            Cue(_as_object(place, report), is_proven=place.is_drone, is_hovering=place.is_drone)
             for place in self._places
             if place.is_seen and place.is_like_drone
         ]
-        lasting = [place.rotor for place in self._places if place.is_lasting]
-        bodies = [each for each in report.objects if not any(_is_line_of(each, rotor) for rotor in lasting)]
+        lasting = [place for place in self._places if place.is_lasting]
+        bodies = [each for each in report.objects if not any(place.has_line(each) for place in lasting)]
         return report.model_copy(update={"objects": bodies}), cues
 
     def _follow(self, report: Report) -> None:
@@ -150,11 +171,9 @@ def _misfit(one: Rotor | Object, other: Rotor) -> float:
     )
 
 
-def _is_line_of(body: Object, rotor: Rotor) -> bool:
-    return abs(body.radial_velocity_mps) > _BLADE_MPS and body.snr_db < rotor.snr_db and _misfit(body, rotor) < 1
-
-
-def _as_object(rotor: Rotor, report: Report) -> Object:
+def _as_object(place: _Place, report: Report) -> Object:
+    """Rotors that have moved may have stopped since or not, so their velocity is as unsure as it was high."""
+    rotor = place.rotor
     angles_deg = [rotor.angle_deg, rotor.elevation_deg or 0, rotor.angle_std_deg, rotor.elevation_std_deg or 0]
     bearing = Bearing._make([*np.radians(angles_deg).tolist(), 0.0])
     link = Link(report.transmitter_m)
@@ -164,7 +183,7 @@ def _as_object(rotor: Rotor, report: Report) -> Object:
         **rotor.model_dump(include=Object.model_fields.keys() - {"spectrum"}),
         spectrum=rotor.spectrum,
         radial_velocity_mps=0.0,
-        radial_velocity_std_mps=_DRIFT_STD_MPS,
+        radial_velocity_std_mps=math.hypot(_DRIFT_STD_MPS, place.approach_mps),
         x_m=x_m,
         y_m=y_m,
         time=time_after(report.time, rotor.dwell_s / 2),
