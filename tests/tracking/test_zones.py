@@ -134,6 +134,30 @@ def test_a_crossing_counts_if_the_first_kind_that_comes_after_it_is_wanted(kinds
     assert [alert.event for kind in kinds for alert in watching(50, 50, kind=kind)] == expected
 
 
+@pytest.mark.parametrize(("seconds_inside", "hits"), [(1, 16), (10, 9)], ids=["detections", "seconds"])
+def test_a_track_that_shows_no_kind_in_time_may_be_a_drone(seconds_inside, hits):
+    watching = Watching(zone(kinds=("drone",)))
+    assert watching(-25, *[0] * (seconds_inside - 1)) == []
+    (entry,) = watching(0, update_count=hits)
+    assert (entry.event, entry.cause, entry.kind, seconds([entry])) == ("enter", "crossed", "unknown", [0.4])
+    assert events(watching(30, 30)) == IN_AND_OUT[1:]
+
+
+def test_a_track_that_ends_without_a_kind_has_its_visits_announced():
+    watching = Watching(zone(kinds=("drone",)))
+    assert watching(-30, 0, 30, 40, 0) == []
+    assert events(watching({})) == [*IN_AND_OUT, ("pad", "enter", "crossed"), ("pad", "leave", "lost")]
+
+
+@pytest.mark.parametrize(("kind", "expected"), [("bird", []), ("drone", IN_AND_OUT)])
+def test_a_track_whose_kind_fades_keeps_the_last(kind, expected):
+    watching = Watching(zone(kinds=("drone",)))
+    watching(-40, kind=kind)
+    alerts = watching(-30, 0, 30, 40, {}, update_count=99)
+    assert events(alerts) == expected
+    assert all(each.kind == kind for each in alerts)
+
+
 def test_two_tracks_inside_that_merge_leave_one_visit():
     watching = Watching(zone())
     watching({1: 0, 2: 1})
@@ -172,7 +196,7 @@ def test_an_edited_zone_is_judged_anew():
         ([], ["leave"]),
     ]:
         watching.map = site_of(*zones)
-        assert events(watching(0, 0)) == [("pad", event, "zone_changed") for event in expected]
+        assert events(watching(0, 0, kind="bird")) == [("pad", event, "zone_changed") for event in expected]
 
 
 _STEPS = st.tuples(

@@ -34,6 +34,8 @@ IN_PLANE = Tuning(
 )
 
 KINDS_A_SWEEP = 16  # the most tracks whose spectra are read
+KIND_HITS = 16  # for which zones and areas wait for a track's kind: twice the sweeps that limbs and wings need
+KIND_S = 10.0  # and the longest that a zone waits, however few spectra there are
 
 # Confirmation. The margins were chosen on simulated traffic, trees, fans, turbines and rain, at 3.5 and 28 GHz.
 
@@ -98,7 +100,6 @@ ECHO_SWEEPS = 8
 SAME_SWEEP_S = 0.09  # the beams of one sweep see a direction at one time. This is under the sightings' own step
 TRAILING_DB = 3.0  # a bounce costs more on all but metal, and like bodies differ by less over some sweeps
 IN_LINE_STDS = 2.5
-KIND_HITS = 16  # twice the sweeps that limbs and wings need
 ORPHAN_HITS = 8
 WARNED_S = 60.0
 

@@ -4,7 +4,8 @@ A *visit* begins when the track's way touches the zone, however thin that is. It
 clear of it, by more than its errors explain. So a body that follows an edge makes one visit. Only states that a sweep
 has measured count: a coasting track enters and leaves nothing.
 
-A visit is *announced* once the track's kind is one that the zone asks for, which may be after it has ended.
+A visit is *announced* once the track's kind is one that the zone asks for, which may be after it has ended. A track
+that shows no kind in time may be of any, so its visits are announced too: the faintest drone is the one without a kind.
 """
 
 import hashlib
@@ -64,10 +65,14 @@ class Watch:
 
     first_seen: datetime
     fix: Fix  # the latest that was measured
-    kind: Kind
+    kind: Kind  # the latest that was known
     visit_count: int = 0
     visits: dict[str, Visit] = field(default_factory=dict)
     unannounced: dict[str, Visit] = field(default_factory=dict)  # the last that ended while its kind was unknown
+    has_waited: bool = False  # long enough for a kind
+
+    def may_concern(self, zone: Area) -> bool:
+        return not zone.kinds or self.kind in zone.kinds or (self.kind == "unknown" and self.has_waited)
 
 
 @dataclass
@@ -134,6 +139,8 @@ class ZoneWatcher:
                     continue
                 watch.fix = max(watch.fix, former.fix, key=lambda fix: fix.time)
                 watch.unannounced = former.unannounced | watch.unannounced
+                if watch.kind == "unknown":
+                    watch.kind = former.kind
                 for name in list(former.visits):
                     if name in watch.visits and watch.visits[name].is_announced:
                         self._leave(name, track_id, former, "merged", former.fix)
@@ -143,6 +150,9 @@ class ZoneWatcher:
     def _end_tracks(self, lives: Mapping[int, Life]) -> None:
         for track_id in sorted(self.watched.tracks.keys() - lives.keys()):
             watch = self.watched.tracks.pop(track_id)
+            if watch.kind == "unknown":  # and none will come
+                for name in sorted(watch.unannounced.keys() | watch.visits.keys()):
+                    self._announce_late(name, track_id, watch)
             for name, visit in list(watch.visits.items()):
                 self._leave(name, track_id, watch, "crossed" if visit.is_outside else "lost", visit.inside)
 
@@ -154,7 +164,9 @@ class ZoneWatcher:
             way = [*(replace(now, place=place) for place in track.trail), now]
         else:
             way = [watch.fix, now] if track.status == "confirmed" else []
-        watch.kind = track.kind
+        if track.kind != "unknown":
+            watch.kind = track.kind
+        watch.has_waited |= _is_kind_overdue(track, watch.first_seen)
         if way:
             watch.fix = now
         near = _zones_near(zones, way)
@@ -163,7 +175,10 @@ class ZoneWatcher:
                 self._judge_anew(zone, track, watch)
             elif way and (is_near or zone.name in watch.visits):
                 self._walk(zone, track, watch, way)
-            self._announce_late(zone, track.track_id, watch)
+            if watch.may_concern(zone):
+                self._announce_late(zone.name, track.track_id, watch)
+            elif watch.kind != "unknown":
+                watch.unannounced.pop(zone.name, None)
 
     def _walk(self, zone: Area, track: SiteTrack, watch: Watch, way: list[Fix]) -> None:
         heights = edges.heights_for(zone, track, has_height=watch.fix.has_height)
@@ -187,7 +202,7 @@ class ZoneWatcher:
         fix = watch.fix
         heights = edges.heights_for(zone, track, has_height=fix.has_height)
         visit = watch.visits.get(zone.name)
-        if visit and (edges.is_clear_of(zone, heights, track, 0) or not _asks_for(zone, watch.kind)):
+        if visit and (edges.is_clear_of(zone, heights, track, 0) or not watch.may_concern(zone)):
             self._leave(zone.name, track.track_id, watch, "zone_changed", fix)
         if zone.name in watch.visits and not watch.visits[zone.name].is_announced:
             del watch.visits[zone.name]
@@ -199,20 +214,20 @@ class ZoneWatcher:
         facts = self._site, zone.name, track_id, format_time(watch.first_seen), watch.visit_count
         name = hashlib.blake2b(repr(facts).encode(), digest_size=10).hexdigest()
         visit = watch.visits[zone.name] = Visit(name, track_id, cause, fix, fix)
-        if _asks_for(zone, watch.kind):
+        if watch.may_concern(zone):
             self._announce(zone.name, track_id, watch, visit, cause)
         return visit
 
-    def _announce_late(self, zone: Area, track_id: int, watch: Watch) -> None:
-        past = watch.unannounced.pop(zone.name, None) if watch.kind != "unknown" else None
-        if not _asks_for(zone, watch.kind):
-            return
+    def _announce_late(self, zone: str, track_id: int, watch: Watch) -> None:
+        """The visits that have waited for the track's kind."""
+        is_identified = watch.kind != "unknown"
+        past = watch.unannounced.pop(zone, None)
         if past:
-            self._announce(zone.name, track_id, watch, past, "identified")
-            self._alert(zone.name, track_id, watch, past, "leave", "crossed", past.inside)
-        visit = watch.visits.get(zone.name)
+            self._announce(zone, track_id, watch, past, "identified" if is_identified else past.cause)
+            self._alert(zone, track_id, watch, past, "leave", "crossed", past.inside)
+        visit = watch.visits.get(zone)
         if visit and not visit.is_announced:
-            self._announce(zone.name, track_id, watch, visit, "identified")
+            self._announce(zone, track_id, watch, visit, "identified" if is_identified else visit.cause)
 
     def _announce(self, zone: str, track_id: int, watch: Watch, visit: Visit, cause: Cause) -> None:
         visit.is_announced = True
@@ -248,8 +263,10 @@ class ZoneWatcher:
         self._alerts.append(alert)
 
 
-def _asks_for(zone: Area, kind: Kind) -> bool:
-    return not zone.kinds or kind in zone.kinds
+def _is_kind_overdue(track: SiteTrack, first_seen: datetime) -> bool:
+    """In a crowd, only some of a track's detections have their spectrum read."""
+    judged = track.kind_features.sweep_count if track.kind_features else track.update_count
+    return judged >= tuning.KIND_HITS or (track.time - first_seen).total_seconds() >= tuning.KIND_S
 
 
 def _zones_near(zones: Sequence[Area], way: Sequence[Fix]) -> list[bool]:
