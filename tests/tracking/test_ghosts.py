@@ -4,7 +4,7 @@ import pytest
 import shapely
 
 from echosift.model.site_map import Area, SiteMap
-from echosift.tracking.kinds import Evidence, Verdict
+from echosift.tracking.kinds.evidence import Evidence, Verdict
 from support.ghosts import echo_of, image_of, owners_of, replayed, warnings_of, watched
 from support.masts import Mast, straight
 

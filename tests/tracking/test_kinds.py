@@ -24,7 +24,7 @@ def drone_sweeps():
     return tracked(BODIES["drone"], radio="3.5 GHz")
 
 
-@pytest.mark.parametrize("radio", ["5.8 GHz", "28 GHz"])
+@pytest.mark.parametrize("radio", ["5.8 GHz", pytest.param("28 GHz", marks=pytest.mark.slow)])
 @pytest.mark.parametrize("kind", BODIES)
 def test_each_body_gets_its_kind_and_never_another(kind, radio):
     sweeps = tracked(BODIES[kind], radio=radio)
@@ -37,6 +37,30 @@ def test_each_body_gets_its_kind_and_never_another(kind, radio):
 def test_rotors_that_no_one_sweep_shows_add_up():
     (track,) = tracked(body("drone", 10, 80, 9, snr_db=29), sweeps=24)[-1].tracks
     assert track.kind == "drone"
+
+
+def seen_obliquely(kind, approach_mps, across_mps, **keys):
+    """Its track after 24 sweeps, in range cells nearly as long as a car."""
+    things = scene(body(kind, 10, 80, approach_mps, across_mps, **keys), symbol_count=96)
+    (track,) = echosift.track(Run(things, 24).reports)[-1].tracks
+    return track
+
+
+def test_a_car_seen_obliquely_is_longer_than_its_extent_in_range():
+    track = seen_obliquely("car", 8, 8, snr_db=29, parts_db=-60)
+    assert track.kind == "vehicle"
+    assert track.kind_features.extent_m < 2.5
+
+
+def test_wheels_that_few_cells_show_add_up():
+    track = seen_obliquely("car", 8, 8, snr_db=31)
+    assert track.kind == "vehicle"
+    assert track.kind_features.parts_mps > 0.6 * track.kind_features.radial_speed_mps
+
+
+@pytest.mark.parametrize(("wings_db", "kind"), [(-8, "bird"), (-14, "unknown")])
+def test_wings_that_reach_as_far_as_wheels_would_make_no_vehicle(wings_db, kind):
+    assert seen_obliquely("bird", 4.5, 10, snr_db=38, parts_db=wings_db).kind == kind
 
 
 @pytest.mark.parametrize(

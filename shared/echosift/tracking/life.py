@@ -18,7 +18,7 @@ import numpy as np
 from echosift.tracking import confirmation, tuning
 from echosift.tracking.detections import Detections
 from echosift.tracking.kalman import States
-from echosift.tracking.kinds import Evidence
+from echosift.tracking.kinds.evidence import Evidence
 from echosift.tracking.masts import Mast
 from echosift.tracking.measurement import HEIGHT, PLACE, RANGE_RATE, VELOCITY
 from echosift.tracking.sightings import Sighting
