@@ -13,6 +13,14 @@ def assert_needed(is_right, switch_off):
         assert not is_right(), "the scene does not need the rule"
 
 
+def assert_grows(measure, switch_off, factor):
+    """Without the rule, a cost is over so many times as high."""
+    with_rule = measure()
+    with pytest.MonkeyPatch.context() as patch:
+        switch_off(patch)
+        assert measure() > factor * with_rule
+
+
 def without_veto(code):
     others = tuple(veto for veto in vetoes.VETOES if veto.code != code)
     assert len(others) < len(vetoes.VETOES)
