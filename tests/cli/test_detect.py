@@ -1,12 +1,14 @@
 import csv
 import json
+import os
+import subprocess
 
 import numpy as np
 import pytest
 
 from echosift import Report
 from echosift.files.descriptions import write_description
-from support.command import assert_refused, echosift_command, json_lines
+from support.command import COMMAND, assert_refused, echosift_command, json_lines
 from support.scenes import FIELDS, small
 
 
@@ -100,3 +102,9 @@ def test_inspect_shows_the_arrays_the_limits_and_the_warnings(scene):
     text = echosift_command("inspect", scene / "dead.npy", "--radio", scene / "radio.toml").stdout
     for expected in ("range: 1.249 m, from 0 to 14.99 m", "0.7803 m/s, within ±6.243", "antenna 1 has no signal"):
         assert expected in text
+
+
+def test_the_output_is_utf_8_in_any_locale(scene):
+    environment = os.environ | {"PYTHONIOENCODING": "ascii"}
+    done = subprocess.run([*COMMAND, "inspect", scene / "echo.npy"], env=environment, capture_output=True, check=True)
+    assert "9 beams × 4 antennas" in done.stdout.decode()

@@ -87,3 +87,13 @@ def test_a_damaged_file_is_read_or_refused(tmp_path_factory, text, data):
 def test_a_dates_point_may_stand_beside_decimal_commas(tmp_path):
     (row,) = load_truth(saved(tmp_path, "time;x;y\n2026-01-01T02:00:00.25+02:00;1,5;2\n"))
     assert (row.time.isoformat(), row.values) == ("2026-01-01T00:00:00.250000+00:00", {"x_m": 1.5, "y_m": 2})
+
+
+def test_a_row_of_units_under_the_heading_is_read_and_checked(tmp_path):
+    path = tmp_path / "truth.csv"
+    path.write_text("time,id,x_m,y,vx\n[s],-,m,m,m/s\n0.5,van,3,4,-2\n")
+    (row,) = load_truth(path)
+    assert (row.time, row.body, row.values) == (0.5, "van", {"x_m": 3, "y_m": 4, "vx_mps": -2})
+    path.write_text("time,x_m,y\nms,m,m\n500,3,4\n")
+    with pytest.raises(InputError, match=r"'time \(ms\)' has another unit"):
+        load_truth(path)

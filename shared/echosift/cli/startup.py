@@ -3,6 +3,7 @@
 import atexit
 import ctypes
 import gc
+import io
 import os
 import sys
 
@@ -16,6 +17,9 @@ def tune_process() -> None:
     # The matrices are small: BLAS threads only fight each other and the other workers.
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"):
         os.environ.setdefault(name, "1")
+    # JSON and CSV are UTF-8 whatever the locale, which may have no letter for a zone's name or for ±.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
     # Full collections walk all that is imported, again and again at the start and at the end.
     gc.set_threshold(*gc.get_threshold()[:2], 200)
     atexit.register(gc.freeze)

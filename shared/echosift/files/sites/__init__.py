@@ -53,6 +53,8 @@ def load_site(source: SiteLike) -> SiteFile:
 def parse_site(content: bytes, source: str) -> SiteFile:
     if len(content) > MAX_BYTES:
         raise InputError(f"{source}: a site's file may have {MAX_BYTES // 2**20} MiB: keep only what is near the masts")
+    if not content.strip():
+        raise InputError(f"{source}: is empty")
     if not decode_text(content[:4096]).lstrip().startswith("{"):
         raise InputError(f"{source}: GeoJSON starts with a brace. Export the map as that, not as KML or a shapefile")
     geojson = parse_text(content, source)

@@ -35,6 +35,7 @@ _UNITS = {
     "time": ("s", "sec", "seconds", "utc"),
 }
 _FOREIGN_UNITS = "mm", "cm", "km", "ft", "feet", "ms", "us", "μs", "ns", "min", "rad", "km_h", "kmh", "mph", "kn"
+_ALL_UNITS = sorted({*_FOREIGN_UNITS}.union(*_UNITS.values()), key=len, reverse=True)
 _NEEDED = "a truth needs the columns time or sweep, and x_m and y_m or else range_m"
 
 
@@ -42,6 +43,18 @@ def is_heading(names: Sequence[str]) -> bool:
     """Whether a row names two quantities, in any unit. A title that holds such words does not have them alone."""
     stems = {_stem_and_unit(name)[0] for name in names}
     return sum(not stems.isdisjoint(own) for own in (*_NAMES.values(), ("lat", "latitude"))) >= 2
+
+
+def with_units(names: Sequence[str], cells: Sequence[str]) -> list[str] | None:
+    """The names with the units that a logger writes in a row under them. None if these cells are not all units."""
+    units = [_words(cell) for cell in cells]
+    if not any(units) or not set(units) <= {"", *_ALL_UNITS}:
+        return None
+    parts = map(_stem_and_unit, names)
+    return [
+        f"{stem} ({unit})" if unit and own not in _FOREIGN_UNITS else name
+        for name, (stem, own), unit in zip(names, parts, units, strict=True)
+    ]
 
 
 def columns_of(names: Sequence[str]) -> dict[str, int]:
@@ -75,10 +88,14 @@ def _units_of(quantity: str) -> tuple[str, ...]:
 
 def _stem_and_unit(name: str) -> tuple[str, str]:
     """`Radial velocity (m/s)` and `radialVelocityMps` are both radial_velocity, with their units."""
-    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]*$|[A-Z][a-z])", " ", unicodedata.normalize("NFKC", name))
-    words = "_".join(re.findall(r"[^\W_]+", spaced.lower()))
+    words = _words(name)
     if not any(words in stems for stems in _NAMES.values()):
-        for unit in sorted({*_FOREIGN_UNITS}.union(*_UNITS.values()), key=len, reverse=True):
+        for unit in _ALL_UNITS:
             if words.endswith(f"_{unit}"):
                 return words.removesuffix(f"_{unit}"), unit
     return words, ""
+
+
+def _words(name: str) -> str:
+    spaced = re.sub(r"(?<=[a-z]{2})(?=[A-Z][a-z]*$|[A-Z][a-z])", " ", unicodedata.normalize("NFKC", name))
+    return "_".join(re.findall(r"[^\W_]+", spaced.lower()))

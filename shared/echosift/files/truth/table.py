@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 from echosift.errors import InputError
 from echosift.files.tables import Row
-from echosift.files.truth.columns import is_heading
+from echosift.files.truth.columns import is_heading, with_units
 
 _DELIMITERS = ",;\t| "
 _MOST_TITLE_LINES = 100
@@ -35,7 +35,7 @@ def csv_table(text: str) -> Table:
                 is_sentence = delimiter == " " and not _has_numbers(lines[above + 1 :], len(names))
                 if is_heading(names) and not is_sentence:
                     rows = _split(lines[above + 1 :], delimiter, above + 1)
-                    return Table(names, [_as_wide(row, names) for row in rows if _is_data(row, names)], "line")
+                    return _under_heading(names, [_as_wide(row, names) for row in rows if _is_data(row, names)])
     except csv.Error as error:
         raise InputError(f"is no table: {error}") from None
     start = next((line.strip()[:60] for line in lines if line.strip()), "")
@@ -48,6 +48,12 @@ def record_table(records: Iterable[object]) -> Table:
     names = list(dict.fromkeys(name for record in flat for name in record))
     rows = [Row(number, [record.get(name, "") for name in names]) for number, record in enumerate(flat, 1)]
     return Table(names, rows, "item")
+
+
+def _under_heading(names: list[str], rows: list[Row]) -> Table:
+    """The first row may give the units."""
+    fuller = with_units(names, rows[0].cells) if rows else None
+    return Table(fuller, rows[1:], "line") if fuller else Table(names, rows, "line")
 
 
 def _split(lines: list[str], delimiter: str, above: int) -> Iterator[Row]:
