@@ -1,4 +1,4 @@
-"""The steps of the chain, one by one, for a notebook. docs/research.md is the guide."""
+"""The steps of the chain, one by one, for a notebook. docs/guides/research.md is the guide."""
 
 from collections.abc import Callable
 from copy import copy

@@ -10,10 +10,11 @@ from support.command import assert_refused, clean_environment, echosift_command,
 from support.oai import Gnb, StandIn, handshake
 from support.waiting import reports_of
 
-GUIDE = (Path(__file__).parents[2] / "docs/openairinterface.md").read_text(encoding="utf-8")
+GUIDE = (Path(__file__).parents[2] / "docs/guides/testbed.md").read_text(encoding="utf-8")
 CELL, HANDSETS = re.findall(r"```toml\n(.*?)```", GUIDE, re.DOTALL)
 COMMANDS = {
-    line.split()[0]: shlex.split(line, comments=True) for line in re.findall(r"^echosift (.* --radio .*)", GUIDE, re.M)
+    line.split()[0]: shlex.split(line, comments=True)
+    for line in re.findall(r"^\./run (.* --radio cell.*)", GUIDE, re.M)
 }
 GNB = Gnb(carrier_blocks=106, size=2048, blocks=24)
 TWO = handshake(GNB.events) + GNB.stream({0xC8C4: GNB.slots(), 0x14EF: GNB.slots()}, {0x14EF: [8, -10, 0]})

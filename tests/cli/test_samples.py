@@ -70,6 +70,6 @@ def test_the_passive_scenarios_recording_gives_its_truth_on_any_number_of_worker
 
 
 def test_the_guides_description_is_that_of_its_recording():
-    guide = (Path(__file__).parents[2] / "docs/software-radio.md").read_text(encoding="utf-8")
+    guide = (Path(__file__).parents[2] / "docs/guides/software-radio.md").read_text(encoding="utf-8")
     (description,) = re.findall(r"```toml\n(.*?)```", guide, re.DOTALL)
     assert echosift.load_radio(tomllib.loads(description)) == echosift.load_scenario("passive").radio

@@ -16,18 +16,22 @@ from support.waiting import wait_until
 pytestmark = pytest.mark.e2e
 
 # These install, run until stopped, take many minutes or need a radio. Other tests run each of them in their own way.
-ELSEWHERE = ("./run test", "pip install", "echosift up", "docker compose", "./run evaluate", "echosift bridge")
-ELSEWHERE += ("nr-softmodem", "record.raw", "handset$n.npy")
+ELSEWHERE = ("./run test", "pip install", "./run up", "echosift up", "docker compose", "./run evaluate", "./run bench")
+ELSEWHERE += ("bridge openisac", "bridge oai", "--zeromq", "nr-softmodem", "record.raw")
 EXPECTED = {
-    "README.md": ["-48.", "velocity_mps"],
-    "docs/guard.md": ["entered 'tanks'", "left 'tanks'", "tanks,enter", "tanks,leave", "no_mast"],
+    "docs/guides/guard-a-site.md": ["entered 'tanks'", "left 'tanks'", "tanks,enter", "tanks,leave", "no_mast"],
+    "docs/guides/research.md": ["2 targets", "below_threshold", "RangeDoppler(", "own detector: Target("],
+    "docs/guides/software-radio.md": ["414.", "929.", "Sent 5 sweeps"],
+    "docs/guides/testbed.md": ['"status":"accepted"', '"range_m"', "Target(", "Recorded 5 sweeps", "Sent 5 sweeps"],
+    "docs/guides/your-own-file.md": ["Wrote a draft", "No warnings", "89.6", "4 of 24", "Dropped by outside_region"],
     "docs/real-radios.md": ["The range offset is +0.80"],
-    "docs/research.md": ["2 targets", "RangeDoppler(", "own detector: Target(", "outside_region"],
-    "docs/scoring.md": ["3 tracks", "GOSPA"],
     "docs/sites.md": ["yard    53.", "least_chance"],
-    "docs/software-radio.md": ["414.", "929."],
-    "docs/testbed.md": ['"status":"accepted"', "Target(", "Recorded 5 sweeps", "Sent 5 sweeps"],
 }
+# What ./run does once it has installed the project, but in this environment.
+RUN = f"""#!/bin/sh
+if [ "$1" = python ]; then shift; else set -- -m echosift "$@"; fi
+exec '{sys.executable}' "$@"
+"""
 
 
 def blocks(page):
@@ -36,14 +40,14 @@ def blocks(page):
 
 
 def test_every_page_with_commands_is_listed():
-    pages = [ROOT / "README.md", *ROOT.glob("docs/*.md")]
+    pages = [ROOT / "README.md", *ROOT.glob("docs/**/*.md")]
     assert {page.relative_to(ROOT).as_posix() for page in pages if blocks(page)} == set(EXPECTED)
 
 
 @pytest.fixture
 def stack(request, page, tmp_path_factory):
     """Alerts need the tracker, which the shared stack lacks."""
-    if page != "docs/guard.md":
+    if page != "docs/guides/guard-a-site.md":
         yield request.getfixturevalue("up")
         return
     with Up(tmp_path_factory.mktemp("guard"), "--tracker") as own:
@@ -53,11 +57,11 @@ def stack(request, page, tmp_path_factory):
 
 @pytest.mark.parametrize("page", EXPECTED)
 def test_a_pages_commands_run_in_order(stack, tmp_path, page):
-    tools = Path(sys.executable).parent
     (tmp_path / "examples").symlink_to(ROOT / "examples")
-    (tmp_path / "run").symlink_to(tools / "echosift")
+    (tmp_path / "run").write_text(RUN)
+    (tmp_path / "run").chmod(0o755)
     environment = clean_environment(gateway_url=stack.url) | {"no_proxy": "127.0.0.1"}
-    environment["PATH"] = f"{tools}{os.pathsep}{environment['PATH']}"
+    environment["PATH"] = f"{Path(sys.executable).parent}{os.pathsep}{environment['PATH']}"
     output = ""
     for kind, code in blocks(ROOT / page):
         command = ["sh", "-ec"] if kind == "sh" else [sys.executable, "-c"]

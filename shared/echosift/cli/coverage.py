@@ -18,18 +18,29 @@ def coverage(
     site: options.SiteFile = None,
     radio: Annotated[
         list[Path] | None,
-        typer.Option(help="A mast's radio file, in place of the scenario's radio and masts; repeat it."),
+        typer.Option(
+            help="A mast's radio file, in place of the scenario's radio and masts; repeat it. The scenario still gives "
+            "the link budget, and the counts of antennas, subcarriers and symbols."
+        ),
     ] = None,
     mast: Annotated[list[str] | None, typer.Option(help="Count only this mast; repeat it.  [default: all]")] = None,
     kind: Annotated[str, typer.Option(metavar="drone|bird|person|vehicle", help="What is sought.")] = "drone",
-    height: Annotated[float | None, typer.Option(help="Metres above the ground.  [default: by kind, 50]")] = None,
-    speed: Annotated[float | None, typer.Option(help="In m/s, on any heading.  [default: by kind, 10]")] = None,
-    rcs_dbsm: Annotated[float | None, typer.Option(help="Its radar cross-section.  [default: by kind, -12.81]")] = None,
+    height: Annotated[
+        float | None, typer.Option(help="Metres above the ground.  [default: 50 for a drone, 30 for a bird, else 1]")
+    ] = None,
+    speed: Annotated[
+        float | None, typer.Option(help="In m/s, level and on any heading.  [default: 1.4 for a person, else 10]")
+    ] = None,
+    rcs_dbsm: Annotated[
+        float | None, typer.Option(help="Its radar cross-section.  [default: the kind's, -12.81 for a drone]")
+    ] = None,
     chance: Annotated[float, typer.Option(help="From this chance on, a place counts as covered.")] = 0.9,
     pfa: options.Pfa = None,
     step: Annotated[float | None, typer.Option(help="The map's cells, in metres.  [default: 160 across]")] = None,
     plot: Annotated[Path | None, typer.Option(metavar="FILE", help="Draw the map: .png, .svg or .pdf.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Write each cell's numbers as CSV.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write each cell's place, chances and mean SNRs as CSV.")
+    ] = None,
     force: options.Force = False,
 ) -> None:
     """Predict the chance that one sweep detects a body, over a site and in each of its zones.

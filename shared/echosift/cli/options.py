@@ -37,7 +37,9 @@ Shape = Annotated[
     str | None, typer.Option(help="The shape of a headerless, SigMF or CSV file, such as -1,57,16,16,20.")
 ]
 Dtype = Annotated[str | None, typer.Option(help="A headerless file's type, such as int16.  [default: complex64]")]
-Soundings = Annotated[int | None, typer.Option(help="OpenAirInterface's soundings in a sweep.  [default: 64]")]
+Soundings = Annotated[
+    int | None, typer.Option(help="OpenAirInterface's soundings in a sweep, 8 to 4,096.  [default: 64]")
+]
 Sensor = Annotated[str | None, typer.Option(help="The sensor id.  [default: a recording's own, or else local]")]
 StartTime = Annotated[
     str | None, typer.Option(help="When the first sweep began.  [default: a recording's own times, or else 1970]")

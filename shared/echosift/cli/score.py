@@ -19,7 +19,9 @@ def score(
         Path | None,
         typer.Option(metavar="FILE", help="CSV or JSON, with time_s, id, x_m and y_m.  [default: the last file]"),
     ] = None,
-    cutoff: Annotated[float, typer.Option(metavar="METRES", help="An estimate this far off is no body's.")] = 10.0,
+    cutoff: Annotated[
+        float, typer.Option(metavar="METRES", help="A body and an estimate that are farther apart are not paired.")
+    ] = 10.0,
     truth_offset: Annotated[float, typer.Option(metavar="SECONDS", help="Is added to the truth's times.")] = 0.0,
     sensor: Annotated[str | None, typer.Option(help="Score only this sensor's sweeps.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print the score as one line, and nothing else.")] = False,

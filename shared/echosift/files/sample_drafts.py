@@ -16,7 +16,7 @@ _REQUIRED = {
     "dwell_s": "So long a piece gives one report, such as 0.02 at 3.5 GHz or 0.5 for FM. Longer hears weaker movers",
 }
 _OPTIONAL = """\
-# These hold as the comments say unless you set them. docs/software-radio.md explains them.
+# These hold as the comments say unless you set them. docs/guides/software-radio.md explains them.
 # reference_delay_s = "auto"      # if the echo is late against the reference by an unknown time. Absent: 0
 # transmitter_m = [500, 2000, 0]  # x along broadside, y along the row. With it, a passive radar gives positions
 # rx_spacing_m = 0.24             # absent: a row, half a wavelength apart
