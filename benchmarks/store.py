@@ -20,13 +20,13 @@ import echosift
 from benchmarks import servers
 from benchmarks.common import PAPER, cpu_seconds, npy_bytes, paper_sweeps, running, seconds
 from echosift.schemas.report import Object, Report, Target, format_time
-from echosift_gateway.database import Table
-from echosift_gateway.postgres import Postgres
-from echosift_gateway.published import Published
-from echosift_gateway.queries import DetectionQuery
-from echosift_gateway.rows import COLUMNS, rows_of
-from echosift_gateway.sqlite import Sqlite
-from echosift_gateway.store import Store
+from echosift_gateway.store.database import Table
+from echosift_gateway.store.postgres import Postgres
+from echosift_gateway.store.published import Published
+from echosift_gateway.store.queries import DetectionQuery
+from echosift_gateway.store.reports import Store
+from echosift_gateway.store.rows import COLUMNS, rows_of
+from echosift_gateway.store.sqlite import Sqlite
 
 SIZES = (70_000, 700_000)
 _START = datetime(2026, 12, 1, tzinfo=UTC)

@@ -20,15 +20,15 @@ from echosift.streams import journal, names
 from echosift.streams.broker import Broker
 from echosift.streams.journal import Item, JournalWriter
 from echosift.streams.tracks import TrackBoard
-from echosift_gateway import spans
-from echosift_gateway.copying import copy_store
-from echosift_gateway.postgres import Postgres
-from echosift_gateway.published import Published
-from echosift_gateway.queries import AlertQuery, HistoryQuery
-from echosift_gateway.search import Search
-from echosift_gateway.store import Store
-from echosift_gateway.track_collector import TrackCollector
-from echosift_gateway.track_store import Tracked, TrackStore
+from echosift_gateway.pipeline.track_collector import TrackCollector
+from echosift_gateway.store import spans
+from echosift_gateway.store.copying import copy_store
+from echosift_gateway.store.postgres import Postgres
+from echosift_gateway.store.published import Published
+from echosift_gateway.store.queries import AlertQuery, HistoryQuery
+from echosift_gateway.store.reports import Store
+from echosift_gateway.store.search import Search
+from echosift_gateway.store.tracks import Tracked, TrackStore
 from support.masts import MASTS, publish
 from support.queue import one_server
 from support.stack import gateway

@@ -13,16 +13,16 @@ from fastapi import HTTPException
 
 from echosift import InputError, Report
 from echosift.streams.broker import Broker
-from echosift_gateway import postgres as postgres_module
-from echosift_gateway import sqlite as sqlite_module
-from echosift_gateway.copying import copy_store
-from echosift_gateway.database import UnusableError
-from echosift_gateway.postgres import Postgres
-from echosift_gateway.published import Published
-from echosift_gateway.queries import DetectionQuery, ReportQuery
-from echosift_gateway.sensors import Sensors
-from echosift_gateway.sqlite import Sqlite
-from echosift_gateway.store import Store
+from echosift_gateway.registry.sensors import Sensors
+from echosift_gateway.store import postgres as postgres_module
+from echosift_gateway.store import sqlite as sqlite_module
+from echosift_gateway.store.copying import copy_store
+from echosift_gateway.store.database import UnusableError
+from echosift_gateway.store.postgres import Postgres
+from echosift_gateway.store.published import Published
+from echosift_gateway.store.queries import DetectionQuery, ReportQuery
+from echosift_gateway.store.reports import Store
+from echosift_gateway.store.sqlite import Sqlite
 from support.command import assert_refused, echosift_command
 from support.masts import DRONES, MASTS
 from support.scenes import small, trials

@@ -11,9 +11,9 @@ from contextlib import closing
 import psycopg
 import pytest
 
-from echosift_gateway.database import UnusableError
-from echosift_gateway.published import Published
-from echosift_gateway.sqlite import Sqlite
+from echosift_gateway.store.database import UnusableError
+from echosift_gateway.store.published import Published
+from echosift_gateway.store.sqlite import Sqlite
 from support.masts import DRONES, MASTS
 from support.stores import added, ids, on_postgres, on_sqlite
 from support.stores import opened as opened
@@ -24,9 +24,9 @@ REPORT = MASTS[0].report(0, DRONES)
 STEPS = """
 import os, pathlib, sys
 from echosift.runtime.settings import Settings
-from echosift_gateway.opening import open_database
-from echosift_gateway.published import Published
-from echosift_gateway.store import Store
+from echosift_gateway.store.opening import open_database
+from echosift_gateway.store.published import Published
+from echosift_gateway.store.reports import Store
 from support.masts import MASTS
 
 store = Store(open_database(Settings(data_dir=sys.argv[1], sync=sys.argv[2])))

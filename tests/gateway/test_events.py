@@ -11,10 +11,10 @@ import pytest
 import echosift
 from echosift.schemas.notices import Notice
 from echosift.streams.broker import Broker
-from echosift_gateway import events
-from echosift_gateway.events import Doorbell, Feed
-from echosift_gateway.published import Published
-from echosift_gateway.searcher import Searcher
+from echosift_gateway.routes import events
+from echosift_gateway.routes.events import Doorbell, Feed
+from echosift_gateway.store.published import Published
+from echosift_gateway.store.searcher import Searcher
 from support.masts import DRONES, MASTS, publish
 from support.stack import gateway, valkey
 from support.stores import added

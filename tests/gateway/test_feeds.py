@@ -28,10 +28,10 @@ from echosift.streams.broker import Broker
 from echosift.streams.tracks import TrackBoard
 from echosift_gateway.feeds import configured_links, feed, link
 from echosift_gateway.feeds.sapient_link import read_message
-from echosift_gateway.sensors import Sensors
-from echosift_gateway.sqlite import Sqlite
-from echosift_gateway.store import Store
-from echosift_gateway.track_store import Tracked, TrackStore
+from echosift_gateway.registry.sensors import Sensors
+from echosift_gateway.store.reports import Store
+from echosift_gateway.store.sqlite import Sqlite
+from echosift_gateway.store.tracks import Tracked, TrackStore
 from support.queue import one_server
 from support.receivers import deaf, fusion_node, receiving, require_valid, tak_server, tell
 from support.site_files import site

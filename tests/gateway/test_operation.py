@@ -12,7 +12,7 @@ from echosift.runtime.settings import MIB, Settings
 from echosift.streams import names
 from echosift.streams.broker import Broker
 from echosift.streams.capacity import trim
-from echosift_gateway.disk import Disk
+from echosift_gateway.pipeline.disk import Disk
 from support.queue import ECHO, SIMULATOR
 from support.scenes import small, trials
 from support.stack import Up, gateway, npy_bytes, valkey

@@ -21,9 +21,9 @@ from echosift.model.site_map import Origin
 from echosift.schemas.alert import Alert
 from echosift.tracking.board import Board
 from echosift.tracking.trackers import Trackers
-from echosift_gateway import operator_view
-from echosift_gateway.operator_view import OperatorView
-from echosift_gateway.site_view import SiteView
+from echosift_gateway.page import operator_view
+from echosift_gateway.page.operator_view import OperatorView
+from echosift_gateway.page.site_view import SiteView
 from support.browser import boxes, centres, picture
 from support.command import COMMAND, clean_environment
 from support.masts import DRONES, MASTS, in_turn, publish, straight

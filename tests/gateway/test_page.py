@@ -19,7 +19,7 @@ from echosift.files.sweeps import EPOCH
 from echosift.files.target_table import COLUMNS
 from echosift.schemas.preview import Preview
 from echosift.simulation.simulator import Simulator
-from echosift_gateway import page as gateway_page
+from echosift_gateway.page import engineer_view as gateway_page
 from support.browser import centres, picture
 from support.command import COMMAND, clean_environment
 from support.links import point_at, report_of

@@ -13,12 +13,12 @@ from benchmarks.store import fill, queries
 from starlette.requests import ClientDisconnect
 
 from echosift.streams.broker import Broker
-from echosift_gateway import search, searcher, spans
-from echosift_gateway.published import Published
-from echosift_gateway.queries import DetectionQuery
-from echosift_gateway.search import Search
-from echosift_gateway.searcher import Searcher
-from echosift_gateway.sensors import Sensors
+from echosift_gateway.registry.sensors import Sensors
+from echosift_gateway.store import search, searcher, spans
+from echosift_gateway.store.published import Published
+from echosift_gateway.store.queries import DetectionQuery
+from echosift_gateway.store.search import Search
+from echosift_gateway.store.searcher import Searcher
 from support.masts import DRONES, MASTS, Mast
 from support.stores import added, ids, on_postgres, summarise
 from support.stores import opened as opened

@@ -1,8 +1,8 @@
 """The demo's retention deletes the simulator's reports, and nobody else's."""
 
 from echosift.schemas.simulation import SIMULATED_PREFIX
-from echosift_gateway import spans
-from echosift_gateway.published import Published
+from echosift_gateway.store import spans
+from echosift_gateway.store.published import Published
 from support.scenes import small, trials
 from support.stores import added, ids, summarise
 from support.stores import opened as opened

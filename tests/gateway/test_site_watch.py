@@ -10,11 +10,11 @@ from echosift.schemas.notices import Code, Notice
 from echosift.schemas.radio import Radio
 from echosift.streams.broker import Broker
 from echosift.streams.tracks import TrackBoard
-from echosift_gateway import site_watch
-from echosift_gateway.published import Published
-from echosift_gateway.sensors import Sensors
-from echosift_gateway.sqlite import Sqlite
-from echosift_gateway.store import Store
+from echosift_gateway.registry.sensors import Sensors
+from echosift_gateway.site_health import watch as site_watch
+from echosift_gateway.store.published import Published
+from echosift_gateway.store.reports import Store
+from echosift_gateway.store.sqlite import Sqlite
 from support.masts import Mast
 from support.site_files import box, site, survey
 from support.stores import opened as opened

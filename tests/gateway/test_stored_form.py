@@ -13,10 +13,10 @@ from echosift import Report
 from echosift.schemas.notices import Notice
 from echosift.schemas.report import Detection
 from echosift.streams.broker import Broker
-from echosift_gateway.packing import detection_texts, pack, unpack
-from echosift_gateway.published import Published
-from echosift_gateway.queries import ReportQuery
-from echosift_gateway.sensors import Sensors
+from echosift_gateway.registry.sensors import Sensors
+from echosift_gateway.store.packing import detection_texts, pack, unpack
+from echosift_gateway.store.published import Published
+from echosift_gateway.store.queries import ReportQuery
 from support.masts import DRONES, MASTS
 from support.scenes import small
 from support.stores import added, ids, in_every_encoding, summarise

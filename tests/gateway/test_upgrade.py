@@ -14,11 +14,11 @@ from benchmarks.servers import postgres_tools
 
 from echosift import InputError, Report
 from echosift.streams.broker import Broker
-from echosift_gateway import sqlite
-from echosift_gateway.copying import copy_store
-from echosift_gateway.published import Published
-from echosift_gateway.queries import ReportQuery
-from echosift_gateway.sensors import Sensors
+from echosift_gateway.registry.sensors import Sensors
+from echosift_gateway.store import sqlite
+from echosift_gateway.store.copying import copy_store
+from echosift_gateway.store.published import Published
+from echosift_gateway.store.queries import ReportQuery
 from support.masts import DRONES, MASTS
 from support.stores import added, ids, in_every_encoding, on_postgres, summarise
 from support.stores import opened as opened

@@ -11,8 +11,8 @@ from prometheus_client import CollectorRegistry
 from echosift import InputError
 from echosift.runtime.settings import Settings
 from echosift.streams.broker import Broker
-from echosift_gateway.published import Published
-from echosift_gateway.webhook import Webhook
+from echosift_gateway.feeds.webhook import Webhook
+from echosift_gateway.store.published import Published
 from support.masts import MASTS, publish
 from support.stack import gateway, valkey
 from support.stores import added, on_sqlite

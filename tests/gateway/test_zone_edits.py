@@ -12,9 +12,9 @@ from echosift.files.sites import load_site
 from echosift.runtime.settings import load_settings
 from echosift.tracking.board import Board
 from echosift.tracking.trackers import Trackers
-from echosift_gateway.body_ids import body_ids
-from echosift_gateway.site_view import site_view
-from echosift_gateway.zone_edits import Deletion, NewOrigin, NewZone, Renaming, edited
+from echosift_gateway.page.body_ids import body_ids
+from echosift_gateway.page.site_view import site_view
+from echosift_gateway.page.zone_edits import Deletion, NewOrigin, NewZone, Renaming, edited
 from support.masts import DRONES, MASTS, Mast, in_turn
 
 SITE = load_site(built_in_site("drones"))

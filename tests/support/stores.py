@@ -7,10 +7,10 @@ from pathlib import Path
 import psycopg
 import pytest
 
-from echosift_gateway.postgres import Postgres
-from echosift_gateway.queries import DetectionQuery
-from echosift_gateway.sqlite import Sqlite
-from echosift_gateway.store import Store
+from echosift_gateway.store.postgres import Postgres
+from echosift_gateway.store.queries import DetectionQuery
+from echosift_gateway.store.reports import Store
+from echosift_gateway.store.sqlite import Sqlite
 
 on_postgres = pytest.mark.parametrize("place", ["postgres"], indirect=True)
 on_sqlite = pytest.mark.parametrize("place", ["sqlite"], indirect=True)

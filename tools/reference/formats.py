@@ -39,9 +39,10 @@ from echosift.schemas.simulation import Run
 from echosift.schemas.track import KindFeatures, PictureColumn, SiteTrack, Track, TrackedSweep, TrackPicture
 from echosift.streams.messages import ArraySpec, SweepHeader
 from echosift.streams.status import StageStatus
-from echosift_gateway.disk import DiskStatus
-from echosift_gateway.operation import DeadLetter, Status
-from echosift_gateway.sensor_health import SensorStatus
+from echosift_gateway.pipeline.disk import DiskStatus
+from echosift_gateway.pipeline.sensor_health import SensorStatus
+from echosift_gateway.pipeline.status import Status
+from echosift_gateway.routes.operation import DeadLetter
 from tools.reference.markdown import link, listed, prose, table
 from tools.reference.rows import KEY_HEADINGS, Links, key_row, meaning_of, value_of
 

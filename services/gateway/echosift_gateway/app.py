@@ -17,34 +17,36 @@ from echosift.runtime.uploads import RETRY
 from echosift.streams.blobs import StoreError
 from echosift.streams.broker import Broker
 from echosift.streams.queue import Queue
-from echosift_gateway.admission import Admission
-from echosift_gateway.alert_routes import alert_routes
-from echosift_gateway.collector import Collector
-from echosift_gateway.database import UnusableError
-from echosift_gateway.disk import Disk
-from echosift_gateway.events import Doorbell
 from echosift_gateway.feeds import configured_links
 from echosift_gateway.feeds.feed import Feed
-from echosift_gateway.memory_routes import memory_routes
-from echosift_gateway.opening import open_database
-from echosift_gateway.operation import Operation
-from echosift_gateway.operator_view import operator_routes
-from echosift_gateway.page import add_page
-from echosift_gateway.readiness import PipelineReadiness, explain_outage
-from echosift_gateway.report_monitor import ReportMonitor
-from echosift_gateway.report_routes import report_routes
-from echosift_gateway.searcher import Searcher
-from echosift_gateway.sensor_routes import sensor_routes
-from echosift_gateway.sensors import Sensors
-from echosift_gateway.simulator_routes import SimulatorLink
-from echosift_gateway.site_routes import site_routes
-from echosift_gateway.site_view import SiteViews
-from echosift_gateway.site_watch import SiteWatch
-from echosift_gateway.store import Store
-from echosift_gateway.track_collector import TrackCollector
-from echosift_gateway.track_routes import track_routes
-from echosift_gateway.upkeep import Upkeep
-from echosift_gateway.webhook import TABLES, Webhook
+from echosift_gateway.feeds.webhook import TABLES, Webhook
+from echosift_gateway.page.engineer_view import add_page
+from echosift_gateway.page.operator_view import operator_routes
+from echosift_gateway.page.site_view import SiteViews
+from echosift_gateway.pipeline.admission import Admission
+from echosift_gateway.pipeline.collector import Collector
+from echosift_gateway.pipeline.disk import Disk
+from echosift_gateway.pipeline.gauges import Gauges
+from echosift_gateway.pipeline.readiness import PipelineReadiness, explain_outage
+from echosift_gateway.pipeline.report_monitor import ReportMonitor
+from echosift_gateway.pipeline.status import StatusReader
+from echosift_gateway.pipeline.track_collector import TrackCollector
+from echosift_gateway.pipeline.upkeep import Upkeep
+from echosift_gateway.registry.sensors import Sensors
+from echosift_gateway.routes.alerts import alert_routes
+from echosift_gateway.routes.events import Doorbell
+from echosift_gateway.routes.memory import memory_routes
+from echosift_gateway.routes.operation import operation_routes
+from echosift_gateway.routes.reports import report_routes
+from echosift_gateway.routes.sensors import sensor_routes
+from echosift_gateway.routes.simulator import SimulatorLink
+from echosift_gateway.routes.sites import site_routes
+from echosift_gateway.routes.tracks import track_routes
+from echosift_gateway.site_health.watch import SiteWatch
+from echosift_gateway.store.database import UnusableError
+from echosift_gateway.store.opening import open_database
+from echosift_gateway.store.reports import Store
+from echosift_gateway.store.searcher import Searcher
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -79,8 +81,8 @@ def create_app(settings: Settings) -> FastAPI:
         faults = track_collector.fault, *(sender.fault for sender in senders)
         return [*upkeep.warnings(), *filter(None, faults)]
 
-    operation = Operation(client, sensors, monitor, disk, warnings)
-    registry.register(operation)
+    status_reader = StatusReader(client, sensors, monitor, disk, warnings)
+    registry.register(Gauges(status_reader))
 
     @asynccontextmanager
     async def lifespan(_app: FastAPI) -> AsyncIterator[None]:
@@ -102,13 +104,13 @@ def create_app(settings: Settings) -> FastAPI:
     app.include_router(memory_routes(client, sensors))
     app.include_router(report_routes(store, searcher, doorbells["reports"]))
     app.include_router(alert_routes(store, searcher, doorbells["alerts"], doorbells["track_states"]))
-    app.include_router(operation.routes())
+    app.include_router(operation_routes(client, status_reader))
     simulator = SimulatorLink(settings)
     app.include_router(track_routes(client))
     app.include_router(simulator.routes())
     views = SiteViews(client, store, sensors)
-    app.include_router(operator_routes(sensors, views, watch, operation, settings))
-    add_page(app, client, views, sensors, operation, simulator, settings)
+    app.include_router(operator_routes(sensors, views, watch, status_reader, settings))
+    add_page(app, client, views, sensors, status_reader, simulator, settings)
     _explain_failures(app)
     return app
 

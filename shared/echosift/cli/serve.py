@@ -69,5 +69,5 @@ def copy_store(
     if url is None:
         raise InputError("give --database-url, or set ECHOSIFT_DATABASE_URL")
     require_extra("postgres", "copy-store")
-    counts = import_module("echosift_gateway.copying").copy_store(file, url.get_secret_value())
+    counts = import_module("echosift_gateway.store.copying").copy_store(file, url.get_secret_value())
     print("Copied {reports} reports, {detections} detections and {sensors} sensors.".format(**counts))

@@ -1,4 +1,8 @@
-"""The sites' tracks and alerts in the formats of security systems. Each needs its extra, and is off until set."""
+"""What the gateway sends out by itself. Each feed is off until it is set.
+
+`webhook` posts JSON. The other modules send tracks and alerts in the formats of security systems, and each of those
+needs its extra.
+"""
 
 import warnings
 from urllib.parse import urlsplit

@@ -17,11 +17,11 @@ from echosift.schemas.notices import Notice
 from echosift.schemas.track import SiteTrack
 from echosift.streams.broker import Broker
 from echosift.streams.tracks import current_site_tracks
-from echosift_gateway.database import UnusableError
 from echosift_gateway.feeds.link import STATUS_S, Link, Site, Update
-from echosift_gateway.queries import PageQuery
-from echosift_gateway.sites import Sites
-from echosift_gateway.store import Store
+from echosift_gateway.registry.sites import Sites
+from echosift_gateway.store.database import UnusableError
+from echosift_gateway.store.queries import PageQuery
+from echosift_gateway.store.reports import Store
 
 ROUND_S = 0.5
 _ALERTS_A_ROUND = 200

@@ -1,0 +1,1 @@
+"""What users have registered: the sensors' radios and the sites' files."""
