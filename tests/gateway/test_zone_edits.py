@@ -1,5 +1,6 @@
 """What the page's edits do to a site's file, and the rest of the page that needs no browser."""
 
+import json
 import math
 
 import pytest
@@ -10,12 +11,17 @@ import echosift
 from echosift.files.descriptions import built_in_site
 from echosift.files.sites import load_site
 from echosift.runtime.settings import load_settings
+from echosift.streams import names
+from echosift.streams.broker import Broker
 from echosift.tracking.board import Board
 from echosift.tracking.trackers import Trackers
 from echosift_gateway.page.body_ids import body_ids
 from echosift_gateway.page.site_view import site_view
 from echosift_gateway.page.zone_edits import Deletion, NewOrigin, NewZone, Renaming, edited
+from echosift_gateway.registry.sites import Sites
 from support.masts import DRONES, MASTS, Mast, in_turn
+from support.stores import opened as opened
+from support.stores import place as place
 
 SITE = load_site(built_in_site("drones"))
 ORIGIN, YARD, GATE, *_ = SITE.geojson["features"]
@@ -32,6 +38,24 @@ def test_a_drawn_zone_lies_where_it_was_drawn_and_deleting_it_gives_the_file_bac
     more = load_site(edited(SITE, NewZone(action="add", name="New", corners_m=corners)))
     assert more.map.zones[-1].outline.bounds == pytest.approx((east, north, east + side, north + side), abs=0.05)
     assert edited(more, Deletion(action="delete", name="New")) == SITE.geojson
+
+
+def test_an_edit_keeps_one_that_is_stored_while_it_is_made(server_url, opened):
+    def adding(name):
+        zone = NewZone(action="add", name=name, corners_m=[(0, 0), (9, 0), (0, 9)])
+        return lambda site: load_site(edited(site, zone))
+
+    def overtaken(site):
+        if site.geojson["features"] == SITE.geojson["features"]:
+            sites.change("park", adding("First"))
+        return adding("Second")(site)
+
+    with Broker.at(server_url) as client:
+        sites = Sites(client, opened().database, 8)
+        sites.put("park", SITE)
+        sites.change("park", overtaken)
+        for geojson in sites.get("park").geojson, json.loads(client.hget(names.SITES, "park")):
+            assert zone_names(geojson) == ["Yard", "Gate", "First", "Second"]
 
 
 def test_zones_without_a_name_keep_theirs_when_an_earlier_one_is_deleted():

@@ -1,4 +1,4 @@
-"""The internal routes of the operator's side of the page. Alerts, history and the site's file go by the public ones."""
+"""The internal routes of the operator's side of the page. Alerts, history and whole files go by the public ones."""
 
 import hashlib
 import math
@@ -8,10 +8,10 @@ from typing import Annotated, Self
 
 import redis
 import shapely
-from fastapi import APIRouter, Body, Query, Response
+from fastapi import APIRouter, Body, Query
 from pydantic import BaseModel
 
-from echosift.files.sites import load_site, site_text
+from echosift.files.sites import load_site
 from echosift.model.site_map import Area, SiteMap
 from echosift.runtime.settings import Settings
 from echosift.schemas.notices import Notice
@@ -130,10 +130,9 @@ def operator_routes(
             tiles=tiles,
         )
 
-    @router.post("/{name}/draft")
-    def draft(name: SitePath, edit: Annotated[Edit, Body()]) -> Response:
-        """The site's file with one edit, for the page to put. JavaScript would round a user's long numbers."""
-        site = load_site(edited(sensors.sites.find(name), edit))
-        return Response(site_text(site), media_type="application/geo+json")
+    @router.post("/{name}/edits", status_code=204)
+    def edit_site(name: SitePath, edit: Annotated[Edit, Body()]) -> None:
+        """Make one edit. If the page put the whole file instead, it could undo another operator's edit."""
+        sensors.sites.change(name, lambda site: sensors.checked_site(name, load_site(edited(site, edit))))
 
     return router

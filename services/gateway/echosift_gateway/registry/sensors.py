@@ -66,10 +66,13 @@ class Sensors:
         return {sensor_id: radio for sensor_id, radio in self.all().items() if (radio.site or sensor_id) == name}
 
     def put_site(self, name: str, site: SiteFile) -> None:
-        """Unless one of its masts would be too far from its origin."""
+        self.sites.put(name, self.checked_site(name, site))
+
+    def checked_site(self, name: str, site: SiteFile) -> SiteFile:
+        """The same site. Raises `InputError` if one of its masts would be too far from its origin."""
         for sensor_id, radio in self.of_site(name).items():
             _require_on_site(sensor_id, radio, site.map.origin)
-        self.sites.put(name, site)
+        return site
 
     def remove(self, sensor_id: str) -> None:
         """Its reports stay."""

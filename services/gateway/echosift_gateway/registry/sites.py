@@ -1,5 +1,6 @@
 """The sites' files. The database has the record, and Redis a copy for the tracker."""
 
+from collections.abc import Callable
 from functools import lru_cache
 
 from fastapi import HTTPException
@@ -27,8 +28,8 @@ class Sites:
 
     def find(self, name: str) -> SiteFile | None:
         with self._database.reading() as session:
-            rows = session.execute("SELECT geojson FROM sites WHERE name = ?", (name,)).fetchall()
-        return self._parsed(name, rows[0][0]) if rows else None
+            text = _stored_text(session, name)
+        return self._parsed(name, text) if text else None
 
     def get(self, name: str) -> SiteFile:
         site = self.find(name)
@@ -39,11 +40,21 @@ class Sites:
     def put(self, name: str, site: SiteFile) -> None:
         text = site_text(site)
         with self._database.writing() as session:
-            is_new = not _delete(session, name)
-            if is_new and session.execute("SELECT count(*) FROM sites").fetchone()[0] >= self._limit:
-                raise HTTPException(409, f"{self._limit} sites are stored, which is the limit: delete one")
-            session.execute("INSERT INTO sites (name, geojson) VALUES (?, ?)", (name, text))
-            copy_site(self._client, name, text)
+            self._write(session, name, text)
+
+    def change(self, name: str, changed: Callable[[SiteFile | None], SiteFile]) -> None:
+        """Store what `changed` makes of the site. If someone else stores one meanwhile, it is made again from that.
+
+        A large file is slow to check, so that happens outside the transaction, which would hold up the reports.
+        """
+        while True:
+            with self._database.reading() as session:
+                before = _stored_text(session, name)
+            after = site_text(changed(self._parsed(name, before) if before else None))
+            with self._database.writing() as session:
+                if _stored_text(session, name) == before:
+                    self._write(session, name, after)
+                    return
 
     def remove(self, name: str) -> None:
         """Its tracks and alerts stay."""
@@ -56,6 +67,18 @@ class Sites:
         """Restore the copy, which a server can lose when it restarts or fails over."""
         with self._database.writing() as session:
             mirror_sites(self._client, dict(session.execute("SELECT name, geojson FROM sites").fetchall()))
+
+    def _write(self, session: Session, name: str, text: str) -> None:
+        is_new = not _delete(session, name)
+        if is_new and session.execute("SELECT count(*) FROM sites").fetchone()[0] >= self._limit:
+            raise HTTPException(409, f"{self._limit} sites are stored, which is the limit: delete one")
+        session.execute("INSERT INTO sites (name, geojson) VALUES (?, ?)", (name, text))
+        copy_site(self._client, name, text)
+
+
+def _stored_text(session: Session, name: str) -> str | None:
+    rows = session.execute("SELECT geojson FROM sites WHERE name = ?", (name,)).fetchall()
+    return rows[0][0] if rows else None
 
 
 def _delete(session: Session, name: str) -> bool:

@@ -1,4 +1,4 @@
-// Drawing, renaming and deleting zones, and giving a site its origin. The gateway drafts the new file, and the page puts it.
+// Drawing, renaming and deleting zones, and giving a site its origin. The gateway makes each edit in the site's file.
 
 import { request } from "../api.js";
 import { byId, html, setText } from "../draw.js";
@@ -91,18 +91,13 @@ export class Editor {
   async #origin() {
     const [file] = byId("site-file").files;
     const site = this.current().name;
-    if (file) return this.#put(site, file);
+    if (file) return request(`v1/sites/${encodeURIComponent(site)}`, file, "PUT");
     await this.#edit(site, { action: "origin", latitude_deg: numberIn("latitude"), longitude_deg: numberIn("longitude") });
     this.#start();
   }
 
-  async #edit(site, edit) {
-    const draft = await request(`view/site/${encodeURIComponent(site)}/draft`, edit);
-    await this.#put(site, await draft.blob());
-  }
-
-  #put(site, file) {
-    return request(`v1/sites/${encodeURIComponent(site)}`, file, "PUT");
+  #edit(site, edit) {
+    return request(`view/site/${encodeURIComponent(site)}/edits`, edit);
   }
 
   /** The dialog stays open, with the gateway's reason, until `save` has succeeded. */
