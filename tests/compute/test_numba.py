@@ -8,6 +8,7 @@ from functools import partial
 
 import numpy as np
 import pytest
+import scipy
 
 import echosift
 from echosift.arrays import next_smooth
@@ -143,9 +144,10 @@ def test_packed_maps_answer_as_plain_ones_do(kind, scale, all_maps_large):
             np.testing.assert_allclose(own, expected, atol=2e-3)
         levels = np.quantile(values, 0.9, axis=(1, 2))
         for each in (levels, 0 * levels, 1e9 * levels):
-            own, expected = (sorted(zip(*one.above(each, values.size), strict=True)) for one in (packed, plain))
+            own, expected = (sorted(np.vstack(one.maxima(each)).T.tolist()) for one in (packed, plain))
             assert own == expected
-        assert sorted(values[packed.above(levels, 7)]) == sorted(values[plain.above(levels, 7)])
+        is_top = values == scipy.ndimage.maximum_filter(values, (1, 3, 3), mode="wrap")
+        assert sorted(packed.maxima(0 * levels).highest(7).powers[0]) == sorted(values[is_top & (values > 0)])[-7:]
 
 
 @pytest.mark.parametrize(("rows", "terms", "columns"), [(1, 1, 1), (3, 8, 15), (4, 2, 16), (7, 30, 37), (13, 5, 64)])

@@ -89,6 +89,22 @@ class ReceiveBeams(NamedTuple):
     sines: Real  # (receive beam, axis)
 
 
+class Maxima(NamedTuple):
+    """Cells that are no lower than their eight neighbours. A map wraps around along both axes."""
+
+    beams: Index
+    ranges: Index
+    columns: Index
+    powers: Real  # (5, cell): in each, before it in range and in velocity, and after it in both
+
+    def highest(self, most: int) -> "Maxima":
+        """In no order."""
+        if len(self.beams) <= most:
+            return self
+        kept = self.powers[0].argpartition(-most)[-most:]
+        return Maxima(*(each[..., kept] for each in self))
+
+
 class Maps(Protocol):
     """The range-Doppler maps of some receive beams. A cell holds the energy that a lone echo there would explain."""
 
@@ -101,8 +117,8 @@ class Maps(Protocol):
     def rows(self, beams: Index, ranges: Index) -> Real:
         """(row, column): some rows, of the columns without migration."""
 
-    def above(self, levels: Real, most: int) -> tuple[Index, ...]:
-        """The indices of the cells above their beam's level, or of the `most` that are highest."""
+    def maxima(self, levels: Real) -> Maxima:
+        """Those above their beam's level."""
 
     def log_means(self) -> tuple[Real, Real]:
         """Of the columns without migration, plus the least noise: at each range, and at each column."""

@@ -14,6 +14,7 @@ from echosift.model.aperture import RANGE, VELOCITY
 from echosift.model.steering import SINES
 
 DB_A_STEP = 0.5  # levels are kept as bytes
+_RATIOS = 10 ** (DB_A_STEP / 10 * np.arange(256))
 _MOST_CELLS = 2**20  # bounds the memory. Past it, a cell of the raster spans several of the resolution
 _PAIRS_AT_ONCE = 2**20  # of points and receive beams, likewise
 
@@ -117,7 +118,10 @@ class ClutterMap:
         aperture = plan.aperture
         aims = aperture.aims[beams]
         sines = aims + nearest_alias(echoes[:, SINES] - aims, aperture.antennas.periods)
-        receive_beams, has_beam = self.raster.beam_cells(beams, sines)
+        return self.in_beams(*self.raster.beam_cells(beams, sines), echoes)
+
+    def in_beams(self, receive_beams: Index, has_beam: Mask, echoes: Real) -> Real:
+        """The same, if their beams of the raster are known."""
         ranges, has_range = self.raster.range_cells(echoes[:, RANGE])
         steps = self.steps[receive_beams, ranges, self.raster.velocity_cells(echoes[:, VELOCITY])]
-        return np.asarray(10 ** (DB_A_STEP / 10 * steps * (has_beam & has_range)))
+        return np.asarray(_RATIOS[steps * (has_beam & has_range)])

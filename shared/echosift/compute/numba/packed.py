@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import numpy as np
 
 from echosift.arrays import Index, Real
-from echosift.compute import Maps
+from echosift.compute import Maps, Maxima
+from echosift.compute.numba.kernels import maxima
 from echosift.compute.numba.kernels.blocks import BLOCK, Packed
 from echosift.compute.numba.kernels.memory import DROPPED_BITS
 from echosift.compute.numba.kernels.simd import LANES
-from echosift.compute.numpy.maps import highest_of
 from echosift.iq import parts_of
 from echosift.lazy import cached_property
 
@@ -42,24 +42,24 @@ class PackedMaps(Maps):
         own = powers.reshape(-1, LANES).take(np.ravel_multi_index(places, powers.shape[:-1]), axis=0)
         return _unpacked(own.reshape(len(beams), len(runs) * LANES)[:, : self.width])
 
-    def above(self, levels: Real, most: int) -> tuple[Index, ...]:
-        """Only the blocks of rows whose highest passes are read."""
+    def maxima(self, levels: Real) -> Maxima:
+        bars = (levels.astype(np.float32).view(np.uint32) >> DROPPED_BITS).astype(np.uint16)
+        high = self._blocks_over(bars)
+        cells = np.empty((3, BLOCK * len(high)), np.intp)
+        around = np.empty((5, cells.shape[1]), np.uint16)
+        count = maxima.find(self.packed.powers, high, bars, self.places, cells, around)
+        return Maxima(*cells[:, :count], _unpacked(around[:, :count]))
+
+    def _blocks_over(self, bars: Index) -> Index:
+        """(block, 5), as `maxima.find` takes them: the blocks of rows whose highest cell passes. No others are read."""
         highest = self.packed.highest
-        _, count, rows, _, _ = self.packed.powers.shape
-        owners = np.zeros((count, 2), int)
-        bars = np.full((count, 2), 2**16 - 1, np.uint16)
-        owners[self.pairs, self.sides] = np.arange(len(levels))
-        bars[self.pairs, self.sides] = levels.astype(np.float32).view(np.uint32) >> DROPPED_BITS
-        high = np.flatnonzero(highest > np.broadcast_to(bars[:, None, :, None], highest.shape[1:]).copy())
-        high = high[highest_of(highest.ravel()[high], most)]
+        owners = np.zeros((highest.shape[1], 2), np.intp)
+        owners[self.pairs, self.sides] = np.arange(len(bars))
+        of_pairs = np.full(owners.shape, 2**16 - 1, np.uint16)
+        of_pairs[self.pairs, self.sides] = bars
+        high = np.flatnonzero(highest > np.broadcast_to(of_pairs[:, None, :, None], highest.shape[1:]).copy())
         runs, pairs, blocks, sides, lanes = np.unravel_index(high, highest.shape)
-        ranges = BLOCK * blocks[:, None] + np.arange(BLOCK)
-        beams = owners[pairs, sides]
-        columns = self.columns[runs] + lanes
-        values = self.at(beams[:, None], np.minimum(ranges, rows - 1), columns[:, None])
-        cells = np.flatnonzero((values > levels.astype(np.float32)[beams, None]) & (ranges < rows))
-        cells = cells[highest_of(values.ravel()[cells], most)]
-        return beams[cells // BLOCK], ranges.ravel()[cells], columns[cells // BLOCK]
+        return np.column_stack([owners[pairs, sides], pairs, sides, BLOCK * blocks, self.columns[runs] + lanes])
 
     def log_means(self) -> tuple[Real, Real]:
         blocks = self.packed.by_row

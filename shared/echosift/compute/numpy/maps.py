@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from echosift.arrays import Complex, Index, Real, phasor, power, slices
-from echosift.compute import MapMaker, Maps, ReceiveBeams
+from echosift.compute import MapMaker, Maps, Maxima, ReceiveBeams
 from echosift.compute.layout import MapLayout
 from echosift.compute.numpy.matmul import Matmul
 from echosift.model.aperture import Aperture
@@ -20,6 +20,9 @@ from echosift.model.grid import Grid
 CELLS_AT_ONCE = 2**18  # bounds the memory
 _BEAMS_AT_ONCE = 16  # are formed together, so that the antennas' spectra are read less often
 _SUBCARRIERS_SAMPLED = 251  # stand for a wide band. A prime, so that they do not fall on one tooth of a comb
+_FEW_CELLS = 256
+# A cell, the one before it along each axis, the one after, and the four corners.
+_NEIGHBOURS = np.array([(0, 0), (-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1)]).T[..., None]
 LEAST_KEPT = 1e-4  # single precision cannot tell a smaller share of an echo from what the clutter takes
 
 
@@ -138,9 +141,17 @@ class NumpyMaps(Maps):
     def rows(self, beams: Index, ranges: Index) -> Real:
         return self.cells[beams, ranges, : len(self.shares)]
 
-    def above(self, levels: Real, most: int) -> tuple[Index, ...]:
+    def maxima(self, levels: Real) -> Maxima:
+        _, rows, width = self.cells.shape
         high = np.flatnonzero(self.cells > levels.astype(np.float32)[:, None, None])
-        return np.unravel_index(high[highest_of(self.cells.ravel()[high], most)], self.cells.shape)
+        beams, ranges, columns = np.unravel_index(high, self.cells.shape)
+        if len(high) > _FEW_CELLS:  # two neighbours rule out most
+            before, own, after = self.at(beams, ranges, (columns + np.arange(-1, 2)[:, None]) % width)
+            stay = own >= np.maximum(before, after)
+            beams, ranges, columns = beams[stay], ranges[stay], columns[stay]
+        around = self.at(beams, (ranges + _NEIGHBOURS[0]) % rows, (columns + _NEIGHBOURS[1]) % width)
+        top = around[0] == around.max(axis=0)
+        return Maxima(beams[top], ranges[top], columns[top], around[:5, top])
 
     def log_means(self) -> tuple[Real, Real]:
         logs = np.log(self.cells[..., : len(self.shares)] + self.least_noise.astype(np.float32)[:, None, None])
@@ -154,11 +165,6 @@ def sampled_band(grid: Grid) -> tuple[Index | slice, Real]:
     steps = (np.arange(_SUBCARRIERS_SAMPLED) + 0.5) * grid.total_weight / _SUBCARRIERS_SAMPLED
     band = grid.subcarrier_weights.cumsum().searchsorted(steps)
     return band, 1 / (_SUBCARRIERS_SAMPLED * grid.subcarrier_weights[band])
-
-
-def highest_of(values: Real | Index, most: int) -> Index | slice:
-    """In no order."""
-    return np.argpartition(values, -most)[-most:] if len(values) > most else slice(None)
 
 
 def _beamform(weights: Complex, dwells: Complex, rows: Index) -> Complex:

@@ -137,8 +137,12 @@ class CfarLevel:
 
     def at(self, rows: Index, echoes: Real) -> Real:
         """The noise variance at echoes (point, term) of the dwells `rows`."""
+        beams = self.nearest_beams(rows, echoes)
+        return np.maximum(self.of_this_sweep(beams, echoes), self.of_earlier_sweeps(beams, echoes))
+
+    def of_this_sweep(self, beams: Index, echoes: Real) -> Real:
+        """The variance that the maps prove at some echoes, each in one receive beam."""
         statistics = self.statistics
-        beams = self._nearest_beams(rows, echoes)
         ranges, velocities = self._cells(echoes)
         in_all_beams = np.maximum(self._at_each_range[ranges], self._at_each_velocity[velocities])
         in_own_beam = np.maximum(
@@ -147,22 +151,24 @@ class CfarLevel:
         )
         factors = np.maximum(in_all_beams, in_own_beam)
         of_clutter = statistics.clutter[beams, ranges] * self._clutter_spectrum[velocities]
-        of_this_sweep = self.summary.levels[beams] * factors + of_clutter
-        return np.asarray(np.maximum(of_this_sweep, self.mapped_at(rows, echoes)))
+        return np.asarray(self.summary.levels[beams] * factors + of_clutter)
 
-    def mapped_at(self, rows: Index, echoes: Real) -> Real:
+    def of_earlier_sweeps(self, beams: Index, echoes: Real) -> Real:
         """The variance that the clutter map expects there, or zero."""
         dwells = self.statistics.dwells
         if dwells.clutter_map is None:
-            return np.zeros(len(rows))
-        return np.asarray(self.summary.levels[self._nearest_beams(rows, echoes)] * dwells.mapped_clutter(rows, echoes))
+            return np.zeros(len(beams))
+        searched = self.statistics.beams
+        in_raster, has_beam = dwells.clutter_map.raster.beam_cells(dwells.beams[searched.rows], searched.sines)
+        over_noise = dwells.clutter_map.in_beams(in_raster[beams], has_beam[beams], echoes)
+        return np.asarray(self.summary.levels[beams] * over_noise)
 
     def clutter_at(self, rows: Index, echoes: Real) -> tuple[Real, Real]:
         """The static energy at each echo's angle within a cell of its range, and the highest over three cells off."""
         clutter = self.statistics.clutter
         size = clutter.shape[1]
         half_cells = np.abs(nearest_alias(np.arange(size) - self._cells(echoes)[0][:, None], size))
-        here = clutter[self._nearest_beams(rows, echoes)] * (half_cells <= 2)
+        here = clutter[self.nearest_beams(rows, echoes)] * (half_cells <= 2)
         elsewhere = clutter.max(axis=0) * (half_cells > 6)
         return here.max(axis=1), elsewhere.max(axis=1)
 
@@ -180,7 +186,8 @@ class CfarLevel:
     def _cells(self, echoes: Real) -> Index:
         return self.statistics.dwells.plan.maps.layout.cells(echoes[:, RANGE_AND_VELOCITY]).T
 
-    def _nearest_beams(self, rows: Index, echoes: Real) -> Index:
+    def nearest_beams(self, rows: Index, echoes: Real) -> Index:
+        """The receive beams in which echoes of the dwells `rows` show best."""
         antennas = self.statistics.dwells.aperture.antennas
         beams = self.statistics.beams
         nearest = np.empty(len(rows), int)

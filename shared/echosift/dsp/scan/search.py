@@ -8,7 +8,7 @@ import numpy as np
 from echosift.arrays import Complex, Real
 from echosift.dsp import tuning
 from echosift.dsp.scan.cfar import CfarLevel, MapStatistics, Summary
-from echosift.dsp.scan.peaks import Peaks, as_peaks, lowest_cell, maxima_of
+from echosift.dsp.scan.peaks import Peaks, as_peaks, joined, lowest_cell, maxima_of
 from echosift.dsp.sweep import Dwells
 
 
@@ -26,16 +26,16 @@ def peaks_over_noise(dwells: Dwells, noise: Real) -> Peaks:
     beams = dwells.receive_beams
     levels = lowest_cell(dwells) * noise[beams.rows]
     pieces = [
-        maxima_of(maker.layout, part, maps, levels[part])
+        maxima_of(part, maps, levels[part])
         for part, maps in maker.of(dwells.beams, dwells.moving, beams, dwells.least_noise)
     ]
-    return as_peaks(dwells, pieces, noise).strongest_first()
+    return as_peaks(dwells, joined(pieces), noise).strongest_first()
 
 
 def peaks_over_mapped_clutter(dwells: Dwells, noise: Real) -> Peaks:
     """The same, if the dwells have a clutter map. That clutter is part of their `noise`, and not of the beams' own."""
     level, peaks = full_search(dwells, dwells.moving, noise)
-    return replace(peaks, noise=level.mapped_at(peaks.rows, peaks.echoes))
+    return replace(peaks, noise=level.of_earlier_sweeps(level.nearest_beams(peaks.rows, peaks.echoes), peaks.echoes))
 
 
 def full_search(dwells: Dwells, residual: Complex, noise: Real, lowest: float | None = None) -> Search:
@@ -50,13 +50,15 @@ def full_search(dwells: Dwells, residual: Complex, noise: Real, lowest: float | 
     pieces = []
     for part, maps in maker.of(dwells.beams, residual, dwells.receive_beams, dwells.least_noise):
         summaries.append(statistics.summarise(part, maps))
-        pieces.append(maxima_of(maker.layout, part, maps, lowest * summaries[-1].levels))
+        pieces.append(maxima_of(part, maps, lowest * summaries[-1].levels))
     level = CfarLevel(statistics, Summary(*map(np.concatenate, zip(*summaries, strict=True))))
 
-    peaks = as_peaks(dwells, pieces, noise)
+    maxima = joined(pieces)
+    peaks = as_peaks(dwells, maxima, noise)
     if not len(peaks):
         return Search(level, peaks)
-    local = level.at(peaks.rows, peaks.echoes)
+    local = level.of_this_sweep(maxima.beams, peaks.echoes)
     has_raised_it = peaks.energies > tuning.DOMINANT_PEAK * dwells.dimensions[peaks.rows] * peaks.noise
-    unraised = np.maximum(np.minimum(local, peaks.noise), level.mapped_at(peaks.rows, peaks.echoes))
-    return Search(level, replace(peaks, noise=np.where(has_raised_it, unraised, local)).strongest_first())
+    local = np.where(has_raised_it, np.minimum(local, peaks.noise), local)
+    mapped = level.of_earlier_sweeps(maxima.beams, peaks.echoes)
+    return Search(level, replace(peaks, noise=np.maximum(local, mapped)).strongest_first())

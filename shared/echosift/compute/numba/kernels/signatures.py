@@ -161,6 +161,16 @@ SIGNATURES: dict[str, list[Mapping[str, object]]] = {
             "out": _writable(float32, 2),
         }
     ],
+    "maxima.find": [
+        {
+            "powers": _read(uint16, 5),
+            "high": _read(intp, 2),
+            "bars": _read(uint16, 1),
+            "places": _read(intp, 1),
+            "cells": _writable(intp, 2),
+            "around": _writable(uint16, 2),
+        }
+    ],
     "matmul.mix": [
         {
             "weights": _read(complex64, 2),
