@@ -54,7 +54,8 @@ def test_the_order_of_the_band_is_named_though_it_leaves_the_leakage_straight():
         return np.fft.ifftshift(echo(0, 0, 0, 70) + walls(rng) + echo(0.3, 10.4, 9, 45), axes=1)
 
     assert_needed(
-        lambda: all("bent_across_band" in codes for codes in codes_of(scene)), instead_of("bends.Bend.is_smooth", True)
+        lambda: all("bent_across_band" in codes for codes in codes_of(scene)),
+        instead_of("bends.Bend.has_a_jump", False),
     )
 
 
@@ -68,6 +69,19 @@ def test_moving_parts_are_no_wrong_times(phases, rule):
         is_never_said("bent_across_symbols", lambda rng: walls(rng) + echo(0.3, 10, 9, 45, np.exp(1j * phases))),
         instead_of(f"bends.Bend.{rule}", False),
     )
+
+
+def test_a_phase_that_jitters_is_wrong_times_only_if_another_mover_has_it():
+    def scene(rng, share):
+        late = rng.uniform(-0.5, 0.5, 48)
+        drone = echo(0.3, 10, 9, 45, np.exp(1j * late))
+        return walls(rng) + drone + echo(-0.4, 30, -7, 35, np.exp(-1j * share * late * 7 / 9))
+
+    assert_needed(
+        is_never_said("bent_across_symbols", lambda rng: scene(rng, 0)),
+        instead_of("distortion._other_movers_lack", lambda *_: False),
+    )
+    assert all("bent_across_symbols" in codes for codes in codes_of(lambda rng: scene(rng, 1)))
 
 
 def test_a_wheel_is_not_asked_where_its_vehicle_is_straight():

@@ -15,7 +15,16 @@ _SIGNIFICANT = 5.0  # deviations of that share
 _PART_SNR = 10.0  # from here on, noise parts evenly into magnitude and phase
 _MOST_PARTS = 256  # bounds the work
 _SMOOTH = 0.35  # the correlation of neighbouring steps. Jumps that fall inside parts have a quarter in the mean
+_JUMP_STDS = 4.0
 _MEDIAN_STD = 0.67  # a Gaussian's median magnitude
+
+
+class Profile(NamedTuple):
+    """An echo along one axis, matched along the other two."""
+
+    sums: Complex  # (place,) about the weights times its amplitude
+    weights: Real  # (place,)
+    shapes: Real  # (shape, place) that its phase may follow without being bent
 
 
 class Bend(NamedTuple):
@@ -27,6 +36,12 @@ class Bend(NamedTuple):
 
     def at(self, places: Index) -> Real:
         return np.asarray(self.phases[np.maximum(self.starts.searchsorted(places, "right") - 1, 0)])
+
+    @property
+    def has_a_jump(self) -> bool:
+        """Whether one step stands out of the others. Steps span two parts, because a jump may fall inside one."""
+        steps = np.abs(np.angle(np.exp(1j * (self.phases[2:] - self.phases[:-2]))))
+        return bool(steps.max() > _JUMP_STDS * np.median(steps) / _MEDIAN_STD)
 
     @property
     def is_smooth(self) -> bool:
@@ -42,8 +57,8 @@ class Bend(NamedTuple):
         return bool((np.median(deviations) / _MEDIAN_STD) ** 2 < _BENT)
 
 
-def bend_of(sums: Complex, weights: Real, shapes: Real, noise: float) -> Bend | None:
-    """For sums ≈ weights × amplitude along one axis. A phase that follows some shapes (shape, place) is no bend."""
+def bend_of(profile: Profile, noise: float) -> Bend | None:
+    sums, weights, shapes = profile
     used = np.flatnonzero(weights > 1e-6 * weights.max())
     sums = sums[used]
     weights = weights[used]

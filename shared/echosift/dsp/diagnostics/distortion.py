@@ -6,22 +6,23 @@ may the thing itself, and then the radio must not be blamed:
 | Axis | The thing | What tells it from a fault |
 |---|---|---|
 | Antennas | Rain or a crown fills several directions | The cells around it have other wavefronts |
-| Band | A long body has echoes at several ranges | Its bend is smooth, and the static echoes lack it |
-| Symbols | Wings and wheels swing, and blades flash | Its bend is smooth or in spikes. Wrong times make steps |
+| Band | A long body has echoes at several ranges | Its bend has no jump, and the static echoes lack it |
+| Symbols | Wings and wheels swing, and blades flash | Its bend is smooth or in spikes, or other movers lack it |
 """
 
 from collections.abc import Iterator
 
 import numpy as np
 
-from echosift.arrays import Complex, Mask, Real, phasor, power
+from echosift.arrays import Complex, Mask, Real, nearest_alias, phasor, power
+from echosift.dsp import tuning
 from echosift.dsp.diagnostics import words
-from echosift.dsp.diagnostics.bends import Bend, bend_of
+from echosift.dsp.diagnostics.bends import Bend, Profile, bend_of
 from echosift.dsp.estimate.cancellation import Cancellation
 from echosift.dsp.estimate.fit import Fit
 from echosift.dsp.static_profile import StaticProfile
 from echosift.dsp.sweep import Dwells
-from echosift.model.aperture import RANGE, SINE, Aperture
+from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
 from echosift.model.bodies import LONGEST_GAP_M
 from echosift.model.steering import POINT, RANGE_AND_VELOCITY, factors
 from echosift.schemas.notices import Code, Notice
@@ -45,8 +46,9 @@ def about(cancellation: Cancellation, misfits: Real) -> tuple[Notice, ...]:
         notices[_ANTENNAS] = _notice(fit, strongest, _ANTENNAS)
     for index, parts in _main_echoes(fit):
         if misfits[index] or parts.sum() > 1:
-            for axis, bend in _bends(cancellation, index, parts):
-                if _is_the_radios(cancellation, index, axis, bend):
+            for axis, profile in enumerate(_profiles(cancellation, index, parts)):
+                bend = bend_of(profile, cancellation.noise[fit.best_rows[index]])
+                if bend and _is_the_radios(cancellation, index, axis, bend):
                     notices.setdefault(axis, _notice(fit, index, axis))
     return tuple(notices[axis] for axis in sorted(notices))
 
@@ -70,9 +72,9 @@ def _is_the_radios(cancellation: Cancellation, index: int, axis: int, bend: Bend
     if axis == _ANTENNAS:
         return _has_one_wavefront(cancellation, index)
     if axis == _SYMBOLS:
-        return not (bend.is_smooth or bend.is_spikes)
+        return not (bend.is_smooth or bend.is_spikes or _other_movers_lack(cancellation, index, bend))
     row = int(cancellation.fit.best_rows[index])
-    return not (bend.is_smooth and _static_echoes_lack(cancellation.dwells, row, bend))
+    return bend.has_a_jump or not _static_echoes_lack(cancellation.dwells, row, bend)
 
 
 def _has_one_wavefront(cancellation: Cancellation, index: int) -> bool:
@@ -97,6 +99,25 @@ def _static_echoes_lack(dwells: Dwells, row: int, bend: Bend) -> bool:
         return float(np.square(StaticProfile.of(dwells.aperture, channels, oversampling=2).powers).sum())
 
     return sharpness(static * phasor(-bend.at(np.arange(static.shape[1])))) < _BLURRED * sharpness(static)
+
+
+def _other_movers_lack(cancellation: Cancellation, index: int, bend: Bend) -> bool:
+    """Wrong times bend each mover in proportion to its velocity, so taking that out raises the others' energies.
+
+    A slow mover cannot tell, and a bend that may have wrapped cannot be scaled.
+    """
+    if np.ptp(bend.phases) > np.pi / 2:
+        return False
+    fit = cancellation.fit
+    row = fit.best_rows[index]
+    velocities = nearest_alias(fit.echoes[row, :, VELOCITY], fit.dwells.aperture.periods[VELOCITY])
+    gain = 0.0
+    for other, parts in _main_echoes(fit):
+        if other != index and fit.best_rows[other] == row and 2 * abs(velocities[other]) > abs(velocities[index]):
+            sums, weights, _ = _profiles(cancellation, other, parts)[_SYMBOLS]
+            phases = bend.at(np.arange(len(sums))) * velocities[other] / velocities[index]
+            gain += (abs(sums @ phasor(-phases)) ** 2 - abs(sums.sum()) ** 2) / weights.sum()
+    return bool(gain < -tuning.PROVEN_ODDS * cancellation.noise[row])
 
 
 def _notice(fit: Fit, index: int, axis: int) -> Notice:
@@ -147,8 +168,8 @@ def _cells_apart(fit: Fit, index: int) -> Real:
     return np.asarray(np.abs(aperture.separation(points, points[index])) / aperture.cells)
 
 
-def _bends(cancellation: Cancellation, index: int, parts: Mask) -> Iterator[tuple[int, Bend]]:
-    """Of one mover's echo, with all of its `parts` put back."""
+def _profiles(cancellation: Cancellation, index: int, parts: Mask) -> list[Profile]:
+    """Of one mover's echo along each axis, with all of its `parts` put back."""
     fit = cancellation.fit
     row = fit.best_rows[index]
     operators = fit.dwells.operators(row)
@@ -160,15 +181,18 @@ def _bends(cancellation: Cancellation, index: int, parts: Mask) -> Iterator[tupl
     dwell = cancellation.residual[row] + fit.echo_of(row, parts)
     plane = operators.planes(echo, moving=True)
     gated = dwell[group] * plane.conj() * factors(antennas, echo)[group, None, None].conj().astype(np.complex64)
-    weights = np.broadcast_to(power(plane), gated.shape)
+    by_element = gated.sum(axis=0, dtype=complex)
+    weights = len(gated) * power(plane).astype(float)
     # What the fit may have missed along each axis is no bend: the point, and a smooth change of speed.
-    allowed = antennas.slopes[:, group], grid.offsets[None], grid.times_s ** np.arange(1, 4)[:, None]
-    for axis, shapes in enumerate(allowed):
-        others = tuple({_ANTENNAS, _SUBCARRIERS, _SYMBOLS} - {axis})
-        sums = gated.sum(axis=others, dtype=complex)
-        bend = bend_of(sums, weights.sum(axis=others, dtype=float), shapes, cancellation.noise[row])
-        if bend:
-            yield axis, bend
+    return [
+        Profile(
+            gated.sum(axis=(1, 2), dtype=complex),
+            np.full(len(gated), weights.sum() / len(gated)),
+            antennas.slopes[:, group],
+        ),
+        Profile(by_element.sum(axis=1), weights.sum(axis=1), grid.offsets[None]),
+        Profile(by_element.sum(axis=0), weights.sum(axis=0), grid.times_s ** np.arange(1, 4)[:, None]),
+    ]
 
 
 def _is_plane_wave(cancellation: Cancellation, index: int, misfit: float) -> bool:
