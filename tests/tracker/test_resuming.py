@@ -15,7 +15,7 @@ from echosift.streams.entries import entries_of
 from echosift.streams.sites import copy_site
 from echosift.streams.tracks import current_site_tracks, current_tracks, site_notices
 from echosift.tracking.clocks.pair import shifted
-from echosift_tracker import committer, saving, service, waiting
+from echosift_tracker import committer, saving, service, turns, waiting
 from support.ghosts import heard, links_to
 from support.masts import MASTS, publish, straight
 from support.queue import one_server
@@ -60,9 +60,9 @@ class Rig:
 def rig(client, monkeypatch):
     rig = Rig(client)
     clock = SimpleNamespace(monotonic=lambda: rig.now, perf_counter=lambda: 0, thread_time=lambda: 0)
-    monkeypatch.setattr(service, "time", clock)
+    for module in (service, turns, committer):
+        monkeypatch.setattr(module, "time", clock)
     monkeypatch.setattr(service, "_GATHER_S", 0)
-    monkeypatch.setattr(committer, "time", clock)
     monkeypatch.setattr(names, "BLOCK_MS", 1)
     monkeypatch.setattr("echosift.streams.tracks._LEASE_S", 600)  # which runs on the real clock
     rig.start()
@@ -143,11 +143,12 @@ def test_a_commit_that_redis_loses_is_made_again_with_the_same_alert_ids(rig):
 
 @one_server
 def test_a_long_and_old_backlog_is_tracked_whole(rig, monkeypatch):
-    monkeypatch.setattr(service, "_STALE_S", -1)
-    monkeypatch.setattr(service, "BATCH", 8)
+    for module in (service, turns):
+        monkeypatch.setattr(module, "STALE_S", -1)
+        monkeypatch.setattr(module, "BATCH", 8)
     monkeypatch.setattr("echosift_tracker.reader.BATCH", 8)
     monkeypatch.setattr(waiting, "MOST_UNREAD", 8)
-    monkeypatch.setattr(service.TrackerLoop, "_forget_the_silent", lambda _loop: None)
+    monkeypatch.setattr(turns.Turns, "forget_the_silent", lambda _turns: None)
     publish(rig.client, REPORTS[:70])
     rig.start()
     rig.run(steps=12)

@@ -7,7 +7,7 @@ from prometheus_client import CollectorRegistry
 
 from echosift.streams.tracks import current_site_tracks
 from echosift.tracking.trackers import Trackers
-from echosift_tracker import service, waiting
+from echosift_tracker import service, turns, waiting
 from support.masts import DRONES, MASTS, Mast, in_turn, publish
 from support.queue import one_server
 
@@ -34,7 +34,9 @@ def tracker(client, monkeypatch):
             loop.now += 0.1
 
     monkeypatch.setattr(Trackers, "update", timed)
-    monkeypatch.setattr(service, "time", SimpleNamespace(monotonic=lambda: loop.now, perf_counter=lambda: loop.now))
+    clock = SimpleNamespace(monotonic=lambda: loop.now, perf_counter=lambda: loop.now)
+    monkeypatch.setattr(service, "time", clock)
+    monkeypatch.setattr(turns, "time", clock)
     loop.steps = steps
     loop._join()
     return loop
