@@ -1,10 +1,11 @@
+import itertools
 from dataclasses import replace
 
 import pytest
 
-from echosift.tracking.board import Board
 from echosift.tracking.detections import Cue
-from echosift.tracking.trackers import Trackers
+from echosift.tracking.sensor import SensorTracker
+from echosift.tracking.site import SiteTracker
 from support.masts import DRONES, MASTS
 
 DRONE = DRONES[0]
@@ -12,11 +13,14 @@ DRONE = DRONES[0]
 
 def tracks_after(mast, sweeps):
     """Each sweep is (whether it has the object, whether its cue is proven). Own tracks and the site's agree."""
-    trackers = Trackers(board := Board())
+    sensor = SensorTracker(itertools.count(1).__next__)
+    site = SiteTracker(itertools.count(1).__next__)
     for index, (has_object, is_proven) in enumerate(sweeps):
         cue = Cue(mast.report(index / 4, [DRONE]).objects[0], is_proven)
-        trackers.update(mast.report(index / 4, [DRONE] * has_object), [cue])
-    own, of_site = ([(each.status, each.update_count) for each in now] for now in (board.own["a"], board.sites["park"]))
+        report = mast.report(index / 4, [DRONE] * has_object)
+        own_tracks = sensor.update(report, [cue])
+        site.update(report, [cue])
+    own, of_site = ([(each.status, each.update_count) for each in now] for now in (own_tracks, site.tracks("park")))
     assert own == of_site
     return own
 

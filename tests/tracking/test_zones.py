@@ -178,8 +178,8 @@ def test_a_body_knows_the_ids_that_have_merged_into_it():
     for report in flight([CROSSING, straight((30, 45, 80), (-9, 0, 0))], 1):
         tracker.update(report)
     older, younger = sorted((each.body for each in tracker.confirmed()[0]), key=lambda body: body.track_id)
-    tracker._unite(younger, older)
-    assert tracker.lives() == {1: Life(True, [2])}
+    younger.absorb(older)
+    assert (younger.track_id, younger.former_ids) == (1, [2])
 
 
 def test_an_edited_zone_is_judged_anew():

@@ -2,21 +2,23 @@
 
 replay        recorded reports in, the tracks after each out
 trackers      any sensors' reports in, each sensor's and each site's tracks out, onto a `board`
+cues          what a sensor's sweeps show together: drones that `hover`, and `faint` movers
+fusion        one site: its masts' `clocks` and `alignment`, its tracks and its zones
 sensor        one sensor's own tracks, in its frame
 site          one site's tracks: a sweep's steps, in their order
 zones         alerts, when a track enters or leaves a zone
 checkpoint    what outlives a restart
-clocks        the offsets between the masts' clocks
+records       tracks as users read them
 ghosts        reflections and areas to ignore, which start no track
 links         the tracks that links without angles start
 kinds         what a track is; `pictures` gathers its micro-Doppler
-hover         hovering drones, from the reports' rotors
 life, masts   when a track coasts, rests and ends
 confirmation  the proofs that a track needs, from its `sightings`
-parts         which tracks are of one long body
+merging       two tracks of one body, such as the `parts` of a long one
 trail         a track's latest places
 association   gating, and global nearest neighbours
 kalman        the extended Kalman filter
+seen          one report's objects, in the forms that a sweep's steps take
 detections    a report's objects as measurements
 measurement   what a mast measures of a state
 tuning        the noises, the gate and the margins

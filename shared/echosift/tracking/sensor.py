@@ -1,10 +1,7 @@
 """One sensor's own tracks, in its frame. It is tracked as a site with one mast."""
 
-import math
 from collections.abc import Callable, Sequence
 from dataclasses import replace
-
-import numpy as np
 
 from echosift.model.frames import Pose
 from echosift.model.site_map import NO_MAP
@@ -14,9 +11,9 @@ from echosift.schemas.site import SiteCode
 from echosift.schemas.track import SiteTrack, Track
 from echosift.tracking.checkpoint import SavedSensor
 from echosift.tracking.detections import Cue
-from echosift.tracking.measurement import PLACE, VELOCITY, Geometry
+from echosift.tracking.measurement import Geometry
+from echosift.tracking.records import in_sensor_frame, moved_to_site
 from echosift.tracking.site import SiteTracker
-from echosift.tracking.trail import plane_of
 from echosift.tracking.tuning import IN_PLANE, IN_SPACE
 from echosift.tracking.zones.watcher import Life
 
@@ -47,12 +44,12 @@ class SensorTracker:
             self._geometry = replace(Geometry.of(report), is_row=self._is_row)
         self._site.site_map = self.site_map
         self._site.update(report, cues)
-        return _as_seen(self._site, report.sensor_id, self._geometry)
+        return in_sensor_frame(*self._site.confirmed(), report.sensor_id, self._geometry)
 
     def site_tracks(self, site: str, pose: Pose) -> list[SiteTrack]:
         """The confirmed tracks in the site's frame, where the sensor has this pose."""
         tracks = self._site.tracks(site) if self._site else []
-        return [_placed(track, pose) for track in tracks] if self._is_row else tracks
+        return [moved_to_site(track, pose) for track in tracks] if self._is_row else tracks
 
     def lives(self) -> dict[int, Life]:
         return self._site.lives() if self._site else {}
@@ -75,57 +72,3 @@ class SensorTracker:
         if self._site is None or is_row != self._is_row:
             self._site = SiteTracker(self._new_id, IN_PLANE if is_row else IN_SPACE)
             self._is_row = is_row
-
-
-def _placed(track: SiteTrack, pose: Pose) -> SiteTrack:
-    """From the sensor's frame into the site's."""
-    to_site = np.kron(pose.axes.T, np.eye(2))
-    places = np.array([track.site_m, *track.trail]) @ pose.axes + pose.position_m
-    moved = {
-        "site_m": tuple(places[0].tolist()),
-        "site_velocity_mps": tuple((np.array(track.site_velocity_mps) @ pose.axes).tolist()),
-        "covariance": (to_site @ track.covariance @ to_site.T).tolist(),
-        "trail": [tuple(place) for place in places[1:].round(3).tolist()],
-    }
-    return track.model_copy(update=moved)
-
-
-def _as_seen(site: SiteTracker, sensor_id: str, geometry: Geometry) -> list[Track]:
-    tracks, states = site.confirmed()
-    measurements, _ = geometry.linearise(states.means)
-    places = geometry.pose.to_sensor(states.means[:, PLACE])
-    velocities = states.means[:, VELOCITY] @ geometry.axes.T
-    to_plane = np.kron(geometry.axes[:2], np.eye(2))
-    covariances = to_plane @ states.covariances @ to_plane.T
-    plane = plane_of(geometry)
-    has_height = not geometry.is_row
-
-    records = []
-    for index, track in enumerate(tracks):
-        x, y, z = places[index].tolist()
-        vx, vy, vz = velocities[index].tolist()
-        elevation, bearing, range_m, range_rate = measurements[index].tolist()
-        records.append(
-            Track(
-                sensor_id=sensor_id,
-                track_id=track.track_id,
-                status=track.status,
-                time=track.time,
-                x_m=x,
-                y_m=y,
-                z_m=z if has_height else None,
-                vx_mps=vx,
-                vy_mps=vy,
-                vz_mps=vz if has_height else None,
-                angle_deg=math.degrees(bearing),
-                elevation_deg=math.degrees(elevation) if has_height else None,
-                range_m=range_m,
-                radial_velocity_mps=-range_rate,
-                covariance=covariances[index].tolist(),
-                update_count=track.body.hits,
-                trail=[],
-                **track.body.evidence.fields(),
-            )
-        )
-        records[-1].trail.extend(track.body.trail.in_plane(plane))  # as the site's, past the validation
-    return records

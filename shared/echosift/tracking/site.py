@@ -2,9 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
-from datetime import datetime
-from typing import Literal
+from dataclasses import replace
 
 import numpy as np
 
@@ -12,12 +10,12 @@ from echosift.arrays import Index, Real
 from echosift.model.frames import Pose
 from echosift.model.site_map import NO_MAP
 from echosift.schemas.notices import Notice
-from echosift.schemas.report import Object, Report
+from echosift.schemas.report import Report
 from echosift.schemas.track import SiteTrack
-from echosift.tracking import confirmation, kalman, parts
+from echosift.tracking import confirmation, kalman, merging
 from echosift.tracking.association import assign, gated_misfits
 from echosift.tracking.checkpoint import SavedTracks
-from echosift.tracking.detections import Cue, Detections, detections_from, is_trackable, measured_in
+from echosift.tracking.detections import Cue, Detections, is_trackable, measured_in
 from echosift.tracking.ghosts.judge import Judge
 from echosift.tracking.kalman import States
 from echosift.tracking.life import Body
@@ -25,38 +23,13 @@ from echosift.tracking.links.idleness import Idleness
 from echosift.tracking.links.pool import Pool
 from echosift.tracking.links.trials import Sweep
 from echosift.tracking.masts import Mast
-from echosift.tracking.measurement import PLACE, VELOCITY, Geometry
-from echosift.tracking.sightings import Sighting, sightings_of
+from echosift.tracking.records import Confirmed, in_site_frame
+from echosift.tracking.seen import Seen
 from echosift.tracking.times import datetimes_of, seconds_between, times_of
-from echosift.tracking.tuning import IN_SPACE, JOINED_S, KINDS_A_SWEEP, SPREAD_SHARE, WAITING_HITS, Tuning
+from echosift.tracking.tuning import IN_SPACE, KINDS_A_SWEEP, SPREAD_SHARE, Tuning
 from echosift.tracking.zones.watcher import Life
 
 _REPEAT_MISFIT = 4 + 4 * np.log(2)  # the mean of four dimensions, with S = 2R
-
-
-@dataclass(frozen=True)
-class Confirmed:
-    """What a track's record says besides its state."""
-
-    track_id: int
-    status: Literal["confirmed", "coasting"]
-    time: datetime
-    body: Body
-
-
-@dataclass(frozen=True)
-class _Seen:
-    """Some detections of one report."""
-
-    report: Report
-    located: list[Object]
-    detections: Detections
-    sightings: list[Sighting]
-
-    def credit(self, body: Body, index: int) -> None:
-        body.note_hit(
-            self.report.sensor_id, self.report.time, self.detections[index : index + 1], self.sightings[index]
-        )
 
 
 class SiteTracker:
@@ -67,7 +40,7 @@ class SiteTracker:
         self._new_id = new_id
         self._tuning = tuning
         self._bodies: list[Body] = []
-        self._joined_s = -np.inf  # when parts were last looked for
+        self._parts = merging.PartJoiner(tuning)
         self._serials = itertools.count()
         self._masts: dict[str, Mast] = {}
         self.plane: Pose | None = None  # on the map: that of a lone row, whose reports come without their pose
@@ -81,7 +54,7 @@ class SiteTracker:
         if is_outdated:
             return
         self._note_sweep(report)
-        seen = self._seen(report, measured_in(report))
+        seen = Seen.of(report, measured_in(report), self._tuning.extent_m)
         states = self._states()
         misfits = gated_misfits(states, seen.detections, self._tuning)
         misfits[[body.is_resting for body in self._bodies]] = np.inf  # or whatever passes would carry its id away
@@ -92,11 +65,11 @@ class SiteTracker:
         repeaters = self._find_repeats(seen, owners)
         owners |= repeaters
         fits |= dict.fromkeys(repeaters, _REPEAT_MISFIT)
-        owners |= self._start_tracks(seen.detections, taken=set(owners))
+        owners |= self._start_tracks(seen, taken=set(owners))
         self._count_hits_and_misses(seen, owners, repeaters)
         self._score_tracks(seen, owners, fits)
         _judge_kinds(seen, owners)
-        self._merge_tracks(misfits, owners)
+        self._drop(merging.merge_doubles(self._bodies, misfits, owners, self._tuning))
         self._take_cues(report, [cue for cue in cues if is_trackable(cue.body)])
         self._cross_links(seen, owners)
         self._end_tracks()
@@ -130,28 +103,7 @@ class SiteTracker:
 
     def tracks(self, site: str) -> list[SiteTrack]:
         """The confirmed ones, in the site's frame."""
-        tracks, states = self.confirmed()
-        records = [
-            SiteTrack(
-                site=site,
-                track_id=track.track_id,
-                status=track.status,
-                time=track.time,
-                site_m=mean[PLACE],
-                site_velocity_mps=mean[VELOCITY],
-                sensor_ids=sorted(track.body.holds),
-                has_height=track.body.has_height,
-                former_ids=track.body.former_ids,
-                covariance=covariance,
-                update_count=track.body.hits,
-                trail=[],
-                **track.body.evidence.fields(),
-            )
-            for track, mean, covariance in zip(tracks, states.means.tolist(), states.covariances.tolist(), strict=True)
-        ]
-        for record, track in zip(records, tracks, strict=True):
-            record.trail.extend(track.body.trail.places)  # validation would copy every place, in every report
-        return records
+        return in_site_frame(*self.confirmed(), site)
 
     def lives(self) -> dict[int, Life]:
         """By id: of the confirmed tracks, and of those that rest out of sight."""
@@ -181,10 +133,6 @@ class SiteTracker:
             if (body.is_frozen or body.is_resting) and report.sensor_id in body.holds:
                 body.stay_until(now)
 
-    def _seen(self, report: Report, located: list[Object]) -> _Seen:
-        detections = detections_from(located, Geometry.of(report, located), self._tuning.extent_m)
-        return _Seen(report, located, detections, sightings_of(located, detections, report.targets))
-
     def _states(self) -> States:
         spreads_m = SPREAD_SHARE * np.array([body.size_m for body in self._bodies])
         return replace(States.joined([body.state for body in self._bodies]), spreads_m=spreads_m)
@@ -209,10 +157,10 @@ class SiteTracker:
         taken = columns.tolist()
         return dict(zip(taken, bodies, strict=True)), dict(zip(taken, misfits[rows, columns].tolist(), strict=True))
 
-    def _find_repeats(self, seen: _Seen, owners: dict[int, Body]) -> dict[int, Body]:
+    def _find_repeats(self, seen: Seen, owners: dict[int, Body]) -> dict[int, Body]:
         """The missed body of each detection that is left and lies where that was before, whatever its Doppler says."""
         sensor_id, served = seen.report.sensor_id, set(owners.values())
-        left = {index: seen.sightings[index] for index in _placed(seen.detections) if index not in owners}
+        left = {index: seen.sightings[index] for index in seen.placed if index not in owners}
         repeaters = {}
         for body in self._bodies:
             if body not in served and sensor_id in body.holds and not body.is_resting:
@@ -223,18 +171,17 @@ class SiteTracker:
                     del left[index]
         return repeaters
 
-    def _start_tracks(self, detections: Detections, taken: set[int]) -> dict[int, Body]:
+    def _start_tracks(self, seen: Seen, taken: set[int]) -> dict[int, Body]:
         """Returns the new body of each detection that was left, and has a place."""
-        left = [index for index in _placed(detections) if index not in taken]
+        left = [index for index in seen.placed if index not in taken]
         if not left:
             return {}
-        bodies = [
-            Body(state, next(self._serials)) for state in kalman.start(detections[np.array(left)], self._tuning).split()
-        ]
+        states = kalman.start(seen.detections[np.array(left)], self._tuning)
+        bodies = [Body(state, next(self._serials)) for state in states.split()]
         self._bodies += bodies
         return dict(zip(left, bodies, strict=True))
 
-    def _count_hits_and_misses(self, seen: _Seen, owners: dict[int, Body], repeaters: dict[int, Body]) -> None:
+    def _count_hits_and_misses(self, seen: Seen, owners: dict[int, Body], repeaters: dict[int, Body]) -> None:
         """No constant velocity fits a frozen body, so its state is what its latest detection says."""
         for index, body in owners.items():
             seen.credit(body, index)
@@ -243,7 +190,7 @@ class SiteTracker:
         for body in set(self._bodies) - set(owners.values()):
             body.note_miss(seen.report.sensor_id)
 
-    def _score_tracks(self, seen: _Seen, owners: dict[int, Body], fits: dict[int, float]) -> None:
+    def _score_tracks(self, seen: Seen, owners: dict[int, Body], fits: dict[int, float]) -> None:
         strays = self._masts[seen.report.sensor_id].strays
         serials = np.array([owners[index].serial if index in owners else -1 for index in range(len(seen.located))], int)
         tentative = [index for index in range(len(serials)) if not (index in owners and owners[index].is_confirmed)]
@@ -260,7 +207,7 @@ class SiteTracker:
         """A cue in the gate of a track that an object has just updated is that body again, and adds only its proof."""
         if not cues:
             return
-        seen = self._seen(report, [cue.body for cue in cues])
+        seen = Seen.of(report, [cue.body for cue in cues], self._tuning.extent_m)
         misfits = gated_misfits(self._states(), seen.detections, self._tuning)
         rows, columns = self._assign(misfits)
         owners = {column: self._bodies[row] for row, column in zip(rows.tolist(), columns.tolist(), strict=True)}
@@ -281,32 +228,7 @@ class SiteTracker:
                 body.state = kalman.update(body.state, detection, self._tuning)
                 seen.credit(body, index)
 
-    def _merge_tracks(self, misfits: Real, owners: dict[int, Body]) -> None:
-        """A missed track is one body with the owner of a detection in its gate, under two conditions.
-
-        No recent sweep tells them apart, and the surer one explains the other's detections.
-        """
-        seen = set(owners.values())
-        absorbed: set[Body] = set()
-        for row, column in np.argwhere(np.isfinite(misfits)).tolist():
-            if column not in owners:
-                continue
-            missed = self._bodies[row]
-            pair = missed, owners[column]
-            is_open = missed not in seen and absorbed.isdisjoint(pair)
-            if not is_open or missed.was_seen_beside(owners[column]):
-                continue
-            surer, other = sorted(pair, key=lambda body: body.vagueness)
-            if self._explains(surer, other):
-                surer.absorb(other)
-                absorbed.add(other)
-        self._bodies = [body for body in self._bodies if body not in absorbed]
-
-    def _explains(self, body: Body, other: Body) -> bool:
-        misfits = (kalman.misfits(body.state, hold.detection, self._tuning)[0] for hold in other.holds.values())
-        return all(misfit < self._tuning.gate for misfit in misfits)
-
-    def _cross_links(self, seen: _Seen, owners: dict[int, Body]) -> None:
+    def _cross_links(self, seen: Seen, owners: dict[int, Body]) -> None:
         report = seen.report
         bare = np.flatnonzero(~seen.detections.have_bearing).tolist()
         free = [index for index in bare if not (index in owners and owners[index].is_sure)]
@@ -327,9 +249,9 @@ class SiteTracker:
         if self._judge.site_map is not self.site_map or self._judge.plane != self.plane:
             self._judge = Judge(self.site_map, self.plane)
         ready = self._judge.admitted([body for body in self._bodies if body.awaits_id], self._bodies, self._masts)
-        is_due = ready or abs(report.time.timestamp() - self._joined_s) >= JOINED_S / 4
-        if is_due and report.object_size_m is None:  # else the radio has said which points are one body
-            ready = self._join_parts(report, ready)
+        if report.object_size_m is None:  # else the radio has said which points are one body
+            ready, absorbed = self._parts.join(self._bodies, ready, self._masts, report.time)
+            self._drop(absorbed)
         missed = [body for body in self._bodies if body.is_confirmed and body.is_coasting(self._masts)] if ready else []
         for body in ready:
             former = next((each for each in missed if each.may_go_on_as(body, self._masts)), None)
@@ -337,47 +259,14 @@ class SiteTracker:
                 body.track_id = self._new_id()
             else:
                 missed.remove(former)
-                self._unite(body, former)
+                body.absorb(former)
+                self._bodies.remove(former)
 
-    def _join_parts(self, report: Report, ready: list[Body]) -> list[Body]:
-        """Returns those of the ready ones that are bodies of their own. One with a companion must wait a little."""
-        known = [body for body in self._bodies if body.is_confirmed and not body.is_resting]
-        bodies = [body for body in sorted(known, key=lambda each: each.track_id or 0) + ready if not body.is_frozen]
-        states = States.joined([body.state for body in bodies])
-        states = kalman.predict(states, np.maximum(states.times, times_of([report.time])), self._tuning)
-        self._joined_s = now_s = report.time.timestamp()
-        joined_s: dict[Body, float] = {}
-        waiting: set[Body] = set()
-        gone: set[Body] = set()
-        for pair in parts.companions(states, np.array([body.size_m for body in bodies])):
-            older, younger = bodies[pair.first], bodies[pair.second]
-            if older in gone or younger in gone:
-                continue
-            if not pair.are_one:
-                if younger.hits < WAITING_HITS and not younger.is_proven:
-                    waiting.add(younger)
-                continue
-            joined_s[younger] = younger.joined_s or now_s
-            if not younger.is_confirmed or now_s - joined_s[younger] >= JOINED_S:
-                has_lost_it = older.is_coasting(self._masts) and not younger.is_coasting(self._masts)
-                keeper, other = (younger, older) if has_lost_it else (older, younger)
-                self._unite(keeper, other)
-                keeper.size_m = max(keeper.size_m, pair.size_m)
-                gone.add(other)
-        for body in bodies:
-            body.joined_s = joined_s.get(body)
-        return [body for body in ready if not (body.is_confirmed or body in waiting or body in gone)]
-
-    def _unite(self, keeper: Body, other: Body) -> None:
-        keeper.absorb(other)
-        self._bodies.remove(other)
+    def _drop(self, absorbed: set[Body]) -> None:
+        self._bodies = [body for body in self._bodies if body not in absorbed]
 
 
-def _placed(detections: Detections) -> list[int]:
-    return [int(index) for index in np.flatnonzero(detections.have_bearing)]
-
-
-def _judge_kinds(seen: _Seen, owners: dict[int, Body]) -> None:
+def _judge_kinds(seen: Seen, owners: dict[int, Body]) -> None:
     """Reading a spectrum costs more than all the rest of a track's update, so in a crowd the tracks take turns."""
     longest_waiting = sorted(owners.items(), key=lambda pair: pair[1].judged_at - pair[1].hits)
     for index, body in longest_waiting[:KINDS_A_SWEEP]:
