@@ -45,7 +45,7 @@ def test_every_link_leads_to_a_file_and_a_heading():
             target = page.parent / name if name else page
             if not target.exists() or (heading and heading not in anchors(target)):
                 broken.append(f"{page.relative_to(ROOT)}: {name}#{heading}")
-    assert broken == []
+    assert not broken, "\n".join(broken)
 
 
 def test_every_page_that_the_code_names_exists():
@@ -63,7 +63,7 @@ def test_the_interfaces_page_lists_every_public_name():
 
 
 def test_the_example_radios_are_valid():
-    plain, nr = map(echosift.load_radio, examples("files.md")[:2])
+    plain, nr = map(echosift.load_radio, examples("files.md"))
     assert plain.processing.pfa == 1e-4
     nr.check_counts(1638, 7)
     assert (nr.subcarrier_spacing_hz, nr.symbol_interval_s) == pytest.approx((60e3, 5 * 5e-4 / 14))

@@ -1,7 +1,7 @@
 """What a sweep will cost the stages in memory, known before any of its samples is read.
 
-The factors are peaks of resident memory, as measured on sweeps that need every repair.
-docs/benchmarks.md has the table.
+The factors are peaks of resident memory, as measured on sweeps that need every repair. On two dozen kinds of
+sweep, the highest peak was 10.7 times the working bytes. tests/files/test_cost.py checks the bound.
 """
 
 import math

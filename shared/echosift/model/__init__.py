@@ -1,1 +1,1 @@
-"""The signal model: geometry, motion, the simulator and the Cramér-Rao bound."""
+"""The signal model: the equations of the grid, the array, an echo and the clutter. Start with `steering`."""

@@ -26,7 +26,10 @@ class Alert(Record):
     )
     track_id: int = Field(description="The track's id. An exit has the id of its entry.")
     merged_into: int | None = Field(None, description="The id that this track has taken since it entered, if any.")
-    kind: Kind = Field(description="What the body is.")
+    kind: Kind = Field(
+        description="The last known kind of the body. A track that shows no kind may be a drone, so it alerts as "
+        "`unknown` even in a zone that asks for kinds."
+    )
     time: Time = Field(
         description="When the track was first or last inside, between sweeps if need be. The alert itself may come "
         "later."

@@ -30,5 +30,6 @@ class SensorMemory(Record):
         False, description="True if the static scene is known well enough to correct a jump in range."
     )
     clutter_map: ClutterPicture | None = Field(
-        None, description="The map of trees, fans and rain. Null while all clutter is still."
+        None,
+        description="The map of trees, fans and rain. Null while all clutter is still, and always on a free clock.",
     )

@@ -20,7 +20,8 @@ PROPERTIES = {
     "height_m": "The height of a building's roof above the ground. A building requires it.",
     "kinds": (
         "The kinds that a zone or an area to ignore applies to: any of `drone`, `bird`, `person`, `vehicle` and "
-        "`unknown`. Without it, it applies to all."
+        "`unknown`. Without it, it applies to all. In a zone, a track that shows no kind alerts "
+        "after a wait of up to 10 s, or at once if `unknown` is listed."
     ),
     "ellipsoid_height_m": (
         "The height of the origin above WGS 84's ellipsoid, as a GNSS receiver gives it. Only SAPIENT and "

@@ -1,6 +1,26 @@
 """The paper's chain: high-pass filter and beam spectrum, root-MUSIC on raw snapshots, and the GLR test.
 
-docs/method.md lists where it departs from the printed text, and why.
+It departs from the printed text in these ways:
+
+- Misprints. The noise subspace has M − 1 dimensions, not I − 1. ψ is arg z / 2π, not arg z. The velocity uses the
+  Doppler frequency, not that of the range, and the range has the opposite sign.
+- The paper takes the filter's output for a pure tone, but a few symbols are too few for the filter to settle. So the
+  dwell's mean is removed first, and the polynomial is that of the steering vector as filtered, less its double root at
+  z = 1.
+- The paper's GLR projects each snapshot by itself, which cancels the range and Doppler phases. Here the dwell is
+  stacked and projected once.
+- The paper's clutter spans a grid inside the beam, but clutter also enters by the sidelobes. Here it is anything
+  constant over the symbols. `clutter_subspace = "grid"` gives the paper's.
+- The paper's threshold is free. Here it follows from the pfa for a search of every cell, because the tested cell is
+  estimated from the same data. Root-MUSIC often misses the highest noise peak, so the pfa is an upper bound.
+- The paper's beams have no sidelobes, but a strong target shows in every beam. So a candidate must lie in its beam's
+  main lobe, and is tested with the stronger targets projected out. The vetoes are `same_echo`, `glr_test`, `unlit` and
+  `outside_region`.
+- The Schur complement in the paper's bound lacks its inverse. And with 400 scatterers the full Fisher matrix is
+  singular, so `cramer_rao_bound` has one form for a static subspace and one for single scatterers.
+- The paper gives no SNR, beam grid, filter or amplitudes. Here the SNR is that of docs/conventions.md, 57 beams lie
+  1/64 apart in spatial frequency, the filter has the order 2 and cuts off at 0.04 cycles a symbol, and amplitudes
+  are 1.
 """
 
 from dataclasses import dataclass

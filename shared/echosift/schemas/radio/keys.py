@@ -126,7 +126,8 @@ class RadioKeys(Description):
     clock: Literal["shared", "free"] = Field(
         "shared",
         description="Whether the transmitter and the receiver share a clock. With a free clock, each symbol may "
-        "have a phase, a delay and a gain of its own.",
+        "have a phase, a delay and a gain of its own. There is then no clutter map, no learned sway, no "
+        "check of the static scene, and no search for hovering drones.",
     )
     position_m: tuple[Coordinate, Coordinate, Coordinate] = Field(
         (0.0, 0.0, 0.0), description="The [x, y, z] of the receive array in the site's frame: east, north and up."
