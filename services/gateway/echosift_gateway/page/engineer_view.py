@@ -13,6 +13,7 @@ from pydantic import BaseModel
 from echosift.runtime.settings import Settings
 from echosift.schemas.memory import SensorMemory
 from echosift.schemas.preview import Preview
+from echosift.schemas.radio import Radio
 from echosift.schemas.report import Report
 from echosift.schemas.scenario import MoverTruth
 from echosift.schemas.simulation import SimulatorStatus
@@ -83,27 +84,42 @@ def add_page(
         shown = View(sensors=sorted(names), sensor_id=sensor_id, report=views.latest(sensor_id))
         radio = radios.get(sensor_id or "")
         if radio:
-            shown.max_range_m = radio.max_range_m
-            shown.beam_angles_deg = radio.beam_angles_deg
-            searched = radio.processing.speed_interval_mps
-            if searched:
-                shown.searched_speed_mps = min(searched[1], radio.fastest_mps)
-        if sensor_id and (placed := radio or shown.report) and placed.site:
+            _add_search(shown, radio)
+        placed = radio or shown.report
+        if sensor_id and placed and placed.site:
             shown.site = views.of(placed.site, sensor_id)
             shown.sensors = sorted({*names, *(mast.sensor_id for mast in shown.site.masts)})
         with suppress(redis.RedisError):
             shown.status = status_reader.status()
-            shown.tracks = current_tracks(client, sensor_id)
-            shown.body_ids = body_ids(shown.tracks or [], shown.site) if shown.site else {}
             shown.preview = request_preview(client, sensor_id) if sensor_id else None
             shown.memory = read_memory(client, sensor_id) if sensor_id else None
-            track_ids = [track.track_id for track in shown.tracks or []]
-            shown.track_id = track_id if track_id in track_ids else min(track_ids, default=None)
-            picture = None if shown.track_id is None else request_picture(client, shown.track_id)
-            shown.picture = raster_of(picture) if picture else None
+            _add_tracks(shown, client, track_id)
         with suppress(HTTPException):
-            shown.simulator = simulator.status()
-            if shown.report and sensor_id in shown.simulator.sensor_ids:
-                truths = simulator.truth(shown.report.sweep_id).items
-                shown.truth = [mover for each in truths if each.sensor_id == sensor_id for mover in each.movers]
+            _add_simulator(shown, simulator)
         return shown
+
+
+def _add_search(shown: View, radio: Radio) -> None:
+    shown.max_range_m = radio.max_range_m
+    shown.beam_angles_deg = radio.beam_angles_deg
+    searched = radio.processing.speed_interval_mps
+    if searched:
+        shown.searched_speed_mps = min(searched[1], radio.fastest_mps)
+
+
+def _add_tracks(shown: View, client: Broker, chosen_id: int | None) -> None:
+    """The sensor's tracks, with the picture of the chosen one, or else of the oldest."""
+    shown.tracks = current_tracks(client, shown.sensor_id)
+    tracks = shown.tracks or []
+    shown.body_ids = body_ids(tracks, shown.site) if shown.site else {}
+    track_ids = [track.track_id for track in tracks]
+    shown.track_id = chosen_id if chosen_id in track_ids else min(track_ids, default=None)
+    picture = None if shown.track_id is None else request_picture(client, shown.track_id)
+    shown.picture = raster_of(picture) if picture else None
+
+
+def _add_simulator(shown: View, simulator: SimulatorLink) -> None:
+    shown.simulator = simulator.status()
+    if shown.report and shown.sensor_id in shown.simulator.sensor_ids:
+        truths = simulator.truth(shown.report.sweep_id).items
+        shown.truth = [mover for each in truths if each.sensor_id == shown.sensor_id for mover in each.movers]
