@@ -29,7 +29,7 @@ def crown(rng):
 
 
 def test_a_crown_that_fills_several_directions_asks_for_no_calibration():
-    switch_off = instead_of("distortion._has_one_wavefront", lambda *_: True)
+    switch_off = instead_of("blame.has_one_wavefront", lambda *_: True)
     assert_needed(is_never_said("bent_across_antennas", crown, 4), switch_off)
 
 
@@ -44,7 +44,7 @@ def test_a_long_body_still_shows_channels_that_are_out_of_phase():
 def test_a_ripple_across_the_band_is_the_receivers_only_if_the_static_echoes_have_it():
     assert_needed(
         is_never_said("bent_across_band", lambda rng: walls(rng) + echo(0.3, 10, 9, 45) * RIPPLE),
-        instead_of("distortion._static_echoes_lack", lambda *_: False),
+        instead_of("blame._static_echoes_lack", lambda *_: False),
     )
     assert codes_of(lambda rng: (walls(rng) + echo(0.3, 10, 9, 45)) * RIPPLE) == [["bent_across_band"]] * 3
 
@@ -79,7 +79,7 @@ def test_a_phase_that_jitters_is_wrong_times_only_if_another_mover_has_it():
 
     assert_needed(
         is_never_said("bent_across_symbols", lambda rng: scene(rng, 0)),
-        instead_of("distortion._other_movers_lack", lambda *_: False),
+        instead_of("blame._other_movers_lack", lambda *_: False),
     )
     assert all("bent_across_symbols" in codes for codes in codes_of(lambda rng: scene(rng, 1)))
 
@@ -88,7 +88,7 @@ def test_a_wheel_is_not_asked_where_its_vehicle_is_straight():
     def scene(rng):
         return walls(rng) + echo(0.3, 10, 9, 50) + echo(0.3, 12, 15.5, 35, np.exp(0.5j * (SYMBOLS % 4)))
 
-    assert_needed(is_never_said("bent_across_symbols", scene), instead_of("distortion.LONGEST_GAP_M", 0))
+    assert_needed(is_never_said("bent_across_symbols", scene), instead_of("profiles.LONGEST_GAP_M", 0))
 
 
 def test_a_bus_that_outshines_the_scene_is_no_free_clock():

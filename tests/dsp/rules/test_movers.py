@@ -15,6 +15,10 @@ def instead_of(function, stand_in):
     return with_stand_in(f"dsp.vetoes.movers.{function}", stand_in)
 
 
+def for_images(function, stand_in):
+    return with_stand_in(f"dsp.vetoes.iq_image.{function}", stand_in)
+
+
 def has_at_most(most, scene, sweeps, radio=None, **processing):
     """Targets, in all sweeps together."""
 
@@ -53,21 +57,21 @@ def test_a_limb_that_swings_back_is_no_image():
     def scene(rng):
         return walls(rng) + echo(0, 10, 3, 45) + echo(0, 10, -3, 22)
 
-    assert_needed(finds((10, -3), scene), instead_of("_may_be_a_limb", lambda *_: False))
+    assert_needed(finds((10, -3), scene), for_images("_may_be_a_limb", lambda *_: False))
 
 
 def test_an_image_in_a_limbs_place_is_known_by_another_movers_image():
     def scene(rng):
         return with_image(walls(rng) + echo(0, 10, 3, 50) + echo(0.5, 16, -11, 48))
 
-    assert_needed(has_at_most(6, scene, 3), instead_of("_another_has_its_image", lambda *_: False))
+    assert_needed(has_at_most(6, scene, 3), for_images("_another_has_its_image", lambda *_: False))
 
 
 def test_a_mover_in_the_mirrors_place_stays_if_another_has_no_image():
     def scene(rng):
         return walls(rng) + echo(0.5, 10, 9, 50) + echo(-0.5, 10, -9, 30) + echo(0.2, 16, -14, 48)
 
-    assert_needed(finds((10, -9), scene), instead_of("_another_lacks_its_image", lambda *_: False))
+    assert_needed(finds((10, -9), scene), for_images("_another_lacks_its_image", lambda *_: False))
 
 
 def test_an_image_that_the_search_had_no_room_for_refutes_nothing():
@@ -81,7 +85,7 @@ def test_a_mover_in_the_mirrors_place_stays_if_the_clutter_has_no_image():
     def scene(rng):
         return walls(rng, 30) + echo(0.5, 10, 0, 60) + echo(0.5, 10, 9, 50) + echo(-0.5, 38, -9, 30)
 
-    assert_needed(finds((38, -9), scene), instead_of("_clutter_lacks_its_image", lambda *_: False))
+    assert_needed(finds((38, -9), scene), for_images("_clutter_lacks_its_image", lambda *_: False))
 
 
 def test_a_like_mover_in_the_mirrors_place_stays():
@@ -95,7 +99,7 @@ def test_a_free_clock_leaves_no_image_so_a_mover_in_its_place_stays():
     def scene(rng):
         return (echo(0, 0, 0, 60) + echo(0.5, 10, 9, 45) + echo(-0.5, 10, -9, 25)) * packet_phases(rng)
 
-    assert_needed(finds((10, -9), scene, radio=FREE), instead_of("_can_have_images", lambda _: True))
+    assert_needed(finds((10, -9), scene, radio=FREE), for_images("_can_have_images", lambda _: True))
 
 
 def test_an_image_is_mirrored_about_the_receivers_own_zero_range():

@@ -132,7 +132,7 @@ def test_a_cars_points_are_not_its_own_reflections():
     def are_whole():
         return report_of(car)[0].objects[0].target_count == 3
 
-    assert_needed(are_whole, replacing("_outside_their_bodies", lambda proven, _: proven))
+    assert_needed(are_whole, replacing("owners._outside_their_bodies", lambda proven, _: proven))
 
 
 def test_a_limb_between_two_walkers_joins_only_the_nearer():
@@ -243,7 +243,9 @@ def test_a_wall_need_not_be_flat_to_within_the_noise():
 
 def test_a_reflections_minor_points_make_no_object():
     scenario = street(CAR, *reflections(), drone(40, 0, 57, 15, 0.06), snr_db=5)
-    assert_needed(has_objects(1, scenario, object_size_m=3), replacing("_with_minor_points", lambda proven, _: proven))
+    assert_needed(
+        has_objects(1, scenario, object_size_m=3), replacing("owners._with_minor_points", lambda proven, _: proven)
+    )
 
 
 def test_the_ground_reflects_a_drone_that_climbs():

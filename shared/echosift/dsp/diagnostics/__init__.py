@@ -3,17 +3,19 @@
 | Module | Looks at |
 |---|---|
 | `converter` | The samples as they were stored |
-| `description` | The radio's keys |
+| `description`, `placement` | The radio's keys |
 | `left_out` | What conditioning has left out |
 | `unmended` | Time stamps, calibrations and ranges that the sweep speaks against |
 | `sweep`, `free_clock`, `prefix`, `precoding` | The clutter |
 | `restless` | The clutter map |
 | `residual` | What is left once clutter and movers are gone |
-| `distortion` with `bends`, `channel_delays`, `ambiguity`, `too_fast`, `masking` | Each strong echo |
+| `distortion`, `channel_delays`, `ambiguity`, `too_fast`, `masking` | Each strong echo |
 | `crowd`, `moving_sensor`, `targets` | The movers and the report |
 | `unfinished` | Why the search ended |
 | `samples` | What the front end for samples in time has found, and the others' advice for those |
 | `causes` | The other warnings, of which it drops those that one cause explains |
+
+`profiles`, `bends` and `blame` are the steps of `distortion`. `around` and `words` are what several share.
 """
 
 from collections.abc import Iterator
@@ -30,6 +32,7 @@ from echosift.dsp.diagnostics import (
     left_out,
     masking,
     moving_sensor,
+    placement,
     precoding,
     prefix,
     residual,
@@ -43,7 +46,6 @@ from echosift.dsp.diagnostics.causes import without_symptoms
 from echosift.dsp.diagnostics.restless import about as about_clutter_map
 from echosift.dsp.diagnostics.samples import reworded
 from echosift.dsp.diagnostics.sweep import has_clutter
-from echosift.dsp.diagnostics.targets import about_report
 from echosift.dsp.diagnostics.unmended import about_jump
 from echosift.dsp.estimate.cancellation import Cancellation
 from echosift.dsp.estimate.movers import Mover
@@ -53,6 +55,7 @@ from echosift.dsp.sweep import Dwells
 from echosift.dsp.vetoes.suspects import Movers
 from echosift.model.aperture import Aperture
 from echosift.schemas.notices import Notice
+from echosift.schemas.report import Report
 
 __all__ = [
     "Doubts",
@@ -85,9 +88,16 @@ class Doubts:
 def about_preparing(prepared: Prepared) -> tuple[Notice, ...]:
     conditioned = prepared.conditioned
     dwells = conditioned.dwells
-    of_the_radio = *description.about(dwells.aperture), *unmended.about(prepared), *free_clock.about_drift(conditioned)
-    of_the_clutter = *sweep.about(dwells), *prefix.about(dwells), *precoding.about(dwells)
-    return *of_the_radio, *left_out.about(conditioned), *of_the_clutter
+    return (
+        *description.about(dwells.aperture),
+        *unmended.about(prepared),
+        *free_clock.about_drift(conditioned),
+        *left_out.about(conditioned),
+        *free_clock.about(dwells),
+        *sweep.about(dwells),
+        *prefix.about(dwells),
+        *precoding.about(dwells),
+    )
 
 
 def about_noise(dwells: Dwells) -> tuple[Notice, ...]:
@@ -141,3 +151,7 @@ def about_movers(movers: Movers, verdicts: list[str | None], doubts: Doubts) -> 
         notices += unfinished.about(movers, verdicts, doubts.most_movers)
     notices += targets.about_strongest(plan, kept)
     return notices
+
+
+def about_report(aperture: Aperture, report: Report) -> list[Notice]:
+    return [*placement.about_survey(aperture), *targets.about_positions(aperture, report)]

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from echosift.arrays import Complex, Index, Real, power
+from echosift.dsp.diagnostics.profiles import Profile
 
 _BENT = 0.03  # of an echo's energy, which is 10 degrees of phase
 _PHASE_ALONE = 6.0  # times the magnitude's misfit. The noise's share is taken out of both
@@ -17,14 +18,6 @@ _MOST_PARTS = 256  # bounds the work
 _SMOOTH = 0.35  # the correlation of neighbouring steps. Jumps that fall inside parts have a quarter in the mean
 _JUMP_STDS = 4.0
 _MEDIAN_STD = 0.67  # a Gaussian's median magnitude
-
-
-class Profile(NamedTuple):
-    """An echo along one axis, matched along the other two."""
-
-    sums: Complex  # (place,) about the weights times its amplitude
-    weights: Real  # (place,)
-    shapes: Real  # (shape, place) that its phase may follow without being bent
 
 
 class Bend(NamedTuple):

@@ -10,9 +10,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from echosift.arrays import Complex, Real, phasor, power
+from echosift.dsp.diagnostics.around import cells_apart
 from echosift.dsp.estimate.cancellation import Cancellation
 from echosift.model.aperture import RANGE, VELOCITY
-from echosift.model.steering import POINT, SINES
+from echosift.model.steering import SINES
 from echosift.schemas.base import LIGHT_SPEED_MPS
 from echosift.schemas.notices import Code, Notice
 
@@ -33,7 +34,7 @@ def about(cancellation: Cancellation, misfits: Real) -> Iterator[Notice]:
     row = int(fit.best_rows[index])
     grid = fit.dwells.grid(row)
     echo = fit.echoes[row, index]
-    cells = np.abs(aperture.separation(fit.echoes[row, :, POINT], echo[POINT])) / aperture.cells
+    cells = cells_apart(fit, index)
     parts = (cells[:, VELOCITY] < 0.5) & (cells[:, RANGE] < _REACH_CELLS)
     is_one_point = parts.sum() == 1 and not misfits[index]
     if is_one_point or antennas.used_count < 2:

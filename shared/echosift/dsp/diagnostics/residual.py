@@ -70,32 +70,40 @@ def about(dwells: Dwells, left: Complex, floor: Real | float = 0.0) -> tuple[Not
     quiet = quiet * evening[..., None]
     echo = _strongest(dwells, row, left[row])[np.ix_(antennas, band)] * evening
 
-    # The narrowest subspace comes first.
+    code, loss = _in_a_subspace(quiet, echo)
+    if loss < _LOSS:
+        code, loss = _in_part_of_the_grid(grid, band, samples, levels)
+        if loss <= _UNEVEN:
+            return ()
+    elif free_clock.looks_free(dwells):  # its delays spread over all of those subspaces
+        code = Code.SMEARED_CLUTTER
+    if code != Code.SMEARED_CLUTTER and _is_of_blades(quiet, loss):
+        return ()
+    return (_notice(dwells.aperture.radio, code, loss),)
+
+
+def _in_a_subspace(quiet: Complex, echo: Complex) -> tuple[Code, float]:
+    """The narrowest cause that explains nearly all of the worst loss, and that loss."""
     losses = {
         Code.SMEARED_CLUTTER: 1 / max(_variance_across(quiet, echo, axis=1), 1e-6),
         Code.DISTORTED_CLUTTER: 1 / max(_variance_across(quiet, echo, axis=0), 1e-6),
         Code.DIRECTIONAL_INTERFERENCE: 1 / max(_least_variance(quiet), 1e-6),
     }
     worst = max(losses.values())
-    if worst >= _LOSS:
-        code = next(code for code, loss in losses.items() if loss >= _NEARLY_ALL * worst)
-        if free_clock.looks_free(dwells):  # its delays spread over all of those subspaces
-            code = Code.SMEARED_CLUTTER
-        if code != Code.SMEARED_CLUTTER and _is_of_blades(quiet, worst):
-            return ()
-        return (_notice(dwells.aperture.radio, code, worst),)
+    return next(code for code, loss in losses.items() if loss >= _NEARLY_ALL * worst), worst
 
+
+def _in_part_of_the_grid(grid: Grid, band: Index, samples: Complex, levels: Real) -> tuple[Code, float]:
+    """The more uneven axis, and its loss. The `levels` (antenna, subcarrier) are those of the quiet velocities."""
     by_subcarrier = levels.mean(axis=0) / _kept_by_taper(grid, band)
-    counts = np.count_nonzero(grid.gains[band], axis=0) * len(antennas)
+    counts = np.count_nonzero(grid.gains[band], axis=0) * len(samples)
     by_symbol = power(samples).sum(axis=(0, 1))[counts > 0] / counts[counts > 0]
     losses = {
         code: by_subcarrier.mean() / (float(np.sort(lines)[len(lines) // 4]) + 1e-30)
         for code, lines in ((Code.UNEVEN_BAND, by_subcarrier), (Code.UNEVEN_SYMBOLS, by_symbol))
     }
     code = max(losses, key=losses.__getitem__)
-    if losses[code] <= _UNEVEN or _is_of_blades(quiet, losses[code]):
-        return ()
-    return (_notice(dwells.aperture.radio, code, losses[code]),)
+    return code, losses[code]
 
 
 def _kept_by_taper(grid: Grid, band: Index) -> Real:

@@ -64,6 +64,9 @@ _TWO_CLOCKS = (
     "antennas one oscillator and one sample clock, and hold the gain control"
 )
 _INTERFERENCE = "the noise is uneven, as when another transmitter or the receiver's own spurs are in the band"
+_OF_UNEVEN_NOISE = {Code.UNEVEN_BAND, Code.UNEVEN_SYMBOLS}
+_OF_UNCANCELLED_CLUTTER = {Code.DISTORTED_CLUTTER, Code.DIRECTIONAL_INTERFERENCE, Code.UNKNOWN_SYMBOLS}
+_OF_CLOCKS = {Code.SMEARED_CLUTTER, Code.FREE_CLOCK, Code.FREQUENCY_OFFSET}
 _TEXTS = {
     Code.ZERO_ECHO: "nothing was measured: the echo or the reference is zero in this dwell. Check the receiver",
     Code.NOISE_ONLY: "only noise was received, without even a static copy of the reference: check that the transmitter "
@@ -74,36 +77,34 @@ _TEXTS = {
     "receiver's filters differ from the reference's, or the reference holds echoes of its own",
     Code.BENT_ACROSS_SYMBOLS: "a strong echo's phase is uneven in time, which copies it to other velocities: unless "
     "the body vibrates, look for lost samples",
-    Code.UNEVEN_BAND: _INTERFERENCE,
-    Code.UNEVEN_SYMBOLS: _INTERFERENCE,
-    Code.DISTORTED_CLUTTER: _NOT_CANCELLED,
-    Code.DIRECTIONAL_INTERFERENCE: _NOT_CANCELLED,
-    Code.UNKNOWN_SYMBOLS: _NOT_CANCELLED,
-    Code.SMEARED_CLUTTER: _TWO_CLOCKS,
-    Code.FREE_CLOCK: _TWO_CLOCKS,
-    Code.FREQUENCY_OFFSET: _TWO_CLOCKS,
     Code.TOO_MANY_STATES: "the clutter changes within a dwell, as it does when the transmitter steers its beam, so "
     "movers are lost and targets may be false: give a shorter dwell_s",
+    **dict.fromkeys(_OF_UNEVEN_NOISE, _INTERFERENCE),
+    **dict.fromkeys(_OF_UNCANCELLED_CLUTTER, _NOT_CANCELLED),
+    **dict.fromkeys(_OF_CLOCKS, _TWO_CLOCKS),
 }
 _EXPLAIN_ALL = {"mixed_channels", "unmatched_reference"}  # the other warnings are their symptoms
 _RAISE_THE_NOISE = {"clipped", "real_only", "far_clutter", "frequency_offset"}
-_OF_THE_NOISE = _TEXTS[Code.SPUR], _TEXTS[Code.MANY_OUTLIERS], _INTERFERENCE  # what a known cause also looks like
-_OF_KEYS_NOT_TYPED = Code.SYMBOL_INTERVAL_UNIT, Code.BAND_UNIT, Code.SWAPPED_AXES, Code.MIRRORED_RANGES
+_OF_THE_NOISE = {Code.SPUR, Code.MANY_OUTLIERS, *_OF_UNEVEN_NOISE}  # what a known cause also looks like
+_OF_KEYS_NOT_TYPED = {Code.SYMBOL_INTERVAL_UNIT, Code.BAND_UNIT, Code.SWAPPED_AXES, Code.MIRRORED_RANGES}
 
 
 def reworded(radio: Radio, notices: Sequence[Notice]) -> list[Notice]:
     """All of a sweep's warnings. Those of a grid that was stored as one stay as they are."""
     if radio.from_samples is None:
         return list(notices)
-    own = [_FAULTS[fault] for fault in radio.from_samples.faults]
-    if _EXPLAIN_ALL.intersection(radio.from_samples.faults):
+    faults = radio.from_samples.faults
+    own = [_FAULTS[fault] for fault in faults]
+    if _EXPLAIN_ALL.intersection(faults):
         return own
-    others = [_for_samples(notice) for notice in notices if notice.code not in _OF_KEYS_NOT_TYPED]
-    if _RAISE_THE_NOISE.intersection(radio.from_samples.faults):
-        others = [notice for notice in others if notice.text not in (_NOT_CANCELLED, _TWO_CLOCKS, *_OF_THE_NOISE)]
-    if any(notice.text == _NOT_CANCELLED for notice in others):
-        others = [notice for notice in others if notice.text not in _OF_THE_NOISE]
-    return [*own, *{notice.text: notice for notice in others}.values()]
+
+    misleading = set(_OF_KEYS_NOT_TYPED)
+    if _RAISE_THE_NOISE.intersection(faults):
+        misleading |= _OF_UNCANCELLED_CLUTTER | _OF_CLOCKS | _OF_THE_NOISE
+    elif any(notice.code in _OF_UNCANCELLED_CLUTTER for notice in notices):
+        misleading |= _OF_THE_NOISE
+    others = (_for_samples(notice) for notice in notices if notice.code not in misleading)
+    return [*own, *{notice.text: notice for notice in others}.values()]  # several codes share a text
 
 
 def _for_samples(notice: Notice) -> Notice:

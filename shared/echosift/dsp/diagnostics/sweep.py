@@ -40,7 +40,6 @@ def about(dwells: Dwells) -> Iterator[Notice]:
             "the antennas agree on an echo that changes at random from symbol to symbol, so nothing can be found: "
             "give the data `symbols` as they were sent, in the echo's order and convention",
         )
-    yield from free_clock.about(dwells)
     if static[row] > 0.1 * dwells.energies[row] and _looks_mirrored(dwells, row):
         yield Notice(
             Code.MIRRORED_RANGES,

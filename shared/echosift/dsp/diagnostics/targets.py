@@ -5,7 +5,6 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from echosift.arrays import Real
-from echosift.dsp.diagnostics.placement import about_survey
 from echosift.dsp.diagnostics.words import direction
 from echosift.dsp.estimate.movers import Mover
 from echosift.dsp.paper import PaperFindings
@@ -40,8 +39,7 @@ def about_paper(findings: PaperFindings) -> Iterator[Notice]:
         yield _unlit(np.array([findings.unlit.point[SINE]]), findings.unlit.beam)
 
 
-def about_report(aperture: Aperture, report: Report) -> Iterator[Notice]:
-    yield from about_survey(aperture)
+def about_positions(aperture: Aperture, report: Report) -> Iterator[Notice]:
     places_all = Link.of(aperture.radio).is_bistatic and aperture.gives_angle
     if places_all and any(each.x_m is None for each in (*report.targets, *report.objects)):
         yield Notice(

@@ -11,13 +11,14 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from echosift.arrays import Mask, Real
+from echosift.arrays import Mask, Real, nearest_alias
 from echosift.dsp import tuning
+from echosift.dsp.diagnostics.around import cells_apart, echoes_around
 from echosift.dsp.estimate.ambiguous import lone_energies
 from echosift.dsp.estimate.cancellation import Cancellation
 from echosift.dsp.estimate.movers import Mover
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
-from echosift.model.steering import CELL_RADIANS, MIGRATION, POINT, RANGE_AND_VELOCITY, term_cells
+from echosift.model.steering import CELL_RADIANS, MIGRATION, RANGE_AND_VELOCITY, term_cells
 from echosift.schemas.notices import Code, Notice
 from echosift.schemas.radio import MOST_ALIASES
 
@@ -45,8 +46,9 @@ def about(cancellation: Cancellation, movers: Sequence[Mover], index: int) -> It
     stds = np.sqrt(np.abs(fit.covariance[:, MIGRATION, MIGRATION]) * local_noise / fit.noise[fit.best_rows])
     slack = (stds > 0) * aperture.cells[VELOCITY]
     agrees = np.abs(migrations - velocity) < tuning.SAME_PLACE_STDS * stds + slack
-    cells = np.abs(aperture.separation(fit.echoes[row, :, POINT], fit.echoes[row, index, POINT])) / aperture.cells
-    cells[:, VELOCITY] = _doppler_cells_apart(aperture, fit.echoes[row, :, VELOCITY], index)
+    cells = cells_apart(fit, index)
+    dopplers = fit.echoes[row, :, VELOCITY] - fit.echoes[row, index, VELOCITY]
+    cells[:, VELOCITY] = np.abs(nearest_alias(dopplers, period)) / aperture.cells[VELOCITY]
     if not agrees[index] or _is_minor_part(fit.energies[row], cells, agrees, index):
         return
 
@@ -58,13 +60,6 @@ def about(cancellation: Cancellation, movers: Sequence[Mover], index: int) -> It
         yield _notice(aperture, velocity)
 
 
-def _doppler_cells_apart(aperture: Aperture, velocities: Real, index: int) -> Real:
-    """At their nearest aliases, however far the search reaches."""
-    period = aperture.periods[VELOCITY]
-    offsets = (velocities - velocities[index] + period / 2) % period - period / 2
-    return np.asarray(np.abs(offsets) / aperture.cells[VELOCITY])
-
-
 def _is_minor_part(energies: Real, cells: Real, agrees: Mask, index: int) -> bool:
     """Whether a stronger point of the same body, at any Doppler, does not move so."""
     is_same_body = (cells[:, SINE] < 1) & (cells[:, RANGE] < _BODY_CELLS)
@@ -74,10 +69,7 @@ def _is_minor_part(energies: Real, cells: Real, agrees: Mask, index: int) -> boo
 def _left_beside(cancellation: Cancellation, row: int, index: int) -> float:
     """The residual's energy in the cells around a point, beyond what noise puts there."""
     dwells = cancellation.dwells
-    steps = np.arange(-_BESIDE_CELLS, _BESIDE_CELLS + 1)
-    offsets = np.stack(np.meshgrid([-1, 0, 1], steps), axis=-1).reshape(-1, 2) * dwells.grid(row).cells
-    probes = np.tile(cancellation.fit.echoes[row, index], (len(offsets), 1))
-    probes[:, RANGE_AND_VELOCITY] += offsets
+    probes = echoes_around(cancellation.fit, index, 1, _BESIDE_CELLS)
     left = lone_energies(dwells.operators(row), probes, cancellation.residual[row]).sum()
     degrees = len(probes) * dwells.aperture.amplitude_count
     return max(float(left - (degrees + _RESIDUAL_STDS * degrees**0.5) * cancellation.noise[row]), 0.0)

@@ -8,10 +8,9 @@ from typing import Any
 
 import numpy as np
 
-from echosift.dsp.plan import Plan
-from echosift.dsp.report import multipath
 from echosift.dsp.report.finding import Finding, Findings
-from echosift.dsp.report.objects import extent_of, group_points, merge_points
+from echosift.dsp.report.objects import extent_of, merge_points
+from echosift.dsp.report.owners import owners_of
 from echosift.model.aperture import RANGE, SINE, VELOCITY, Aperture
 from echosift.model.frames import Bearing, Pose
 from echosift.model.link import Link
@@ -36,7 +35,7 @@ def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: dateti
     points = sorted(findings.points, key=lambda each: -each.snr)
     targets = []
     bodies = defaultdict(list)
-    for point, (object_id, is_reflection) in zip(points, _owners(findings.plan, points), strict=True):
+    for point, (object_id, is_reflection) in zip(points, owners_of(findings.plan, points), strict=True):
         fields = fields_of(point, float(aperture.times_s[point.beam]), object_id, point)
         multipath_of = object_id if is_reflection else None
         targets.append(Target(**fields, glr=point.glr, beam_index=point.beam, multipath_of=multipath_of))
@@ -71,35 +70,6 @@ def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: dateti
         tilt_deg=radio.tilt_deg,
         survey=radio.survey,
     )
-
-
-def _owners(plan: Plan, points: list[Finding]) -> list[tuple[int, bool]]:
-    """Each point's object, and whether it is only a reflection of that."""
-    groups = group_points(plan.aperture, points)
-    sources = _with_minor_points(_outside_their_bodies(multipath.sources(plan, points), groups), groups)
-    direct = dict.fromkeys(group for group, source in zip(groups, sources, strict=True) if source is None)
-    numbers = {group: number for number, group in enumerate(direct)}
-    return [
-        (numbers[groups[index if source is None else source]], source is not None)
-        for index, source in enumerate(sources)
-    ]
-
-
-def _outside_their_bodies(proven: list[int | None], groups: list[int]) -> list[int | None]:
-    """A vehicle's points lie in even steps, as a mover and its reflections do. They are its parts all the same."""
-    return [
-        None if source is None or groups[source] == group else source
-        for source, group in zip(proven, groups, strict=True)
-    ]
-
-
-def _with_minor_points(proven: list[int | None], groups: list[int]) -> list[int | None]:
-    """The minor points of a reflection are reflections too, unless their group holds a mover that is reflected."""
-    reflected_groups = {groups[source] for source in proven if source is not None}
-    return [
-        proven[groups.index(group)] if source is None and group not in reflected_groups else source
-        for source, group in zip(proven, groups, strict=True)
-    ]
 
 
 def _measured(aperture: Aperture, found: Finding) -> dict[str, float | None]:

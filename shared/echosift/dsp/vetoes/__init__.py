@@ -15,7 +15,7 @@ from typing import Any, Generic, TypeVar
 import numpy as np
 
 from echosift.arrays import Mask
-from echosift.dsp.vetoes import movers, peaks, points
+from echosift.dsp.vetoes import iq_image, movers, peaks, points
 from echosift.dsp.vetoes.log import DropLog
 from echosift.dsp.vetoes.suspects import FittedPoints, MapPeaks, Movers, NewPoints, OldPoints, Replaced, Suspects
 
@@ -61,7 +61,7 @@ VETOES: tuple[Veto[Any], ...] = (
          "fewer points on its ambiguous peaks explain as much"),
 
     # The movers that the search ends with
-    Veto("iq_image", Movers, movers.is_iq_image,
+    Veto("iq_image", Movers, iq_image.is_iq_image,
          "the mirror image of a much stronger mover, from unequal I and Q paths"),
     Veto("glr_test", Movers, movers.fails_glr_test,
          "fitted, but under the GLR test's threshold for the pfa"),
