@@ -83,3 +83,13 @@ def test_the_split_is_the_least_squares_one(kind, dtype, backend):
     assert_close(
         clutter[..., 0] * grid.static_scales, np.vecdot(grid.gains, signals) / (grid.subcarrier_weights + 1e-30)
     )
+
+
+@pytest.mark.parametrize("kind", KINDS)
+def test_the_reference_is_all_but_the_residual(kind, backend):
+    antennas, grid = dwell_of(kind, WIDE)
+    operators = operators_of(antennas, grid, backend)
+    whole, residual = (noise(2, 2, *WIDE) * (grid.gains > 0)).astype(np.complex64)
+    powers, products = operators.against_reference(*operators.remove_clutter(whole), residual)
+    assert_close(powers, (np.abs(whole - residual) ** 2).sum(axis=1))
+    assert_close(products, ((whole - residual).conj() * residual).sum(axis=1))

@@ -44,6 +44,10 @@ def sweeps():
     yield read_only(pairs.copy()), counted, {}
     scheduled = np.random.default_rng(0).choice(np.array([0, 1, -1, 3j], np.complex64), row.shape[1:])
     yield row * scheduled, RADIO, {"symbols": scheduled}
+    white = noise(*row.shape).astype(np.complex64)
+    by_port = np.random.default_rng(1).choice(np.array([1, -1, 1j], np.complex64), (2, *row.shape[1:]))
+    lit = (row - white) * by_port.sum(axis=0) + white
+    yield lit, RADIO.changed(tx_positions_m=[[-0.02, 0], [0.02, 0]]), {"symbols": by_port}
     kept = np.flatnonzero(np.arange(128) % 5 < 3)
     yield row[..., kept], RADIO, {"symbol_times": 5e-4 * kept}
     yield echo(32, 512, 64), RADIO.changed(rx_panel={"rows": 4, "columns": 4, "polarisations": 2}), {}

@@ -15,6 +15,7 @@ from typing import NamedTuple, Protocol
 
 from echosift.arrays import Array, Complex, Index, Real
 from echosift.compute.layout import MapLayout
+from echosift.model.ambiguity import Ambiguity
 from echosift.model.antennas import Antennas
 from echosift.model.aperture import Aperture
 from echosift.model.compression import Compression
@@ -56,6 +57,10 @@ class Operators(Protocol):
 
     def synthesise(self, echoes: Real, amplitudes: Complex) -> Complex:
         """Dwells that hold echoes (dwell or 1, mover, term) with (dwell, amplitude, mover), free of clutter."""
+
+    def against_reference(self, moving: Complex, clutter: Complex, residual: Complex) -> tuple[Real, Complex]:
+        """The *reference* is all of some dwells, their moving part and their clutter, less a residual. These are its
+        power and its conjugate times the residual, over the antennas: (dwell, subcarrier, symbol)."""
 
     def near(self, dwell: Complex, range_m: float) -> tuple["Operators", Complex]:
         """A dwell and its operators, for echoes near one range only. They may have fewer subcarriers."""
@@ -137,6 +142,9 @@ class MapMaker(Protocol):
     def of_clutter(self, numbers: Index, static: Complex, beams: ReceiveBeams) -> Real:
         """(receive beam, range): the static part's energy, on the scale of the maps."""
 
+    def on(self, aperture: Aperture) -> "MapMaker":
+        """For the same grids and ranges on other antennas, which neither have ports nor are sampled in turn."""
+
 
 class Resampling(NamedTuple):
     """A band-pass filter, a shift of its band to zero, and a lower rate. Both denominators are powers of 2."""
@@ -187,6 +195,9 @@ class Backend(Protocol):
 
     def compressor(self, compression: Compression) -> Callable[[Complex], Complex]:
         """What takes samples (..., subcarrier, symbol) to (..., node, symbol)."""
+
+    def ambiguity(self, aperture: Aperture, grid: Grid) -> Ambiguity:
+        """Of one of the aperture's grids."""
 
     def map_maker(self, aperture: Aperture) -> MapMaker: ...
 

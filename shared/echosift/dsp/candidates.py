@@ -27,8 +27,9 @@ def find_candidates(dwells: Dwells, log: DropLog | None) -> Candidates:
     def judged(peaks: Peaks) -> Peaks:
         return peaks.take(vetoes.survivors(MapPeaks(peaks, dwells, dwells.moving, noise), log))
 
-    if coarse.serves(dwells):
-        strong = judged(coarse.coarse_search(dwells, dwells.moving, noise).peaks)
+    strong = coarse.strong_peaks(dwells, noise)
+    if strong is not None:
+        strong = judged(strong)
         if len(strong):
             return Candidates(dwells, strong, are_over_cfar_level=True)
 

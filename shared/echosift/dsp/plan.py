@@ -20,7 +20,7 @@ from echosift.dsp.region import Region
 from echosift.dsp.region.sectors import Sectors
 from echosift.dsp.slow_time import SlowTime
 from echosift.lazy import cached_property
-from echosift.model.ambiguity import Ambiguity, ambiguity_of
+from echosift.model.ambiguity import Ambiguity
 from echosift.model.antennas import Antennas
 from echosift.model.aperture import Aperture
 from echosift.model.compression import compression_of
@@ -49,13 +49,10 @@ class SubArray(NamedTuple):
 class Plan:
     """For one aperture. Each part is made when it is first needed, and never changed, so threads can share a plan."""
 
-    def __init__(
-        self, aperture: Aperture, planner: "Planner", ambiguities: dict[Grid, Ambiguity] | None = None
-    ) -> None:
+    def __init__(self, aperture: Aperture, planner: "Planner") -> None:
         self.aperture = aperture
         self.planner = planner
         self.backend = planner.backend
-        self._given_ambiguities = ambiguities
         self._last_window: Window | None = None
         self._sub_arrays: dict[int, SubArray] = {}
 
@@ -66,8 +63,7 @@ class Plan:
     @cached_property
     def ambiguities(self) -> dict[Grid, Ambiguity]:
         """Of each grid that can show a mover."""
-        grids = self.aperture.usable_grids
-        return self._given_ambiguities or {grid: ambiguity_of(grid, self.aperture.antennas) for grid in grids}
+        return {grid: self.backend.ambiguity(self.aperture, grid) for grid in self.aperture.usable_grids}
 
     @cached_property
     def region(self) -> Region:
@@ -126,7 +122,11 @@ class Plan:
             by_group = np.nonzero(self.aperture.antennas.groups)[1]
             chosen = by_group[np.linspace(0, len(by_group) - 1, count).round().astype(int)]
             aperture = replace(self.aperture, antennas=_lone_antennas(self.aperture.radio, count))
-            self._sub_arrays[count] = SubArray(Plan(aperture, self.planner, self.ambiguities), chosen)
+            plan = Plan(aperture, self.planner)
+            plan.ambiguities = self.ambiguities
+            if not self.aperture.antennas.is_tdm:  # which may have cost the whole array its quickest maps
+                plan.maps = self.maps.on(aperture)
+            self._sub_arrays[count] = SubArray(plan, chosen)
         return self._sub_arrays[count]
 
 

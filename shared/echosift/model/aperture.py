@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from echosift.arrays import Array, Index, Real, flat, nearest_alias
+from echosift.arrays import Array, Index, Real, nearest_alias
 from echosift.lazy import cached_property
 from echosift.model.antennas import Antennas
 from echosift.model.beams import Beams
@@ -176,8 +176,7 @@ class Aperture:
         antennas = self.antennas
         if not antennas.has_ports:
             return antennas.spread
-        streams = np.concatenate([flat(grid.streams) for grid in self.usable_grids], axis=1)
-        covariance = (streams.conj() @ streams.T).astype(complex)
+        covariance = np.sum([grid.stream_products for grid in self.usable_grids], axis=0)
         lighting = np.exp(1j * antennas.field(4) @ antennas.port_slopes)
         vectors = lighting[:, None] * np.vstack([np.ones(len(covariance)), antennas.port_slopes])
         products = vectors.conj() @ covariance @ vectors.mT

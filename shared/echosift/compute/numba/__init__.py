@@ -14,8 +14,9 @@ from echosift.compute.layout import MapLayout
 from echosift.compute.numpy import NumpyBackend, NumpySums
 from echosift.compute.numpy.matmul import Matmul
 from echosift.iq import IQ16
-from echosift.model.ambiguity import map_shape
+from echosift.model.ambiguity import Ambiguity, ambiguity_of, map_shape
 from echosift.model.aperture import VELOCITY, Aperture
+from echosift.model.fourier import are_whole
 from echosift.model.grid import Grid
 
 FEWEST_SYMBOLS = 8  # to fill the processor's registers
@@ -33,11 +34,15 @@ class NumbaBackend(NumpyBackend):
 
     def operators(self, aperture: Aperture, grid: Grid) -> Operators:
         has_large_maps = self._has_large_maps(aperture)
-        if not (grid.has_one_stream and (has_large_maps or self._is_large_grid(grid))):
-            return super().operators(aperture, grid)
-        from echosift.compute.numba.operators import NumbaOperators
+        if grid.states is None and not grid.is_separable and self._is_large_grid(grid):
+            from echosift.compute.numba.streams import NumbaStreamOperators
 
-        return NumbaOperators(aperture.antennas, grid, self._matmul(grid), zooms=has_large_maps)
+            return NumbaStreamOperators(aperture.antennas, grid, self._matmul(grid), zooms=has_large_maps)
+        if grid.has_one_stream and (has_large_maps or self._is_large_grid(grid)):
+            from echosift.compute.numba.operators import NumbaOperators
+
+            return NumbaOperators(aperture.antennas, grid, self._matmul(grid), zooms=has_large_maps)
+        return super().operators(aperture, grid)
 
     def split(self, operators: Sequence[Operators], samples: Array) -> Split:
         has_one_real_basis = len(set(operators)) == 1 and np.isrealobj(operators[0].grid.clutter)
@@ -54,12 +59,25 @@ class NumbaBackend(NumpyBackend):
 
         return NumbaSums(grids, moving, clutter)
 
+    def ambiguity(self, aperture: Aperture, grid: Grid) -> Ambiguity:
+        is_on_a_lattice = grid.has_doppler_period and are_whole(grid.places)
+        if grid.is_separable or grid.states is not None or not (is_on_a_lattice and self._is_large_grid(grid)):
+            return super().ambiguity(aperture, grid)
+        from echosift.compute.numba.spectra import sampled_ambiguity
+
+        rows, columns = map_shape([grid])
+        return ambiguity_of(
+            grid, aperture.antennas, (next_smooth(rows), 2 * next_smooth(columns / 2)), sampled_ambiguity
+        )
+
     def map_maker(self, aperture: Aperture) -> MapMaker:
         if not self._has_large_maps(aperture):
             return super().map_maker(aperture)
         from echosift.compute.numba.maps import NumbaMapMaker
+        from echosift.compute.numba.port_maps import NumbaPortMapMaker
 
-        return NumbaMapMaker(aperture, MapLayout(aperture, _smooth_sizes(aperture), _ALIGNED_COLUMNS))
+        kind = NumbaMapMaker if aperture.has_one_stream else NumbaPortMapMaker
+        return kind(aperture, MapLayout(aperture, _smooth_sizes(aperture), _ALIGNED_COLUMNS))
 
     def filters(self, dwell_samples: int) -> Filters:
         if dwell_samples < self._least_plane:
@@ -86,12 +104,13 @@ class NumbaBackend(NumpyBackend):
         rows, columns = map_shape(aperture.usable_grids)
         period_m = aperture.radio.max_range_m
         share = np.ptp(aperture.ranges_m or (0, period_m)) / period_m
-        fits = (
-            min(aperture.shape[2], columns) >= FEWEST_SYMBOLS
-            and aperture.has_one_stream
-            and not aperture.antennas.is_tdm
-        )
-        return bool(fits and share * rows * columns >= self._least_plane)
+        if min(aperture.shape[2], columns) < FEWEST_SYMBOLS or aperture.antennas.is_tdm:
+            return False
+        if aperture.has_one_stream:
+            return bool(share * rows * columns >= self._least_plane)
+        # The reference takes the whole band anew for each receive beam.
+        has_only_ports = aperture.antennas.has_ports and all(grid.states is None for grid in aperture.grids)
+        return has_only_ports and self._is_large_grid(aperture.grids[0])
 
 
 def _smooth_sizes(aperture: Aperture) -> tuple[int, int]:

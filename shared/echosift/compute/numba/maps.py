@@ -9,10 +9,11 @@ the channels, and each cell is beamformed last. Any other is beamformed first.
 import math
 from collections.abc import Iterator
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
-from echosift.arrays import Complex, Index, Real, phasor
+from echosift.arrays import Complex, Index, Mask, Real, phasor, slices
 from echosift.compute import Maps, ReceiveBeams
 from echosift.compute.layout import MapLayout
 from echosift.compute.numba.kernels import maps
@@ -22,49 +23,62 @@ from echosift.compute.numba.kernels.nufft import nufft
 from echosift.compute.numba.kernels.simd import LANES, whole_runs
 from echosift.compute.numba.matmul import NumbaMatmul
 from echosift.compute.numba.packed import PackedMaps
-from echosift.compute.numpy.maps import NumpyMapMaker
-from echosift.lazy import cached_property
-from echosift.model.antennas import Antennas
+from echosift.compute.numba.spectra import in_clutter, spread
+from echosift.compute.numpy.maps import NumpyMapMaker, sampled_band
+from echosift.model.aperture import Aperture
 from echosift.model.fourier import are_whole
 from echosift.model.grid import Grid
 
 _FRACTIONS = 256  # of a column, that have taps of their own
 _MOST_TERMS = 16  # antennas of a group. With more, beamforming each cell costs what it saves
 _MOST_BYTES = 80 * 2**20  # of the spectra and maps of all receive beams at once
-_SAMPLES_AT_ONCE = 2**20  # are beamformed first. Bounds the memory
+_SAMPLES_AT_ONCE = 2**21  # are beamformed first. Bounds the memory
+# The kernels finish two maps at once if their weights are conjugates. Any two beams are A + jB and A − jB of some two.
+_FROM_PAIR = np.array([[1, 1j], [1, -1j]], np.complex64)
+_TO_PAIR = {1: np.ones((1, 1)), 2: np.linalg.inv(_FROM_PAIR)}
 
 
 class NumbaMapMaker(NumpyMapMaker):
     _matmul = NumbaMatmul()
 
+    def __init__(self, aperture: Aperture, layout: MapLayout) -> None:
+        super().__init__(aperture, layout)
+        self._by_grid = {grid: GridMaps(grid, layout, scales, self._shares) for grid, scales in self._scales.items()}
+
     def of(
         self, numbers: Index, moving: Complex, beams: ReceiveBeams, least_noise: Real
     ) -> Iterator[tuple[slice, Maps]]:
-        weights = self._aperture.antennas.beams(beams.sines)
-        first = 0
-        for row, dwell in enumerate(moving):
-            maker = self._by_grid[self._aperture.grid(numbers[row])]
-            for some in maker.of(dwell, weights[beams.rows == row], least_noise[row]):
-                yield slice(first, first + len(some.pairs)), some
-                first += len(some.pairs)
-
-    @cached_property
-    def _by_grid(self) -> dict[Grid, "_GridMaps"]:
         antennas = self._aperture.antennas
-        return {
-            grid: _GridMaps(antennas, grid, self.layout, scales, self._shares) for grid, scales in self._scales.items()
-        }
+        weights = antennas.beams(beams.sines)
+        for row, dwell in enumerate(moving):
+            grid = self._aperture.grid(numbers[row])
+            maker = self._by_grid[grid]
+            own = Beamformer(weights[beams.rows == row], antennas.groups, np.zeros((0, 0)))
+            first = int(beams.rows.searchsorted(row))
+            yield from maker.of(maker.spread(dwell, grid.gains), own, least_noise[row], first)
+
+    def _kept(self, grid: Grid) -> Real:
+        if not grid.has_doppler_period:
+            return super()._kept(grid)
+        band, shares = sampled_band(grid)
+        return np.asarray(
+            1 - in_clutter(grid, self.layout, (grid.gains[band] * shares[:, None] ** 0.5)[None], band)[:, 0, 0].real
+        )
 
 
-class _GridMaps:
+class Beamformer(NamedTuple):
+    """From some channels to some receive beams."""
+
+    weights: Complex  # (beam, group, channel)
+    groups: Mask  # (group, channel)
+    scales: Real  # (beam, column) of the powers, if each has its own. Or else it is empty
+
+
+class GridMaps:
     """For one grid. `scales` are those of the columns' amplitudes, and `shares` theirs in a range's mean."""
 
-    def __init__(self, antennas: Antennas, grid: Grid, layout: MapLayout, scales: Real, shares: Real) -> None:
-        # Others, whose weights are zero, fill up the smaller groups.
-        members = np.argsort(~antennas.groups, kind="stable")[:, : antennas.groups.sum(axis=1).max()]
-        self._members = np.ascontiguousarray(members)
+    def __init__(self, grid: Grid, layout: MapLayout, scales: Real, shares: Real) -> None:
         rows, size = layout.sizes
-        self._grid = grid
         self._shares = shares
         self._band = nufft(-grid.places, are_whole(grid.places), rows, layout.first_row, layout.shape[0])
         migrations = np.array([hypothesis.migration_mps for hypothesis in layout.hypotheses])
@@ -93,34 +107,44 @@ class _GridMaps:
         lanes = np.flatnonzero(np.arange(LANES) < counts[:, None])
         self._places = lanes[np.argsort(columns[lanes // LANES], kind="stable")]
 
-    def _beamforms_last(self, beams: int, groups: int, antennas: int) -> bool:
+    def spread(self, dwell: Complex, gains: Real) -> Complex:
+        """A dwell's channels times some gains, on the band's lattice."""
+        return spread(dwell, gains, self._band)
+
+    def of(self, channels: Complex, beamformer: Beamformer, least: float, first: int) -> Iterator[tuple[slice, Maps]]:
+        """The maps of some receive beams at a time, in order, from `spread` channels. They count from `first`."""
+        weights, groups, scales = beamformer
+        # Others, whose weights are zero, fill up the smaller groups.
+        members = np.ascontiguousarray(np.argsort(~groups, kind="stable")[:, : groups.sum(axis=1).max()])
+        if self._beamforms_last(weights, members):
+            own = np.take_along_axis(weights, members[None], axis=2)
+            yield slice(first, first + len(weights)), self._maps(channels, members, own, scales, least)
+            return
+        at_once = 2 * max(_SAMPLES_AT_ONCE // (2 * len(groups) * channels[0].size), 1)
+        for batch in slices(len(weights), at_once):
+            parts = list(slices(batch.stop, 2, batch.start))
+            mixes = np.concatenate([np.tensordot(_TO_PAIR[len(weights[part])], weights[part], 1) for part in parts])
+            mixed = NumbaMatmul().mix(mixes.reshape(1, -1, len(channels)), channels.reshape(1, len(channels), -1))
+            mixed = mixed.reshape(len(mixes), len(groups), *channels.shape[1:])
+            for part in parts:
+                own = mixed[part.start - batch.start : part.stop - batch.start]
+                yield slice(first + part.start, first + part.stop), self._of_pair(own, scales[part], least)
+
+    def _beamforms_last(self, weights: Complex, members: Index) -> bool:
+        beams, groups, channels = weights.shape
         spectrum = len(self._band.slots) * len(self._times.bins)
         power_map = len(self._band.bins) * len(self._places)
-        fits = 8 * antennas * spectrum + 2 * beams * power_map <= _MOST_BYTES
-        return bool(fits and antennas <= beams * groups and self._members.shape[1] <= _MOST_TERMS)
+        fits = 8 * channels * spectrum + 2 * beams * power_map <= _MOST_BYTES
+        return bool(fits and channels <= beams * groups and members.shape[1] <= _MOST_TERMS)
 
-    def of(self, dwell: Complex, weights: Complex, least: float) -> Iterator[PackedMaps]:
-        """The maps of some receive beams at a time, in order. Their weights are (beam, group, antenna)."""
-        channels = self._spread(dwell)
-        beams, groups, antennas = weights.shape
-        if self._beamforms_last(beams, groups, antennas):
-            yield self._maps(channels, self._members, np.take_along_axis(weights, self._members[None], axis=2), least)
-            return
-        at_once = max(_SAMPLES_AT_ONCE // (groups * channels[0].size), 1)
-        for some in np.split(weights, range(at_once, beams, at_once)):
-            beamed = NumbaMatmul().mix(some.reshape(1, -1, antennas), channels.reshape(1, antennas, -1))
-            for beam in beamed.reshape(len(some), groups, *channels.shape[1:]):
-                yield self._maps(beam, np.arange(groups)[:, None], np.ones((1, groups, 1), np.complex64), least)
+    def _of_pair(self, channels: Complex, scales: Real, least: float) -> PackedMaps:
+        """For two receive beams, or the last one, whose channels (1 or 2, group, ...) `_TO_PAIR` has made."""
+        count, groups = channels.shape[:2]
+        members = np.ascontiguousarray(np.arange(count * groups).reshape(count, groups).T)
+        weights = _FROM_PAIR[:count, None, :count].repeat(groups, axis=1)
+        return self._maps(channels.reshape(-1, *channels.shape[2:]), members, weights, scales, least)
 
-    def _spread(self, dwell: Complex) -> Complex:
-        antennas, subcarriers, symbols = dwell.shape
-        channels = aligned((antennas, math.ceil(len(self._band.slots) / LANES), symbols, LANES), np.complex64)
-        dwell = np.ascontiguousarray(dwell)
-        gains = np.ascontiguousarray(self._grid.gains)
-        maps.spread(dwell, gains, self._band, workspace(subcarriers), workspace(LANES), channels)
-        return channels
-
-    def _maps(self, channels: Complex, members: Index, weights: Complex, least: float) -> PackedMaps:
+    def _maps(self, channels: Complex, members: Index, weights: Complex, scales: Real, least: float) -> PackedMaps:
         """The receive beams' weights (beam, group, term) are for the `members` (group, term) of the channels."""
         spectra = aligned((len(channels), channels.shape[1] * LANES, 2, len(self._times.bins)), np.float32)
         work = workspace(len(self._times.plan.turns))
@@ -132,6 +156,11 @@ class _GridMaps:
         rows = len(self._band.bins)
         runs = self._migration.runs
         count = len(pairs.weights)
+        if len(scales):
+            in_lanes = np.zeros((count, len(runs) * LANES, 2), np.float32)
+            sides = (numbers < np.arange(len(numbers))).astype(int)
+            in_lanes[numbers[:, None], self._places, sides[:, None]] = scales
+            pairs = pairs._replace(scales=in_lanes.view(np.complex64).reshape(count, -1, LANES).swapaxes(0, 1).copy())
         blocks = math.ceil(rows / BLOCK)
         packed = Packed(
             powers=aligned((len(runs), count, rows, 2, LANES), np.uint16),
@@ -159,7 +188,9 @@ def _paired(members: Index, weights: Complex) -> tuple[Pairs, Index]:
     if folds:
         weights = centred[..., : math.ceil(members.shape[1] / 2)]
         weights[..., members.shape[1] // 2 :] /= 2  # a middle antenna is added to itself
-    return Pairs(members, np.ascontiguousarray(weights, np.complex64), folds), numbers
+    return Pairs(
+        members, np.ascontiguousarray(weights, np.complex64), folds, np.zeros((0, 0, 0), np.complex64)
+    ), numbers
 
 
 def _is_mirrored(weights: Complex, axis: int) -> bool:

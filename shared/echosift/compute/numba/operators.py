@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from echosift.arrays import Array, Complex, phasor
+from echosift.arrays import Array, Complex, Real
 from echosift.compute import Operators
 from echosift.compute.numba.kernels import dwells
-from echosift.compute.numba.zoom import Blocks, blocks_of
+from echosift.compute.numba.tiled import TiledGrid
+from echosift.compute.numba.zoom import Zoom, block_starts
 from echosift.compute.numpy.matmul import Matmul
 from echosift.compute.numpy.operators import NumpyOperators
 from echosift.lazy import cached_property
@@ -18,21 +19,26 @@ class NumbaOperators(NumpyOperators):
         super().__init__(antennas, grid, matmul)
         self._zooms = zooms
 
+    def against_reference(self, moving: Complex, clutter: Complex, residual: Complex) -> tuple[Real, Complex]:
+        return self._tiled.against_reference(moving, clutter, residual)
+
     def near(self, dwell: Complex, range_m: float) -> tuple[Operators, Complex]:
         if self._zoom is None:
             return self, dwell
-        blocks, operators = self._zoom
-        sums = np.empty((len(dwell), *blocks.grid.gains.shape), np.complex64)
-        undelay = phasor(range_m * blocks.slopes)
-        dwells.block_sums(np.ascontiguousarray(dwell), blocks.shares, undelay, blocks.starts, sums)
-        return operators, sums
+        zoom, operators = self._zoom
+        return operators, zoom.of(dwell, range_m)
 
     @cached_property
-    def _zoom(self) -> tuple[Blocks, Operators] | None:
-        blocks = blocks_of(self.grid) if self._zooms else None
-        if blocks is None:
+    def _tiled(self) -> TiledGrid:
+        return TiledGrid(self.grid)
+
+    @cached_property
+    def _zoom(self) -> tuple[Zoom, Operators] | None:
+        starts = block_starts(self.grid) if self._zooms else None
+        if starts is None:
             return None
-        return blocks, NumbaOperators(self.antennas, blocks.grid, self._matmul, zooms=False)
+        zoom = Zoom(self.grid, starts)
+        return zoom, NumbaOperators(self.antennas, zoom.grid, self._matmul, zooms=False)
 
     def _split(self, signals: Complex, band: slice) -> tuple[Complex, Complex]:
         if signals.dtype != np.complex64:

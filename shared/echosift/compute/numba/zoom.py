@@ -5,11 +5,11 @@ The sums are a grid like any other, with white noise. An echo d cells from that 
 
 import math
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 
-from echosift.arrays import Index, Real
+from echosift.arrays import Complex, Index, Real, phasor
+from echosift.compute.numba.kernels.dwells import block_sums
 from echosift.model.grid import Grid
 
 _FEWEST_BLOCKS = 48
@@ -17,28 +17,36 @@ _BLOCKS_A_CELL = 4  # of the fastest alias's migration, whose echo then loses un
 _WORTH = 3  # subcarriers a block
 
 
-class Blocks(NamedTuple):
-    grid: Grid
-    starts: Index  # the subcarrier at which each starts, and the end
-    shares: Real  # (subcarrier, symbol): each element's gain over its block's
-    slopes: Real  # (subcarrier,) radians a metre, from there to its block
+class Zoom:
+    """For a grid with one stream, in blocks from each of some subcarriers to the next."""
+
+    def __init__(self, whole: Grid, starts: Index) -> None:
+        lengths = np.diff(starts)
+        gains = np.sqrt(np.add.reduceat(whole.weights, starts[:-1], dtype=float), dtype=np.float32)
+        self.grid = replace(whole, places=block_places(whole, starts), gains=gains, compressed_from=whole.whole)
+        self._starts = starts
+        self._shares = np.ascontiguousarray(whole.gains / np.maximum(gains, 1e-20).repeat(lengths, axis=0))
+        self._slopes = self.grid.range_slopes.repeat(lengths) - whole.range_slopes  # to each subcarrier's block
+
+    def of(self, dwell: Complex, range_m: float) -> Complex:
+        """(antenna, block, symbol)"""
+        sums = np.empty((len(dwell), *self.grid.gains.shape), np.complex64)
+        block_sums(np.ascontiguousarray(dwell), self._shares, phasor(range_m * self._slopes), self._starts, sums)
+        return sums
 
 
-def blocks_of(grid: Grid) -> Blocks | None:
-    """None if there is little to gain."""
+def block_starts(grid: Grid) -> Index | None:
+    """The subcarrier at which each starts, and the end. None if there is little to gain."""
     fastest_mps = grid.radio.fastest_mps + 2 * grid.radio.max_speed_mps
     fewest = max(math.ceil(_BLOCKS_A_CELL * fastest_mps / grid.migration_cell_mps), _FEWEST_BLOCKS)
     subcarriers = len(grid.places)
-    if subcarriers < _WORTH * fewest:
+    if subcarriers < _WORTH * fewest * len(grid.streams):
         return None
     # Blocks of one length keep an even grid even.
     count = min(range(fewest, 2 * fewest), key=lambda count: subcarriers % count > 0)
-    starts = np.linspace(0, subcarriers, 1 + count).astype(int)
-    lengths = np.diff(starts)
+    return np.linspace(0, subcarriers, 1 + count).astype(int)
 
+
+def block_places(grid: Grid, starts: Index) -> Real:
     weights = grid.subcarrier_weights + 1e-30
-    places = np.add.reduceat(weights * grid.places, starts[:-1]) / np.add.reduceat(weights, starts[:-1])
-    gains = np.sqrt(np.add.reduceat(grid.weights, starts[:-1], dtype=float), dtype=np.float32)
-    coarse = replace(grid, places=places, gains=gains, compressed_from=grid.whole)
-    shares = np.ascontiguousarray(grid.gains / np.maximum(gains, 1e-20).repeat(lengths, axis=0))
-    return Blocks(coarse, starts, shares, coarse.range_slopes.repeat(lengths) - grid.range_slopes)
+    return np.asarray(np.add.reduceat(weights * grid.places, starts[:-1]) / np.add.reduceat(weights, starts[:-1]))

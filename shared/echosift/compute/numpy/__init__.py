@@ -16,7 +16,7 @@ from echosift.compute.numpy.stream_maps import StreamMapMaker
 from echosift.compute.numpy.streams import StreamOperators
 from echosift.iq import as_complex
 from echosift.lazy import cached_property
-from echosift.model.ambiguity import map_shape
+from echosift.model.ambiguity import Ambiguity, ambiguity_of, map_shape
 from echosift.model.aperture import Aperture
 from echosift.model.compression import Compression
 from echosift.model.grid import Grid
@@ -46,6 +46,9 @@ class NumpyBackend:
     def compressor(self, compression: Compression) -> Callable[[Complex], Complex]:
         bases = [Basis.of(block.basis) for block in compression.blocks]
         return partial(_compressed, self._matmul(compression.grid), compression, bases)
+
+    def ambiguity(self, aperture: Aperture, grid: Grid) -> Ambiguity:
+        return ambiguity_of(grid, aperture.antennas)
 
     def map_maker(self, aperture: Aperture) -> MapMaker:
         kind = NumpyMapMaker if aperture.has_one_stream else StreamMapMaker

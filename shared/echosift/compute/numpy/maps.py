@@ -5,6 +5,7 @@ level at every velocity.
 """
 
 from collections.abc import Iterator
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,6 +14,7 @@ from echosift.arrays import Complex, Index, Real, phasor, power, slices
 from echosift.compute import MapMaker, Maps, Maxima, ReceiveBeams
 from echosift.compute.layout import MapLayout
 from echosift.compute.numpy.matmul import Matmul
+from echosift.lazy import cached_property
 from echosift.model.aperture import Aperture
 from echosift.model.fourier import Fourier
 from echosift.model.grid import Grid
@@ -34,10 +36,6 @@ class NumpyMapMaker(MapMaker):
         self._aperture = aperture
         grids = aperture.usable_grids
         self._to_ranges = Fourier(-grids[0].places, layout.sizes[0], layout.first_row, layout.shape[0])
-        self._to_velocities = {
-            grid: [Fourier(grid.steps, layout.shape[1], each.first, each.columns) for each in layout.hypotheses]
-            for grid in grids
-        }
         kept = {grid: self._kept(grid) for grid in grids}
         self._scales = {
             grid: ((np.maximum(own, LEAST_KEPT) * grid.total_weight) ** -0.5).astype(np.float32)
@@ -66,6 +64,19 @@ class NumpyMapMaker(MapMaker):
         beamed = _beamform(self._aperture.antennas.beams(beams.sines), static, beams.rows)
         beamed *= weights / weights.sum(axis=-1, keepdims=True) ** 0.5
         return np.asarray(power(self._to_ranges.along_rows(beamed, self._matmul.mix)).sum(axis=1))
+
+    def on(self, aperture: Aperture) -> MapMaker:
+        other = copy(self)
+        other._aperture = aperture
+        return other
+
+    @cached_property
+    def _to_velocities(self) -> dict[Grid, list[Fourier]]:
+        layout = self.layout
+        return {
+            grid: [Fourier(grid.steps, layout.shape[1], each.first, each.columns) for each in layout.hypotheses]
+            for grid in self._aperture.usable_grids
+        }
 
     def _beamformed_spectra(
         self, numbers: Index, moving: Complex, rows: Index, weights: Complex, at_once: int

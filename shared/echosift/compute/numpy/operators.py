@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from echosift.arrays import Complex, Index, Real, flat, power
+from echosift.arrays import Complex, Index, Real, flat, power, summed_power
 from echosift.compute import Operators
 from echosift.compute.numpy.gram import Gram
 from echosift.compute.numpy.matmul import Basis, Matmul
@@ -66,6 +66,10 @@ class NumpyOperators(Operators):
             parts = self._sampled(all_delays[..., band], all_tones, nodes, band, moving=True)
             self._matmul.mix(across, flat(parts), out=flat(dwells[:, :, band]))
         return dwells
+
+    def against_reference(self, moving: Complex, clutter: Complex, residual: Complex) -> tuple[Real, Complex]:
+        reference = moving - residual + self.grid.clutter_from(clutter)
+        return summed_power(reference), (reference.conj() * residual).sum(axis=1)
 
     def near(self, dwell: Complex, range_m: float) -> tuple[Operators, Complex]:
         return self, dwell

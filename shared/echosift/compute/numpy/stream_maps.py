@@ -40,27 +40,36 @@ class StreamMapMaker(NumpyMapMaker):
     def _map(self, grid: Grid, beamed: Complex, lighting: Complex) -> Real:
         """For one state, lit by weights (beam, stream): |Σ conj(lit)·y·exp(−jφ)|² over the energy tᴴRt."""
         lit = (lighting.astype(np.complex64) @ flat(grid.streams)).reshape(-1, 1, *grid.gains.shape)
+        scales = self._energies(grid, lighting).astype(np.float32) ** -0.5
+        spectra = self._spectra(grid, beamed * lit.conj()) * scales[:, None, None]
+        return np.asarray(power(self._to_ranges.along_columns(spectra)).sum(axis=1))
+
+    def _energies(self, grid: Grid, lighting: Complex) -> Real:
+        """(beam, column): tᴴRt, for an echo that is lit by the weights t (beam, stream)."""
         whole, moving = self._products[grid]
         energies = np.einsum("bp,pqc,bq->bc", lighting.conj(), moving, lighting).real
         least = LEAST_KEPT * np.maximum(np.vecdot(lighting, lighting @ whole.T).real, LEAST_KEPT * grid.total_weight)
-        scales = np.maximum(energies, least[:, None]).astype(np.float32) ** -0.5
-        spectra = self._spectra(grid, beamed * lit.conj()) * scales[:, None, None]
-        return np.asarray(power(self._to_ranges.along_columns(spectra)).sum(axis=1))
+        return np.asarray(np.maximum(energies, least[:, None]))
 
     def _stream_products(self, grid: Grid) -> tuple[Complex, Complex]:
         """The streams' products with each other: whole (stream, stream), and for an echo in each column once the
         clutter is projected out (stream, stream, column). Some subcarriers give the clutter's share."""
         band, weights = sampled_band(grid)
         sampled = grid.streams[:, band] * np.sqrt(weights * grid.total_weight, dtype=np.float32)[:, None]
-        taken = np.zeros((len(self.layout.velocities), len(sampled), len(sampled)), complex)
-        for vector in grid.clutter:
-            spectra = self._spectra(grid, (sampled.conj() * vector[band]).astype(np.complex64), band).transpose(2, 0, 1)
-            taken += spectra @ spectra.conj().mT
-        whole = flat(grid.streams).conj() @ flat(grid.streams).T
+        taken = self._in_clutter(grid, sampled, band)
+        whole = grid.stream_products
         # R = whole^½ · (sampled^−½ · what the sampled keep · sampled^−½) · whole^½, which stays positive.
         of_sampled = flat(sampled).conj() @ flat(sampled).T
         rescale = _power(whole, 0.5) @ _power(of_sampled, -0.5)
         return whole, (rescale @ (of_sampled - taken) @ rescale.conj().T).transpose(1, 2, 0)
+
+    def _in_clutter(self, grid: Grid, streams: Complex, band: Index | slice) -> Complex:
+        """(column, stream, stream): the products of what the clutter takes of each column's echo, on a `band`."""
+        taken = np.zeros((len(self.layout.velocities), len(streams), len(streams)), complex)
+        for vector in grid.clutter:
+            spectra = self._spectra(grid, (streams.conj() * vector[band]).astype(np.complex64), band).transpose(2, 0, 1)
+            taken += spectra @ spectra.conj().mT
+        return taken
 
     def _kept(self, grid: Grid) -> Real:
         """Only the columns that are blind in all directions matter here, as those beside zero Doppler are."""

@@ -20,16 +20,7 @@ class StreamOperators(NumpyOperators):
     def energies(self, echoes: Real, dwells: Complex, rows: Index, offsets: Real) -> Real:
         """Each stream is correlated once. Any direction then takes only a quadratic form: |tᴴz|² / tᴴRt."""
         grid = self.grid
-        streams = len(grid.streams)
-        matches = np.zeros((len(echoes), streams, dwells.shape[1]), complex)
-        products = np.zeros((len(echoes), streams, streams), complex)
-        for band in grid.bands(len(echoes) * streams):
-            each = self._unlit_planes(echoes, band)[:, None] * grid.streams[:, band]
-            each = flat(self._split(each, band)[0])
-            products += each.conj() @ each.mT
-            for row in set(rows.tolist()):
-                matches[rows == row] += each[rows == row].conj() @ flat(dwells[row, :, band]).T
-
+        matches, products = self._stream_sums(echoes, dwells, rows)
         across = matches * factors(self.antennas, echoes).conj()[:, None]
         beamed = np.einsum("oga,epa->oegp", self.antennas.beams(offsets), across)
         lighting = grid.lighting(self.antennas, echoes[:, SINES] + offsets[:, None])
@@ -91,6 +82,21 @@ class StreamOperators(NumpyOperators):
                 own = across[:, state].astype(np.complex64) @ flat(planes[..., symbols])
                 dwells[:, :, band, symbols] = own.reshape(*own.shape[:2], planes.shape[2], -1)
         return self.remove_clutter(dwells)[0]
+
+    def _stream_sums(self, echoes: Real, dwells: Complex, rows: Index) -> tuple[Complex, Complex]:
+        """Each echo's plane as each stream alone lights it, free of clutter: their products with its row of the dwells
+        (echo, stream, antenna), and with each other (echo, stream, stream)."""
+        grid = self.grid
+        streams = len(grid.streams)
+        matches = np.zeros((len(echoes), streams, dwells.shape[1]), complex)
+        products = np.zeros((len(echoes), streams, streams), complex)
+        for band in grid.bands(len(echoes) * streams):
+            each = self._unlit_planes(echoes, band)[:, None] * grid.streams[:, band]
+            each = flat(self._split(each, band)[0])
+            products += each.conj() @ each.mT
+            for row in set(rows.tolist()):
+                matches[rows == row] += each[rows == row].conj() @ flat(dwells[row, :, band]).T
+        return matches, products
 
     def _plane_sums(self, echoes: Real, kinds: Index, dwells: Complex) -> tuple[Complex, Complex]:
         """For each mover's planes of some kinds (port factor, power of δ, power of t), in each state: their products

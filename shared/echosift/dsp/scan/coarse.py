@@ -31,10 +31,22 @@ def pays(plan: Plan) -> bool:
     antennas = plan.aperture.antennas
     if antennas.has_ports:  # even one antenna then needs a map for each direction of the ports
         return False
-    layout = plan.maps.layout
-    cells = plan.sectors.counts.sum() * len(antennas.groups) * layout.shape[0] * len(layout.velocities)
-    fewest = 1 if cells > _CELLS_OF_A_FIT else _ANTENNAS
+    fewest = 1 if _outweighs_a_fit(plan) else _ANTENNAS
     return fewest <= _antenna_count(plan) < antennas.used_count
+
+
+def strong_peaks(dwells: Dwells, noise: Real) -> Peaks | None:
+    """Those that lead over the CFAR level, if the maps are so large that CLEAN must not waste a round.
+
+    Known ports have no coarse search, so the full one stands in. Over even noise, the peaks of a schedule's sidelobes
+    would crowd out all movers but the strongest.
+    """
+    if serves(dwells):
+        return coarse_search(dwells, dwells.moving, noise).peaks
+    if dwells.clutter_map or not (dwells.aperture.antennas.has_ports and _outweighs_a_fit(dwells.plan)):
+        return None
+    seen = full_search(dwells, dwells.moving, noise).peaks
+    return _leading(dwells, seen.take(may_pass(dwells, seen)))
 
 
 def coarse_search(dwells: Dwells, residual: Complex, noise: Real) -> Search:
@@ -53,6 +65,12 @@ def coarse_search(dwells: Dwells, residual: Complex, noise: Real) -> Search:
         return Search(level, peaks)
     peaks = focused(dwells, residual, peaks, antennas.field(4)).strongest_first()
     return Search(level, replace(peaks, noise=level.at(peaks.rows, peaks.echoes)))
+
+
+def _outweighs_a_fit(plan: Plan) -> bool:
+    layout = plan.maps.layout
+    maps = plan.sectors.counts.sum() * len(plan.aperture.antennas.groups)
+    return bool(maps * layout.shape[0] * len(layout.velocities) > _CELLS_OF_A_FIT)
 
 
 def _antenna_count(plan: Plan) -> int:

@@ -12,7 +12,7 @@ from echosift.arrays import Complex, Index, Real
 from echosift.compute.numba.kernels import kernel
 from echosift.compute.numba.kernels.memory import load, prefetch, store, store_short, weighted
 from echosift.compute.numba.kernels.nufft import Nufft
-from echosift.compute.numba.kernels.simd import RUN, filled, folded, larger, logarithms, squared, times_j
+from echosift.compute.numba.kernels.simd import RUN, filled, folded, larger, logarithms, part_by_part, squared, times_j
 
 BLOCK = 16  # rows
 
@@ -27,6 +27,7 @@ class Pairs(NamedTuple):
     channels: Index  # (group, member)
     weights: Complex  # (pair, group, term)
     folds: bool
+    scales: Complex  # (run or none, pair, lane) of the powers, if each receive beam has its own
 
 
 class Packed(NamedTuple):
@@ -84,6 +85,14 @@ def _products(cells: Real, row: int, weight: complex) -> tuple[Any, Any, Any, An
     c = load(cells, index + 2 * RUN)
     d = load(cells, index + 3 * RUN)
     return a * weight.real, b * weight.imag, c * weight.real, d * weight.imag
+
+
+@kernel
+def rescale(tile: Real, pairs: Pairs, own: int) -> None:
+    """`own` numbers the run and the pair together."""
+    scales = load(pairs.scales, own * pairs.scales.shape[2])
+    for row in range(BLOCK):
+        store(tile, row * RUN, part_by_part(load(tile, row * RUN), scales))
 
 
 @kernel

@@ -6,7 +6,7 @@ import numpy as np
 
 from echosift.arrays import Complex, Index, Real
 from echosift.compute.numba.kernels import kernel
-from echosift.compute.numba.kernels.blocks import BLOCK, Packed, Pairs, add_logs, beamform, gather, pack
+from echosift.compute.numba.kernels.blocks import BLOCK, Packed, Pairs, add_logs, beamform, gather, pack, rescale
 from echosift.compute.numba.kernels.fft import transform
 from echosift.compute.numba.kernels.memory import (
     fetch_run,
@@ -125,6 +125,8 @@ def powers(
             gather(work, band, block * BLOCK, rows, pairs, cells)
             for pair in range(len(pairs.weights)):
                 beamform(cells, pairs, np.uintp(pair), tile)
+                if len(pairs.scales):
+                    rescale(tile, pairs, run * len(pairs.weights) + pair)
                 pack(tile, rows, run * len(pairs.weights) + pair, block, out)
                 if not hypothesis:
                     add_logs(tile, rows, pair, block, shares, column, count, least, out)

@@ -5,6 +5,7 @@ Samples at whole places are the lattice themselves, unless few bins are wanted. 
 kernel, whose spectrum is divided out of the bins afterwards.
 """
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -36,7 +37,13 @@ class Nufft(NamedTuple):
 
 
 def nufft(places: Real, whole: bool, size: int, first: float, count: int) -> Nufft:
-    """`whole` says whether the places are."""
+    """`whole` says whether the places are. The latest are kept, as a sensor's schedules share their places."""
+    return _planned(np.asarray(places, float).tobytes(), whole, size, first, count)
+
+
+@lru_cache(maxsize=16)
+def _planned(stored: bytes, whole: bool, size: int, first: float, count: int) -> Nufft:
+    places = np.frombuffer(stored)
     middle = count // 2
     length = next_smooth(_OVERSAMPLING * count)
     bins = np.arange(count) - middle

@@ -60,6 +60,19 @@ _CORRELATED = {
     "plan": _FFT,
     "work": _writable(float32, 2),
 }
+_TILES = dict.fromkeys(("streams", "basis", "planes", "samples"), _writable(float32, 4))
+_ON_PLANES = {
+    "planes": {
+        "tones": _writable(complex64, 3),
+        "interpolation": _writable(float32, 2),
+        "delays": _writable(complex64, 2),
+        "lighting": _writable(complex64, 2),
+    },
+    "streams": _read(complex64, 3),
+    "basis": _read(complex64, 3),
+    "tones": _writable(float32, 4),
+    "tiles": _TILES,
+}
 
 SIGNATURES: dict[str, list[Mapping[str, object]]] = {
     "dwells.split": [_SPLIT],
@@ -113,7 +126,12 @@ SIGNATURES: dict[str, list[Mapping[str, object]]] = {
                 "scales": _writable(float32, 1),
             },
             "band": _NUFFT,
-            "pairs": {"channels": _writable(intp, 2), "weights": _writable(complex64, 3), "folds": False},
+            "pairs": {
+                "channels": _writable(intp, 2),
+                "weights": _writable(complex64, 3),
+                "folds": False,
+                "scales": _writable(complex64, 3),
+            },
             "shares": _read(float32, 1),
             "least": complex64(0),
             "work": _writable(float32, 2),
@@ -169,6 +187,60 @@ SIGNATURES: dict[str, list[Mapping[str, object]]] = {
             "places": _read(intp, 1),
             "cells": _writable(intp, 2),
             "around": _writable(uint16, 2),
+        }
+    ],
+    "planes.split": [
+        {
+            "dwell": _read(complex64, 3),
+            "basis": _read(complex64, 3),
+            "tiles": _TILES,
+            "left": _writable(complex64, 3),
+            "taken": _writable(complex64, 3),
+        }
+    ],
+    "planes.superpose": [_ON_PLANES | {"weights": _read(complex64, 2), "out": _writable(complex64, 3)}],
+    "planes.products": [
+        _ON_PLANES
+        | {
+            "dwell": _read(complex64, 3),
+            "start": 0,
+            "stop": 0,
+            "sums": {
+                "pairs": _writable(intp, 2),
+                "offsets": _writable(float32, 1),
+                "times": _writable(float32, 1),
+                "with_samples": _writable(complex64, 4),
+                "with_each_other": _writable(complex64, 3),
+                "in_clutter": _writable(complex64, 4),
+            },
+        }
+    ],
+    "planes.against_reference": [
+        dict.fromkeys(("moving", "clutter", "residual", "basis"), _read(complex64, 3))
+        | {"tiles": _TILES, "powers": _writable(float32, 2), "matches": _writable(complex64, 2)}
+    ],
+    "planes.virtual_channels": [
+        {
+            "dwell": _read(complex64, 3),
+            "streams": _read(complex64, 3),
+            "members": _read(intp, 2),
+            "starts": _read(intp, 1),
+            "tiles": _TILES,
+            "out": _writable(complex64, 3),
+        }
+    ],
+    "spectra.range_powers": [
+        {"spectra": _read(float32, 3), "band": _NUFFT, "work": _WORKSPACE, "out": _writable(float32, 2)}
+    ],
+    "spectra.doppler_products": [
+        {
+            "channels": _read(complex64, 5),
+            "turns": _read(complex64, 3),
+            "slots": _read(intp, 1),
+            "plan": _NUFFT["plan"],
+            "bins": _read(intp, 1),
+            "work": _writable(float32, 2),
+            "out": _writable(complex64, 4),
         }
     ],
     "matmul.mix": [

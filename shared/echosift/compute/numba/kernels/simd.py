@@ -79,6 +79,24 @@ def times_conjugate(builder: Any, first: Any, second: Any) -> Any:
 
 
 @_of_runs(2)
+def part_by_part(builder: Any, first: Any, second: Any) -> Any:
+    """I times I, plus j times Q times Q."""
+    return builder.fmul(first, second, flags=FUSED)
+
+
+@_of_runs(1)
+def _reals(builder: Any, run: Any) -> Any:
+    """I + jI"""
+    return picked(builder, run, REAL + REAL)
+
+
+@_of_runs(1)
+def _imaginaries(builder: Any, run: Any) -> Any:
+    """Q + jQ"""
+    return picked(builder, run, IMAGINARY + IMAGINARY)
+
+
+@_of_runs(2)
 def folded(builder: Any, first: Any, second: Any) -> Any:
     """I + Q of the first, plus j times that of the second."""
     halves = (picked(builder, first, [*part, *(RUN + each for each in part)], second) for part in (REAL, IMAGINARY))
@@ -163,3 +181,15 @@ def _multiply(run: Any, other: Any) -> Any:
 def plus_product(total: Any, run: Any, factor: complex) -> Any:
     """total + run × factor, in fewer instructions."""
     return total + run * factor.real + times_j(run) * factor.imag
+
+
+@kernel
+def times(first: Any, second: Any) -> Any:
+    """The product of two runs, lane by lane."""
+    return part_by_part(_reals(first), second) + part_by_part(_imaginaries(first), times_j(second))
+
+
+@kernel
+def conjugate_times(first: Any, second: Any) -> Any:
+    """The same with the conjugate of the first."""
+    return part_by_part(_reals(first), second) - part_by_part(_imaginaries(first), times_j(second))
