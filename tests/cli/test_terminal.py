@@ -21,3 +21,9 @@ def test_the_table_gains_heights_with_a_panel_and_marks_reflections(capsys):
     ends = [line.split()[6:9] for line in capsys.readouterr().out.splitlines()]
     assert ends[:3] == [["object"], ["0"], ["object", "elevation_deg", "z_m"]]
     assert ends[3:] == [["0", "6.503", "25.000"], ["echo:0", "6.503", "25.000"]]
+
+
+def test_a_long_sweep_id_keeps_the_columns_under_their_headings(capsys):
+    ReportPrinter()(report_of([(0.0, 5.0, 1.0)]).model_copy(update={"sweep_id": "8fefa387-0"}))
+    heading, row = capsys.readouterr().out.splitlines()
+    assert len(heading) == len(row)

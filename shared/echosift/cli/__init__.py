@@ -36,7 +36,7 @@ _OFFLINE = (
     coverage.coverage,
 )
 for command in (demo.demo, *_OFFLINE, serve.up, serve.serve, serve.copy_store, send.send, record.record, schema.schema):
-    app.command()(command)
+    app.command(short_help=(command.__doc__ or "").partition("\n")[0])(command)  # else the list cuts it short
 app.add_typer(bridge.bridge, name="bridge")
 
 

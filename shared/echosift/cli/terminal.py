@@ -34,6 +34,7 @@ class Table:
         if self._headings:
             headings = self._headings
             self._headings = ()
+            self._widths[0] = max(self._widths[0], len(str(cells[0])))  # a live sweep's id is long
             self.row(*headings)
         print("  ".join(f"{cell!s:>{width}}" for cell, width in zip(cells, self._widths, strict=False)), flush=True)
 

@@ -45,7 +45,9 @@ class Stack:
 
     def __enter__(self) -> Self:
         if sys.platform == "win32":
-            raise EchosiftError("`up` needs Linux or macOS: use Docker Compose, or `echosift serve` for each service")
+            raise EchosiftError(
+                "`up` does not run on Windows: use Docker Compose, or `echosift serve` for each service"
+            )
         require_token_unless_loopback(self._settings)
         configure_logs("up", self._settings.log_level)
         with ExitStack() as self._resources:
