@@ -1,4 +1,7 @@
-"""Usage: ./run bench [PART ...]. Without a part, all but the long ones: `ghosts`, `outdoors`, `faults` and `soak`."""
+"""Usage: ./run bench [PART ...]. Without a part, all but the long ones: `ghosts`, `outdoors`, `faults` and `soak`.
+
+Some rows of `pace` alone: ./run bench pace:traffic,storm
+"""
 
 import argparse
 import os
@@ -9,8 +12,8 @@ from importlib.metadata import version
 from pathlib import Path
 
 PARTS = (
+    "pace",
     "chain",
-    "carrier",
     "load",
     "grids",
     "panel",
@@ -40,13 +43,14 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
     parts = parser.parse_args().parts or PARTS[:-4]
-    if unknown := set(parts) - set(PARTS):
+    if unknown := {re.sub("^pace:.*", "pace", part) for part in parts} - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     print(hardware())
     for part in parts:
         print(f"\n== {part}", flush=True)
-        import_module(f"benchmarks.{part}").main()
+        name, *rows = re.split("[:,]", part)
+        import_module(f"benchmarks.{name}").main(*rows)
 
 
 if __name__ == "__main__":

@@ -1,4 +1,4 @@
-"""The chain in one process, on one core."""
+"""The paper's sweep in one process, on one core."""
 
 import subprocess
 import sys
@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 import echosift
-from benchmarks.common import PAPER, captures, fft_seconds, in_new_process, seconds
+from benchmarks.common import PAPER, fft_seconds, in_new_process, seconds
 from echosift.cli.startup import tune_process
 
 _CASES = {
@@ -32,22 +32,9 @@ def measure(method: str, frozen: bool, tuned: bool) -> tuple[float, float]:
     return float(np.median(sweep_s)), float(np.median(fft_s))
 
 
-def roadside(folder: Path, max_targets: int) -> list[float]:
-    tune_process()
-    cube, radio = np.load(folder / "echo.npy"), echosift.load_radio(folder / "radio.toml")
-    runs = [partial(echosift.detect, sweep, radio, max_targets=max_targets) for sweep in cube]
-    return list(np.median([[seconds(run) for run in runs] for _ in range(3)], axis=0))
-
-
 def main() -> None:
     for name, case in _CASES.items():
         sweep_s, fft_s = in_new_process(measure, *case)
         print(f"{name}: {sweep_s * 1e3:.1f} ms = {sweep_s / fft_s:.2f} FFT of {fft_s * 1e3:.1f} ms")
-    if folder := captures():
-        for limit in (echosift.Processing().max_targets, 4, 1):
-            times = ", ".join(f"{each * 1e3:.0f}" for each in in_new_process(roadside, folder / "roadside", limit))
-            print(f"roadside, max_targets {limit}, each sweep against its 100 ms interval: {times} ms")
-    else:
-        print("roadside: not measured, because ECHOSIFT_CAPTURES is not set")
     show_help = partial(subprocess.run, [Path(sys.executable).with_name("echosift"), "--help"], capture_output=True)
     print(f"echosift --help: {np.median([seconds(show_help) for _ in range(9)]):.2f} s")

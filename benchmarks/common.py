@@ -41,6 +41,17 @@ def seconds(action: Callable[[], object]) -> float:
     return time.perf_counter() - started
 
 
+def timed(action: Callable[[], Result]) -> tuple[float, Result]:
+    """In processor seconds."""
+    started = time.process_time()
+    result = action()
+    return time.process_time() - started, result
+
+
+def least_cpu_seconds(action: Callable[[], object]) -> float:
+    return min(timed(action)[0] for _ in range(8))
+
+
 def fft_seconds(count: int = 40) -> float:
     """The yardstick: numpy.fft.fftn over the last three axes of one of the paper's sweeps."""
     sweep = paper_sweeps()[0]

@@ -13,21 +13,32 @@ from typing import Any
 
 import numpy as np
 import psutil
+import scipy.fft
 
 import echosift
-from benchmarks.carrier import SWEEP_S, as_int16, carrier, unit_seconds
-from benchmarks.common import MB, PAPER, SERVERS, cpu_seconds, npy_bytes, paper_sweeps, running, seconds
+from benchmarks.common import (
+    MB,
+    PAPER,
+    SERVERS,
+    cpu_seconds,
+    least_cpu_seconds,
+    npy_bytes,
+    paper_sweeps,
+    running,
+    seconds,
+)
 from benchmarks.scaling import crowd
+from benchmarks.scenes import CARRIER_S, INT16_AXES, as_int16, carrier
 
 _WARM_UP, _FLAT_OUT, _CROWDED, _LIGHT = 5, 100, 100, 30
 
 
 def whole_carrier(client: echosift.Client, processes: Mapping[str, psutil.Process]) -> None:
-    simulator, radio = carrier({}, (0, 400))
+    simulator = echosift.Simulator(carrier())
     received = simulator.sweep().received
     body = npy_bytes(as_int16(received))
-    unit_s = unit_seconds(received)
-    client.register("carrier", radio)
+    unit_s = least_cpu_seconds(partial(scipy.fft.fft2, received))
+    client.register("carrier", simulator.radio.changed(axes=INT16_AXES))
     events = client.follow("carrier")
 
     def post(_number: int) -> int:
@@ -43,7 +54,7 @@ def whole_carrier(client: echosift.Client, processes: Mapping[str, psutil.Proces
     sweep_s = (time.perf_counter() - started) / _FLAT_OUT
     print(
         f"{_FLAT_OUT} carriers flat out: {sweep_s * 1e3:.0f} ms = {sweep_s / unit_s:.1f} units of "
-        f"{unit_s * 1e3:.0f} ms, {SWEEP_S / sweep_s:.2f} of real time; {sorted(targets)} targets; "
+        f"{unit_s * 1e3:.0f} ms, {CARRIER_S / sweep_s:.2f} of real time; {sorted(targets)} targets; "
         f"one alone takes {np.median(delays) * 1e3:.0f} ms from upload to event, and the first {delays[0]:.1f} s"
     )
     for name, each in processes.items():

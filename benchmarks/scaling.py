@@ -6,8 +6,8 @@ from functools import partial
 import numpy as np
 
 import echosift
-from benchmarks.carrier import carrier
 from benchmarks.common import MB, PAPER, in_new_process, seconds
+from benchmarks.scenes import carrier
 from echosift.cli.startup import tune_process
 
 
@@ -36,9 +36,9 @@ def crowd(count: int) -> echosift.Scenario:
 
 
 def pairs() -> dict[str, tuple[echosift.Scenario, echosift.Scenario]]:
-    paper, whole = PAPER.scenario, carrier({}, None)[0].scenario
+    paper, whole = PAPER.scenario, carrier()
     dense = paper.radio.changed(beam_angles_deg=np.degrees(np.arcsin(np.linspace(-0.875, 0.875, 570))).tolist())
-    even = whole.radio.changed(symbol_times_s=None).with_processing(range_interval_m=(0, 400))
+    even = whole.radio.changed(symbol_times_s=None)
     part = whole.changed(radio=even, subcarrier_count=328, symbol_count=64)
     return {
         "the paper's subcarriers": (paper, paper.changed(subcarrier_count=160)),

@@ -5,10 +5,7 @@ what a careful engineer would give it: beamforming toward the beam, two samples 
 angle from the receive array, one report a target, and a threshold measured for the same false-alarm rate.
 """
 
-import importlib.util
 from functools import partial
-from importlib.metadata import distribution
-from typing import Any
 
 import numpy as np
 import scipy.fft
@@ -16,6 +13,7 @@ from scipy.ndimage import maximum_filter
 
 import echosift
 from benchmarks.common import PAPER, fft_seconds, paper_sweeps, seconds
+from benchmarks.fft_chain import CFAR
 from echosift.arrays import Complex, Real
 from echosift.model.steering import separable
 from echosift.simulation.scoring import points_seen
@@ -24,21 +22,6 @@ _PFA, _EMPTY_SWEEPS, _TRIALS = 0.01, 1000, 150
 _SNRS_DB = (-42, -40, -38, -36, -20, 10)
 APERTURE = PAPER.aperture
 _WEIGHTS = np.exp(-1j * np.outer(APERTURE.beams.sines, APERTURE.antennas.slopes[0])).astype(np.complex64)[:, None]
-
-
-def _load_cfar() -> Any:
-    """By path, because the package's own import needs a whole stack that it does not declare."""
-    spec = importlib.util.spec_from_file_location(
-        "cfar", str(distribution("openradar").locate_file("mmwave/dsp/cfar.py"))
-    )
-    assert spec is not None
-    assert spec.loader is not None
-    module = importlib.util.module_from_spec(spec)
-    spec.loader.exec_module(module)
-    return module
-
-
-CFAR = _load_cfar()
 
 
 def ratios(sweep: Complex) -> tuple[Real, Real, Complex]:
