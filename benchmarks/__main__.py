@@ -1,5 +1,6 @@
-"""Usage: ./run bench [PART ...]. Without a part, all but the long ones: `ghosts`, `outdoors`, `faults` and `soak`.
+"""Usage: ./run bench [PART ...].
 
+Without a part, all but the long ones: `compose`, `ghosts`, `outdoors`, `faults` and `soak`.
 Some rows of `pace` alone: ./run bench pace:traffic,storm
 """
 
@@ -25,6 +26,7 @@ PARTS = (
     "textbook",
     "tracking",
     "alerts",
+    "compose",
     "ghosts",
     "outdoors",
     "faults",
@@ -42,7 +44,7 @@ def hardware() -> str:
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", help=", ".join(PARTS))
-    parts = parser.parse_args().parts or PARTS[:-4]
+    parts = parser.parse_args().parts or PARTS[:-5]
     if unknown := {re.sub("^pace:.*", "pace", part) for part in parts} - set(PARTS):
         parser.error(f"no such part: {', '.join(unknown)}")
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")

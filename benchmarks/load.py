@@ -1,6 +1,6 @@
 """Heavy sensors through the services, with persistence on: a whole carrier, and a crowd beside a light sensor.
 
-With ECHOSIFT_BENCH_URL, only the carrier is sent, to the gateway there: that of Compose, for one.
+With ECHOSIFT_BENCH_URL, only the carrier is sent, to the gateway there: one on another machine, say.
 """
 
 import os
@@ -49,17 +49,26 @@ def whole_carrier(client: echosift.Client, processes: Mapping[str, psutil.Proces
     with ThreadPoolExecutor(1) as reader, ThreadPoolExecutor(4) as producers:
         delays = [seconds(partial(post, number)) for number in range(_WARM_UP)]
         before = {name: cpu_seconds(each) for name, each in processes.items()}
+        idle_s = _idle_seconds()
         started = time.perf_counter()
         targets = set(producers.map(post, range(_FLAT_OUT)))
     sweep_s = (time.perf_counter() - started) / _FLAT_OUT
+    busy_s = sweep_s * (os.cpu_count() or 1) - (_idle_seconds() - idle_s) / _FLAT_OUT
     print(
         f"{_FLAT_OUT} carriers flat out: {sweep_s * 1e3:.0f} ms = {sweep_s / unit_s:.1f} units of "
-        f"{unit_s * 1e3:.0f} ms, {CARRIER_S / sweep_s:.2f} of real time; {sorted(targets)} targets; "
+        f"{unit_s * 1e3:.0f} ms, against {CARRIER_S * 1e3:.0f} ms of air time; {sorted(targets)} targets; "
         f"one alone takes {np.median(delays) * 1e3:.0f} ms from upload to event, and the first {delays[0]:.1f} s"
     )
+    print(f"  the whole machine, with the producer: {busy_s * 1e3:.0f} ms of CPU a sweep")
     for name, each in processes.items():
         cpu_s = (cpu_seconds(each) - before[name]) / _FLAT_OUT
         print(f"  {name}: {cpu_s * 1e3:.0f} ms of CPU a sweep, {each.memory_info().rss / MB:.0f} MB")
+
+
+def _idle_seconds() -> float:
+    """Of all cores."""
+    times = psutil.cpu_times()
+    return float(times.idle + getattr(times, "iowait", 0))
 
 
 def busy_neighbour() -> None:

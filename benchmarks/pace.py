@@ -145,10 +145,10 @@ def _measure(name: str, scene: Scene, folder: Path) -> list[str]:
 
 
 def _as_targets(points: Real) -> list[Target]:
-    return [
-        Target.model_construct(angle_deg=np.degrees(np.arcsin(sine)), range_m=range_m, radial_velocity_mps=velocity)
-        for sine, range_m, velocity in points
-    ]
+    """With the fields that scoring reads."""
+    places = np.column_stack([np.degrees(np.arcsin(points[:, 0])), points[:, 1:]]).tolist()
+    keys = "angle_deg", "range_m", "radial_velocity_mps"
+    return [Target.model_construct(**dict(zip(keys, place, strict=True))) for place in places]
 
 
 def _scored(name: str, scene: Scene, reported: Sequence[Sequence[Target]]) -> tuple[str, str]:

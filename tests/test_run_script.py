@@ -6,8 +6,7 @@ import shutil
 import subprocess
 
 import pytest
-
-from support.images import ROOT
+from benchmarks.images import ROOT
 
 PYTHON = """#!/bin/sh
 case "$*" in

@@ -8,10 +8,10 @@ from collections import Counter
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
+from benchmarks.images import run
 
 import echosift
 from echosift.streams import names
-from support.images import run
 from support.scenes import small
 from support.waiting import reports_of, wait_until
 

@@ -4,9 +4,9 @@ import time
 
 import httpx
 import pytest
+from benchmarks.images import run
 
 import echosift
-from support.images import run
 from support.scenes import small
 from support.waiting import reports_of, wait_until
 

@@ -1,7 +1,6 @@
 import pytest
 import yaml
-
-from support.images import ROOT, run, succeeds
+from benchmarks.images import ROOT, run, succeeds
 
 pytestmark = pytest.mark.e2e
 

@@ -7,9 +7,9 @@ import sys
 from pathlib import Path
 
 import pytest
+from benchmarks.images import ROOT
 
 from support.command import clean_environment
-from support.images import ROOT
 from support.stack import Up
 from support.waiting import wait_until
 

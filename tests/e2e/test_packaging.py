@@ -2,9 +2,9 @@ import subprocess
 import sys
 
 import pytest
+from benchmarks.images import ROOT, run
 
 from support.command import clean_environment
-from support.images import ROOT, run
 
 pytestmark = pytest.mark.e2e
 

@@ -104,7 +104,7 @@ def add_powers(
 
 
 @kernel
-def _spectrum(samples: Complex, mean: complex, cut: Segments, segment: int, plan: Plan, work: Real) -> None:
+def _spectrum(samples: Complex, mean: np.complex64, cut: Segments, segment: int, plan: Plan, work: Real) -> None:
     """Of the segments from that one on, padded with zeros."""
     for item in range(0, cut.length, LANES):
         tile = work[item * RUN :]
