@@ -37,8 +37,12 @@ def assign(misfits: Real, goes_first: Mask, gate: float) -> tuple[Index, Index]:
 
 def _nearest_neighbours(misfits: Real, gate: float) -> tuple[Index, Index]:
     """The pairs with the least sum of misfits. A state may also go without a detection, at the cost of the gate."""
-    rows, columns = linear_sum_assignment(np.minimum(misfits, gate))
-    fits = misfits[rows, columns] < gate
+    in_gate = misfits < gate
+    states = np.flatnonzero(in_gate.any(axis=1))
+    detections = np.flatnonzero(in_gate.any(axis=0))
+    rows, columns = linear_sum_assignment(np.minimum(misfits[states][:, detections], gate))
+    rows, columns = states[rows], detections[columns]
+    fits = in_gate[rows, columns]
     return rows[fits], columns[fits]
 
 

@@ -53,7 +53,7 @@ class Cue:
         return replace(self, body=self.body.model_copy(update={"time": self.body.time + step}))
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class Detections:
     """Of one sweep, so they share a geometry. Their errors are independent."""
 

@@ -61,7 +61,8 @@ class Fusion:
         tracks = with_degrees(self._tracker.tracks(self._site), site_map)
         self._outlet.publish_masts(self._site, self._alignment.checks())
         self._outlet.publish_site(self._site, tracks, warnings)
-        self._outlet.publish_alerts(self._watcher.update(site_map, tracks, self._tracker.lives()))
+        lives = self._tracker.lives() if site_map.zones else {}
+        self._outlet.publish_alerts(self._watcher.update(site_map, tracks, lives))
 
     def save(self, saved: Checkpoint) -> None:
         saved.sites[self._site] = self._tracker.saved()

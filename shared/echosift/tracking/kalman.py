@@ -8,6 +8,7 @@ Where a function takes states and detections, the first state goes with the firs
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import cache
 
 import numpy as np
 
@@ -20,7 +21,7 @@ from echosift.tracking.tuning import Tuning
 _DRIFT = np.kron(np.eye(3), [[0, 1], [0, 0]])  # A, in dx/dt = Ax + noise
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, slots=True)
 class States:
     """Gaussian estimates of [x, vx, y, vy, z, vz], each at its own time."""
 
@@ -89,8 +90,9 @@ def expect(states: States, times: Times, geometry: Geometry, tuning: Tuning) -> 
         covariances += _diagonals(states.spreads_m[:, None] ** 2 * of_place)
 
     steps_s = seconds_between(states.times, times)
-    is_late = steps_s[:, None, None] < 0
-    with_then = np.where(is_late, states.covariances @ _transitions(steps_s).mT, then.covariances)
+    is_late = steps_s < 0
+    with_then = then.covariances
+    with_then[is_late] = states.covariances[is_late] @ _transitions(steps_s[is_late]).mT
     return Expectation(values, covariances, with_then @ jacobians.mT)
 
 
@@ -130,12 +132,18 @@ def _transitions(steps_s: Real) -> Real:
 
 def _process_noises(steps_s: Real, tuning: Tuning) -> Real:
     """Q = q|t|·[[t²/3, t/2], [t/2, 1]] along each axis. With |t| it also holds for a step back in time."""
+    terms = np.abs(steps_s[:, None]) * np.vander(steps_s, 3, increasing=True)
+    return np.asarray((terms @ _process_noise_terms(tuning.process_noise)).reshape(-1, 6, 6))
+
+
+@cache
+def _process_noise_terms(densities: tuple[float, float, float]) -> Real:
+    """(3, 36): the factors of 1, t and t² in Q / |t|."""
     of_velocity = np.zeros((6, 6))
-    of_velocity[VELOCITY, VELOCITY] = np.diag(tuning.process_noise)
+    of_velocity[VELOCITY, VELOCITY] = np.diag(densities)
     of_both = _DRIFT @ of_velocity
     of_place = of_both @ _DRIFT.T
-    steps = steps_s[:, None, None]
-    return np.asarray(np.abs(steps) * (of_velocity + steps / 2 * (of_both + of_both.T) + steps**2 / 3 * of_place))
+    return np.reshape([of_velocity, (of_both + of_both.T) / 2, of_place / 3], (3, 36))
 
 
 def _second_order_variances(states: States, geometry: Geometry, tuning: Tuning) -> Real:

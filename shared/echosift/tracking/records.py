@@ -1,12 +1,16 @@
-"""Confirmed tracks as users read them, in the site's frame or in a sensor's."""
+"""Confirmed tracks as users read them, in the site's frame or in a sensor's.
+
+Every report makes a record of every track. So each is filled in from a blank: validation would copy its covariance and
+its trail number by number, and all that it could find is checked once for all states.
+"""
 
 import math
-from dataclasses import dataclass
 from datetime import datetime
-from typing import Literal
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
+from echosift.arrays import Real
 from echosift.model.frames import Pose
 from echosift.schemas.track import SiteTrack, Track
 from echosift.tracking.kalman import States
@@ -14,9 +18,11 @@ from echosift.tracking.life import Body
 from echosift.tracking.measurement import PLACE, VELOCITY, Geometry
 from echosift.tracking.trail import plane_of
 
+_BLANK_TRACK = Track.model_construct(**dict.fromkeys(Track.model_fields))
+_BLANK_SITE_TRACK = SiteTrack.model_construct(**dict.fromkeys(SiteTrack.model_fields))
 
-@dataclass(frozen=True)
-class Confirmed:
+
+class Confirmed(NamedTuple):
     """What a track's record says besides its state."""
 
     track_id: int
@@ -24,28 +30,37 @@ class Confirmed:
     time: datetime
     body: Body
 
+    def fields(self) -> dict[str, Any]:
+        """Those that are the same in any frame."""
+        kind, confidence, features = self.body.evidence.verdict
+        return {
+            "track_id": self.track_id,
+            "status": self.status,
+            "time": self.time,
+            "update_count": self.body.hits,
+            "kind": kind,
+            "kind_confidence": confidence,
+            "kind_features": features,
+            "spectrum": self.body.evidence.spectrum,
+        }
+
 
 def in_site_frame(tracks: list[Confirmed], states: States, site: str) -> list[SiteTrack]:
-    records = [
-        SiteTrack(
-            site=site,
-            track_id=track.track_id,
-            status=track.status,
-            time=track.time,
-            site_m=mean[PLACE],
-            site_velocity_mps=mean[VELOCITY],
-            sensor_ids=sorted(track.body.holds),
-            has_height=track.body.has_height,
-            former_ids=track.body.former_ids,
-            covariance=covariance,
-            update_count=track.body.hits,
-            trail=[],
-            **track.body.evidence.fields(),
-        )
-        for track, mean, covariance in zip(tracks, states.means.tolist(), states.covariances.tolist(), strict=True)
-    ]
-    for record, track in zip(records, tracks, strict=True):
-        record.trail.extend(track.body.trail.places)  # validation would copy every place, in every report
+    _check_finite(states.means, states.covariances)
+    records = []
+    for track, mean, covariance in zip(tracks, states.means.tolist(), states.covariances.tolist(), strict=True):
+        body = track.body
+        fields = {
+            "site": site,
+            "site_m": tuple(mean[PLACE]),
+            "site_velocity_mps": tuple(mean[VELOCITY]),
+            "sensor_ids": sorted(body.holds),
+            "has_height": body.has_height,
+            "former_ids": list(body.former_ids),
+            "covariance": covariance,
+            "trail": list(body.trail.places),
+        }
+        records.append(_BLANK_SITE_TRACK.model_copy(update=fields | track.fields()))
     return records
 
 
@@ -55,37 +70,28 @@ def in_sensor_frame(tracks: list[Confirmed], states: States, sensor_id: str, geo
     velocities = states.means[:, VELOCITY] @ geometry.axes.T
     to_plane = np.kron(geometry.axes[:2], np.eye(2))
     covariances = to_plane @ states.covariances @ to_plane.T
+    numbers = np.hstack([places, velocities, measurements])
+    _check_finite(numbers, covariances)
     plane = plane_of(geometry)
-    has_height = not geometry.is_row
 
     records = []
-    for index, track in enumerate(tracks):
-        x, y, z = places[index].tolist()
-        vx, vy, vz = velocities[index].tolist()
-        elevation, bearing, range_m, range_rate = measurements[index].tolist()
-        records.append(
-            Track(
-                sensor_id=sensor_id,
-                track_id=track.track_id,
-                status=track.status,
-                time=track.time,
-                x_m=x,
-                y_m=y,
-                z_m=z if has_height else None,
-                vx_mps=vx,
-                vy_mps=vy,
-                vz_mps=vz if has_height else None,
-                angle_deg=math.degrees(bearing),
-                elevation_deg=math.degrees(elevation) if has_height else None,
-                range_m=range_m,
-                radial_velocity_mps=-range_rate,
-                covariance=covariances[index].tolist(),
-                update_count=track.body.hits,
-                trail=[],
-                **track.body.evidence.fields(),
-            )
-        )
-        records[-1].trail.extend(track.body.trail.in_plane(plane))  # as the site's, past the validation
+    for track, row, covariance in zip(tracks, numbers.tolist(), covariances.tolist(), strict=True):
+        x, y, z, vx, vy, vz, elevation, bearing, range_m, range_rate = row
+        fields = {
+            "sensor_id": sensor_id,
+            "x_m": x,
+            "y_m": y,
+            "vx_mps": vx,
+            "vy_mps": vy,
+            "angle_deg": math.degrees(bearing),
+            "range_m": range_m,
+            "radial_velocity_mps": -range_rate,
+            "covariance": covariance,
+            "trail": list(track.body.trail.in_plane(plane)),
+        }
+        if not geometry.is_row:
+            fields |= {"z_m": z, "vz_mps": vz, "elevation_deg": math.degrees(elevation)}
+        records.append(_BLANK_TRACK.model_copy(update=fields | track.fields()))
     return records
 
 
@@ -100,3 +106,8 @@ def moved_to_site(track: SiteTrack, pose: Pose) -> SiteTrack:
         "trail": [tuple(place) for place in places[1:].round(3).tolist()],
     }
     return track.model_copy(update=moved)
+
+
+def _check_finite(*arrays: Real) -> None:
+    if not all(np.isfinite(each).all() for each in arrays):
+        raise OverflowError("a track's state is not finite")

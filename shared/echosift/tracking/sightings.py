@@ -1,7 +1,7 @@
 """What a track remembers of each detection, to judge later what kind of motion it has seen."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -18,8 +18,8 @@ class Sighting(NamedTuple):
     """One detection in plain numbers, which cost far less than arrays of one row."""
 
     time_s: float
-    values: list[float]  # as a detection's
-    variances: list[float]  # with the floor, but without what is allowed for other masts' views
+    values: tuple[float, ...]  # as a detection's
+    variances: tuple[float, ...]  # with the floor, but without what is allowed for other masts' views
     rate_std_mps: float  # without the floor
     snr_db: float
     size_m: float
@@ -43,11 +43,16 @@ def sightings_of(located: Sequence[Object], detections: Detections, targets: Seq
     """One for each of the objects, which are those of the detections."""
     times_s = seconds_between(np.zeros_like(detections.times), detections.times)
     values, stds = measured(located)
-    columns = times_s, values, floored(stds) ** 2, _are_lone(values, stds, targets)
+    columns = times_s.tolist(), _rows(values), _rows(floored(stds) ** 2), _are_lone(values, stds, targets).tolist()
     return [
         Sighting(time_s, values, variances, each.radial_velocity_std_mps, each.snr_db, _size_m(each), is_lone)
-        for each, time_s, values, variances, is_lone in zip(located, *(each.tolist() for each in columns), strict=True)
+        for each, time_s, values, variances, is_lone in zip(located, *columns, strict=True)
     ]
+
+
+def _rows(table: Real) -> Iterator[tuple[float, ...]]:
+    """As tuples, which the garbage collector need not walk: a crowd's tracks keep tens of thousands."""
+    return zip(*table.T.tolist(), strict=True)
 
 
 def _size_m(body: Object) -> float:

@@ -2,7 +2,7 @@
 
 from collections import deque
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from echosift.schemas.micro_doppler import Spectrum
 from echosift.schemas.report import Object
@@ -49,11 +49,6 @@ class Evidence:
     def restore(self, rows: Sequence[Sequence[float]]) -> None:
         self._sweeps.extend(Features(*row) for row in rows)
         self._verdict = None if rows else Verdict()
-
-    def fields(self) -> dict[str, Any]:
-        """Of a track's record."""
-        kind, confidence, features = self.verdict
-        return {"kind": kind, "kind_confidence": confidence, "kind_features": features, "spectrum": self.spectrum}
 
     @property
     def verdict(self) -> Verdict:
