@@ -24,7 +24,8 @@ from echosift.schemas.radio import Radio
 from echosift.schemas.report import Target
 from echosift.schemas.scenario import MoverTruth, Scenario
 from echosift.simulation.scoring import match, points_seen, sines_seen, unmatched
-from echosift.simulation.simulator import SimulatedSweep, Simulator
+from echosift.simulation.simulator import Simulator
+from echosift.simulation.sweep import SimulatedSweep
 
 METHODS = ("coherent", "paper")
 UNFILTERED = "no clutter filter"

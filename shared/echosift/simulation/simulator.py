@@ -14,68 +14,32 @@ With transmit ports, each ray has Σ_q x[b,q,l,p] · exp(+j2π (y_q u_k + z_q w_
 ports q sent, in the direction (u, w) in which the ray leaves. With exact delays, λ is each subcarrier's own.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
-from echosift.arrays import Complex, Real
+from echosift.arrays import Complex
 from echosift.errors import InputError
-from echosift.lazy import cached_property
 from echosift.model.aperture import Aperture
 from echosift.model.beams import Beams
-from echosift.model.frames import angles_of
 from echosift.model.link import Link
 from echosift.schemas.radio import Radio
 from echosift.schemas.scenario import Impairments, MoverTruth, Scenario
+from echosift.simulation.clutter import StaticScene
 from echosift.simulation.impairments import as_received, as_stored, fault_factors, receiver_constants
 from echosift.simulation.outdoors.echoes import Outdoors
 from echosift.simulation.ports import Ports
 from echosift.simulation.precoding import Transmission, precoders, served_handsets
 from echosift.simulation.randomness import Stream, gaussian, generator
-from echosift.simulation.rays import Rays, ray_count
+from echosift.simulation.rays import ray_count
 from echosift.simulation.reflectors import Reflectors
 from echosift.simulation.sway import Sway
+from echosift.simulation.sweep import SimulatedSweep
 from echosift.simulation.synthesis import Synthesis
 from echosift.simulation.traffic import data_symbols, scheduled
+from echosift.simulation.truth import truth_of
 
 _STORAGE_KEYS = {"axes", "conjugate", "reverse_doppler", "subcarrier_order", "null_subcarriers", "calibration"}
-
-
-@dataclass(frozen=True)
-class SimulatedSweep:
-    """`received` has axes (beam, antenna, subcarrier, symbol); `symbols` has no antenna axis.
-
-    If the simulator's radio has `tx_positions_m`, `symbols` has a port axis there, and holds what each port sent.
-    """
-
-    received: Complex
-    symbols: Complex | None
-    truth: list[MoverTruth]
-
-    @property
-    def echo(self) -> Complex:
-        """The sweep with the data symbols divided out, and zero where nothing was sent."""
-        if self.symbols is None:
-            return self.received
-        if self._has_several_ports:
-            raise InputError("several ports' symbols cannot be divided out: use received and symbols, or lossless")
-        symbols = self.symbols.reshape(len(self.symbols), 1, *self.symbols.shape[-2:])
-        return np.asarray(np.divide(self.received, symbols, out=np.zeros_like(self.received), where=symbols != 0))
-
-    @property
-    def lossless(self) -> tuple[Complex, Complex | None]:
-        """An echo and any symbols to process it with. Dividing by symbols of several magnitudes costs sensitivity."""
-        if self._has_several_ports:
-            return self.received, self.symbols
-        if self.symbols is not None:
-            magnitudes = np.abs(self.symbols[self.symbols != 0])
-            if len(magnitudes) and np.ptp(magnitudes) > 1e-3:
-                return self.received, self.symbols
-        return self.echo, None
-
-    @property
-    def _has_several_ports(self) -> bool:
-        return self.symbols is not None and self.symbols.ndim == self.received.ndim and self.symbols.shape[1] > 1
 
 
 class Simulator:
@@ -98,6 +62,7 @@ class Simulator:
         self.reflectors = Reflectors(scenario, mast, self.radio)
         beams = Beams(self.radio, scenario.tx_rows, scenario.tx_row_spacing_m)
         self.synthesis = Synthesis(self.aperture, beams, Ports.of(scenario))
+        self._static_scene = StaticScene(self.reflectors, self.synthesis)
 
     @classmethod
     def of_each_mast(cls, scenario: Scenario) -> "list[Simulator]":
@@ -129,7 +94,7 @@ class Simulator:
         outdoors = Outdoors(self.reflectors, self.synthesis, index, trial, self.start_s(index), sent, sway)
         for echo in outdoors.echoes(fluctuations):
             received += echo
-        received += self._clutter_echoes(rng, sent, sway)
+        received += self._static_scene.echoes(rng, sent, sway)
         if has_faults:
             received *= fault_factors(faults, self.aperture, self._generator(Stream.CHANNELS), rng)
         if transmission is None:
@@ -146,11 +111,12 @@ class Simulator:
             received = as_received(faults, received, self._generator(Stream.RECEIVER, index, trial))
             received = as_stored(faults, received)
             symbols = None if symbols is None else as_stored(faults, symbols)
-        return SimulatedSweep(received, symbols, self._truth(index, aperture.times_s))
+        truth = truth_of(self.reflectors, self.synthesis.beams, self.start_s(index), aperture.times_s)
+        return SimulatedSweep(received, symbols, truth)
 
     def truth(self, index: int = 0) -> list[MoverTruth]:
         """Each mover of a sweep, at the middle of the dwell that lights it best."""
-        return self._truth(index, self.aperture_of(index).times_s)
+        return truth_of(self.reflectors, self.synthesis.beams, self.start_s(index), self.aperture_of(index).times_s)
 
     def aperture_of(self, index: int = 0, trial: int = 0) -> Aperture:
         """With the resource elements that the schedule uses in one sweep."""
@@ -176,36 +142,6 @@ class Simulator:
         gains = self.aperture_of(index, trial).each_dwell(lambda grid: grid.gains)
         return Transmission(weights, handsets, layers * gains[:, None])
 
-    def _truth(self, index: int, times_s: Real) -> list[MoverTruth]:
-        movers = self.scenario.movers
-        bodies = [mover.body for mover in movers]
-        pose = self.reflectors.pose
-        rays = self.reflectors.moving_rays(self.start_s(index) + times_s)[: len(movers)]
-        places, velocities = self.reflectors.movers_at(self.start_s(index) + times_s)
-        azimuths, elevations = np.degrees(angles_of(rays.arrivals))
-        best_beams = self.synthesis.beams.best(rays.departures)
-        # A monostatic radio takes what is behind its array for the mirror image in front.
-        ahead = places[..., 0] if Link.of(self.radio).is_bistatic else np.abs(places[..., 0])
-        return [
-            MoverTruth(
-                angle_deg=azimuths[beam, mover],
-                elevation_deg=elevations[beam, mover],
-                range_m=rays.ranges[beam, mover],
-                radial_velocity_mps=rays.velocities[beam, mover],
-                x_m=ahead[beam, mover],
-                y_m=places[beam, mover, 1],
-                z_m=places[beam, mover, 2],
-                site_m=pose.to_site(places[beam, mover]).tolist(),
-                site_velocity_mps=(velocities[beam, mover] @ pose.axes).tolist(),
-                amplitude=abs(rays.gains[beam, mover]) if self.scenario.link_budget else movers[mover].amplitude,
-                beam_index=beam,
-                time_s=times_s[beam],
-                kind=body.kind if body else None,
-                extent_m=body.extent_m if body else 0.0,
-            )
-            for mover, (beam, body) in enumerate(zip(best_beams.tolist(), bodies, strict=True))
-        ]
-
     def _point_echoes(
         self, index: int, aperture: Aperture, fluctuations: Complex, sent: Complex | None, sway: Sway | None
     ) -> Complex:
@@ -218,34 +154,6 @@ class Simulator:
             return self.synthesis.separable(at_dwell_middles, sent, sway)
         symbol_times_s = start_s + aperture.starts_s[:, None] + aperture.grids[0].starts_s
         return self.synthesis.exact(at_dwell_middles, self.reflectors.moving_rays(symbol_times_s)[is_point], sent, sway)
-
-    def _clutter_echoes(self, rng: np.random.Generator, sent: Complex | None, sway: Sway | None) -> Complex:
-        if self.scenario.clutter.sway_mps:
-            return self.synthesis.separable(self._swaying_rays(rng), sent, sway)
-        if sway is not None:
-            return self.synthesis.separable(self.reflectors.static_rays, sent, sway)
-        if sent is None:
-            return self._static_echoes
-        by_subcarrier = self._static_port_channels @ sent.swapaxes(1, 2)  # (beam, subcarrier, antenna, symbol)
-        return np.asarray(by_subcarrier.swapaxes(1, 2))
-
-    @cached_property
-    def _static_echoes(self) -> Complex:
-        return self.synthesis.static(self.reflectors.static_rays)
-
-    @cached_property
-    def _static_port_channels(self) -> Complex:
-        """H (beam, subcarrier, antenna, port)."""
-        each_port = self.synthesis.from_each_port(self.reflectors.static_rays)
-        return np.concatenate([self.synthesis.static(rays) for rays in each_port], axis=-1).swapaxes(1, 2)
-
-    def _swaying_rays(self, rng: np.random.Generator) -> Rays:
-        """The static rays, with a new radial speed for each of the clutter's, which come last."""
-        rays = self.reflectors.static_rays
-        clutter = self.scenario.clutter
-        at_rest = np.zeros(len(rays) - clutter.count)
-        swaying = rng.normal(0, clutter.sway_mps, clutter.count)
-        return replace(rays, velocities=np.append(at_rest, swaying))
 
     def _sway(self, index: int) -> Sway | None:
         times_s = self.aperture.starts_s[:, None] + self.aperture.grids[0].starts_s
