@@ -5,6 +5,7 @@ The sums are a grid like any other, with white noise. An echo d cells from that 
 
 import math
 from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -22,7 +23,7 @@ class Zoom:
 
     def __init__(self, whole: Grid, starts: Index) -> None:
         lengths = np.diff(starts)
-        gains = np.sqrt(np.add.reduceat(whole.weights, starts[:-1], dtype=float), dtype=np.float32)
+        gains = np.sqrt([whole.weights[start:stop].sum(axis=0) for start, stop in pairwise(starts)])
         self.grid = replace(whole, places=block_places(whole, starts), gains=gains, compressed_from=whole.whole)
         self._starts = starts
         self._shares = np.ascontiguousarray(whole.gains / np.maximum(gains, 1e-20).repeat(lengths, axis=0))

@@ -5,6 +5,7 @@ subcarriers for each cell of it, without loss, so that the fit is as much quicke
 """
 
 import math
+from dataclasses import replace
 
 import numpy as np
 import scipy.fft
@@ -40,7 +41,7 @@ def gated(dwells: Dwells) -> Dwells:
 
     plan, compress = dwells.plan.window((nearest_m, furthest_m))
     if compress is None:
-        return dwells.with_samples(dwells.moving, dwells.clutter, plan)
+        return replace(dwells, plan=plan)
     return dwells.with_samples(compress(dwells.moving), compress(dwells.clutter), plan)
 
 

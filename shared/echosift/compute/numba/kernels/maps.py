@@ -41,30 +41,42 @@ class Migration(NamedTuple):
 def spread(dwell: Complex, gains: Real, band: Nufft, work: Real, tile: Real, out: Complex) -> None:
     """A dwell times its gains, onto the band's lattice: (antenna, run of points, symbol, lane).
 
-    The workspace has a run for each subcarrier.
+    The workspace has a run for each subcarrier. A run of points takes neighbouring ones, so the dwell is read in order.
     """
     antennas, subcarriers, symbols = dwell.shape
     for antenna in range(antennas):
-        for first in range(0, symbols, LANES):
-            count = symbols - first
-            start = antenna * subcarriers * symbols
-            for subcarrier in range(subcarriers):
-                element = subcarrier * symbols + first
-                run = weighted(load_some(dwell, start + element, count), gains, element, count)
-                store(work, subcarrier * RUN, run * band.turns[subcarrier])
-                fetch_run(dwell, start + element + 2 * LANES)
-            for points in range(out.shape[1]):
+        start = antenna * subcarriers * symbols
+        for points in range(out.shape[1] - 1, -1, -1):  # a band's places are given negated
+            last = min((points + 1) * LANES, len(band.slots))
+            lowest, highest = _span(band.samples[band.starts[points * LANES] : band.starts[last]])
+            ahead = start + (highest + 1) * symbols
+            for first in range(0, symbols, LANES):
+                count = symbols - first
+                for subcarrier in range(lowest, highest + 1):
+                    element = subcarrier * symbols + first
+                    run = weighted(load_some(dwell, start + element, count), gains, element, count)
+                    store(work, (subcarrier - lowest) * RUN, run * band.turns[np.uintp(subcarrier)])
+                    fetch_run(dwell, ahead := ahead + LANES)
                 for lane in range(LANES):
                     total = filled(0)
                     point = points * LANES + lane
-                    if point < len(band.slots):
+                    if point < last:
                         for term in range(np.uintp(band.starts[point]), np.uintp(band.starts[point + 1])):
-                            total += load(work, band.samples[term] * RUN) * band.shapes[term]
+                            total += load(work, (band.samples[term] - lowest) * RUN) * band.shapes[term]
                     store(tile, lane * RUN, total)
                 transpose(tile)
                 symbol = (antenna * out.shape[1] + points) * symbols + first
                 for lane in range(min(count, LANES)):
                     store(out, (symbol + lane) * LANES, load(tile, lane * RUN))
+
+
+@kernel
+def _span(indices: Index) -> tuple[int, int]:
+    lowest = highest = indices[0]
+    for index in indices:
+        lowest = min(lowest, index)
+        highest = max(highest, index)
+    return lowest, highest
 
 
 @kernel

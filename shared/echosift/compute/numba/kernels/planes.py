@@ -63,7 +63,8 @@ class Sums(NamedTuple):
 
 
 def tile(channels: int, symbols: int, rows: int = _ROWS) -> Real:
-    return aligned((channels, rows, whole_runs(symbols) // LANES, RUN), np.float32)
+    """With a row to spare, the channels do not compete for the same places in the cache."""
+    return aligned((channels, rows | 1, whole_runs(symbols) // LANES, RUN), np.float32)
 
 
 @kernel
@@ -125,12 +126,15 @@ def products(
         else:
             _project(tiles.basis, tiles.planes, rows)
         offsets = sums.offsets[first : first + rows]
-        for plane in range(len(tiles.planes)):
-            for antenna in range(len(dwell)):
-                _add_moments(tiles.planes[plane], tiles.samples[antenna], offsets, sums.with_samples[plane, antenna])
-        for pair in range(len(sums.pairs)):
-            one = tiles.planes[sums.pairs[pair, 0]]
-            _add_moments(one, tiles.planes[sums.pairs[pair, 1]], offsets, sums.with_each_other[pair])
+        for run in range(tiles.planes.shape[2]):  # one run of all channels fits into the nearest cache
+            for plane in range(len(tiles.planes)):
+                for antenna in range(len(dwell)):
+                    _add_moments(
+                        tiles.planes, plane, tiles.samples, antenna, run, offsets, sums.with_samples[plane, antenna]
+                    )
+            for pair in range(len(sums.pairs)):
+                one, other = sums.pairs[pair, 0], sums.pairs[pair, 1]
+                _add_moments(tiles.planes, one, tiles.planes, other, run, offsets, sums.with_each_other[pair])
 
 
 @kernel
@@ -214,42 +218,57 @@ def _put(own: Real, first: int, rows: int, cube: Complex) -> None:
 
 @kernel
 def _make_planes(planes: Planes, tones: Real, first: int, rows: int, tiles: Tiles) -> None:
-    """Two rows at once share the tones' loads. A tile has room for an even number."""
+    """Four rows at once share the tones' loads. The last stands in for those beyond it."""
+    step = _at(tiles.planes, 0, 1)
+    shares = planes.interpolation
     for plane in range(len(tiles.planes)):
-        for row in range(0, rows, 2):
-            upper = np.uintp(first + row)
-            lower = np.uintp(first + min(row + 1, rows - 1))
-            step = _at(tiles.planes, 0, 1)
-            for item in range(0, step, RUN):
-                a = b = filled(0)
-                for node in range(tones.shape[1]):
+        for item in range(0, step, RUN):
+            for row in range(0, rows, 4):
+                p, q, r, s = _four_from(first + row, first + rows)
+                a = b = c = d = filled(0)
+                for node in range(planes.tones.shape[1]):
                     tone = load(tones, _at(tones, plane, node) + item)
-                    a += tone * planes.interpolation[upper, node]
-                    b += tone * planes.interpolation[lower, node]
-                c = d = filled(0)
+                    a, b = a + tone * shares[p, node], b + tone * shares[q, node]
+                    c, d = c + tone * shares[r, node], d + tone * shares[s, node]
+                e = f = g = h = filled(0)
                 for stream in range(len(tiles.streams)):
                     sent = _at(tiles.streams, stream, row) + item
-                    c = plus_product(c, load(tiles.streams, sent), planes.lighting[plane, stream])
-                    d = plus_product(d, load(tiles.streams, sent + step), planes.lighting[plane, stream])
+                    weight = planes.lighting[plane, stream]
+                    e = plus_product(e, load(tiles.streams, sent), weight)
+                    f = plus_product(f, load(tiles.streams, sent + step), weight)
+                    g = plus_product(g, load(tiles.streams, sent + 2 * step), weight)
+                    h = plus_product(h, load(tiles.streams, sent + 3 * step), weight)
                 index = _at(tiles.planes, plane, row) + item
-                store(tiles.planes, index, times(a, c) * planes.delays[plane, upper])
-                store(tiles.planes, index + step, times(b, d) * planes.delays[plane, lower])
+                store(tiles.planes, index, times(a, e) * planes.delays[plane, p])
+                store(tiles.planes, index + step, times(b, f) * planes.delays[plane, q])
+                store(tiles.planes, index + 2 * step, times(c, g) * planes.delays[plane, r])
+                store(tiles.planes, index + 3 * step, times(d, h) * planes.delays[plane, s])
+
+
+@kernel
+def _four_from(first: int, stop: int) -> tuple[np.uintp, ...]:
+    last = stop - 1
+    return (
+        np.uintp(first),
+        np.uintp(min(first + 1, last)),
+        np.uintp(min(first + 2, last)),
+        np.uintp(min(first + 3, last)),
+    )
 
 
 @kernel
 def _mix(weights: Complex, values: Real, rows: int, out: Real) -> None:
     """From tile to tile, four channels at once. The last stands in for those beyond it."""
-    last = len(out) - 1
     for item in range(0, _at(out, 0, rows), RUN):
-        for p in range(0, len(out), 4):
-            q, r, s = np.uintp(min(p + 1, last)), np.uintp(min(p + 2, last)), np.uintp(min(p + 3, last))
+        for channel in range(0, len(out), 4):
+            p, q, r, s = _four_from(channel, len(out))
             a = b = c = d = filled(0)
             for term in range(len(values)):
                 run = load(values, _at(values, term, 0) + item)
-                a, b = plus_product(a, run, weights[np.uintp(p), term]), plus_product(b, run, weights[q, term])
+                a, b = plus_product(a, run, weights[p, term]), plus_product(b, run, weights[q, term])
                 c, d = plus_product(c, run, weights[r, term]), plus_product(d, run, weights[s, term])
-            for channel, total in ((p, a), (np.intp(q), b), (np.intp(r), c), (np.intp(s), d)):
-                store(out, _at(out, channel, 0) + item, total)
+            for own, total in ((p, a), (q, b), (r, c), (s, d)):
+                store(out, _at(out, np.intp(own), 0) + item, total)
 
 
 @kernel
@@ -293,19 +312,24 @@ def _coordinates(tiles: Tiles, first: int, rows: int, sums: Sums) -> None:
 
 
 @kernel
-def _add_moments(one: Real, other: Real, offsets: Real, out: Complex) -> None:
-    """Σ conj(one) × other × δᵏ over some rows, onto (k, whole runs of symbols)."""
+def _add_moments(left: Real, one: int, right: Real, other: int, run: int, offsets: Real, out: Complex) -> None:
+    """Σ conj(one) × other × δᵏ over the rows of two tiles' channels, onto one run of (k, whole runs of symbols)."""
     orders, width = out.shape
-    runs = one.shape[1]
-    for run in range(runs):
-        a = b = c = filled(0)
+    first = _at(left, one, 0) + run * RUN
+    second = _at(right, other, 0) + run * RUN
+    step = _at(left, 0, 1)
+    a = b = c = filled(0)
+    if orders == 1:
         for row in range(len(offsets)):
-            item = (row * runs + run) * RUN
-            product = conjugate_times(load(one, item), load(other, item))
-            a += product
-            b += product * offsets[row]
-            if orders > 2:
-                c += product * (offsets[row] * offsets[row])
-        for order, total in enumerate((a, b, c)):
-            if order < orders:
-                store(out, order * width + run * LANES, load(out, order * width + run * LANES) + total)
+            a += conjugate_times(load(left, first + row * step), load(right, second + row * step))
+    else:
+        for row in range(len(offsets)):
+            product = conjugate_times(load(left, first + row * step), load(right, second + row * step))
+            tilted = product * offsets[row]
+            a, b, c = a + product, b + tilted, c + tilted * offsets[row]
+    index = run * LANES
+    store(out, index, load(out, index) + a)
+    if orders > 1:
+        store(out, width + index, load(out, width + index) + b)
+    if orders > 2:
+        store(out, 2 * width + index, load(out, 2 * width + index) + c)
