@@ -68,6 +68,7 @@ FAR_CLUTTER = 0.1  # of what the filter leaves. One path with so much beyond its
 REPEAT_DIP, REPEAT_PEAK = 0.3, 0.7  # of the autocorrelation's magnitude. Half a sample off a period, it is 0.73
 LEAKED_LEVEL, LEAKED_SHARE = 0.05, 0.02  # of a block's usual level and of its energy: 0.09 dB at most
 STRAY_BLOCKS = 12  # of a subcarrier. On one antenna, the noise of so many looks like a spur's 5 times in 10⁶
+STRAY_LEVEL = 0.15  # of the usual level, in the highest of those. A schedule that seldom uses a subcarrier has more
 EXACT_NOISE_RISK = 0.01  # that a dwell's noise is made exact. On FM speech, the misfit of 22 dB costs 8 dB
 BAND_EDGE = 0.2  # of a reference's usual level. An echo of 0.3 in it makes dips to 0.4
 COPY_DOPPLER_CELLS = 0.5  # between a mover and its copy. At the threshold, noise moves a peak by 0.1 RMS

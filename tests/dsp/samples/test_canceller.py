@@ -17,7 +17,7 @@ def test_the_canceller_leaves_what_least_squares_on_the_whole_matrix_leaves():
     matrix = GATED.reference[numbers[:, None] - np.array(canceller.lags)].astype(complex)
     echo = GATED.echo[0, numbers]
     expected = echo - matrix @ np.linalg.lstsq(matrix, echo, rcond=1e-9)[0]
-    assert np.mean(abs(canceller.residual(GATED.echo, [0])[0, numbers] - expected) ** 2) < 2e-3
+    assert np.mean(abs(canceller.residual(GATED.echo, GATED.dc_tones)[0, numbers] - expected) ** 2) < 2e-3
 
 
 def test_the_grids_weighted_sum_is_the_matched_filter_and_its_noise_is_white():

@@ -15,7 +15,7 @@ from echosift.arrays import Complex, Real, next_smooth, power
 from echosift.compute import Filters, Resampling
 from echosift.dsp import tuning
 from echosift.dsp.samples.dwell import Dwell
-from echosift.dsp.samples.signals import band_pass, half_length
+from echosift.dsp.samples.signals import band_pass, half_length, tone
 from echosift.lazy import cached_property
 
 # In cycles a sample
@@ -44,10 +44,11 @@ class Gated:
     width: float  # of the band about that
     turn: float = 0.0  # the frequency offset that was taken out of the echo
 
-    @property
-    def dc_frequencies(self) -> list[float]:
-        """Where the reference's mean lay, and the echo's. What the two differ by stays there as a tone."""
-        return [-self.centre, -self.centre - self.turn] if self.turn else [-self.centre]
+    @cached_property
+    def dc_tones(self) -> list[Complex]:
+        """What has become of a constant in the reference, and in the echo. What their means differ by stays as such."""
+        frequencies = [-self.centre, -self.centre - self.turn] if self.turn else [-self.centre]
+        return [tone(frequency, self.count) for frequency in frequencies]
 
     @property
     def count(self) -> int:

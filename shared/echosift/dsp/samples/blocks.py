@@ -108,13 +108,13 @@ def window_of_lags(reach: int, direct: int, width: float, period: int | None = N
 
 
 def _are_filled(spectra: Real) -> Mask:
-    """Which subcarriers of (block, subcarrier) to keep. Just past the band's ends, a few blocks reach one by chance.
+    """Which subcarriers of (block, subcarrier) to keep. Past the band's ends, a few blocks leak into one by chance.
 
-    So few values tell neither the clutter nor the noise there, and would pass for a spur.
+    So few and so weak values tell neither the clutter nor the noise there, and would pass for a spur.
     """
-    blocks = np.count_nonzero(spectra, axis=0)
-    usual = np.average(blocks, weights=spectra.sum(axis=0, dtype=float) + 1e-300)
-    return np.asarray(blocks >= min(tuning.STRAY_BLOCKS, usual / 4))
+    usual = np.square(spectra, dtype=float).sum() / max(spectra.sum(dtype=float), 1e-300)
+    are_few = np.count_nonzero(spectra, axis=0) < tuning.STRAY_BLOCKS
+    return np.asarray(~are_few | (spectra.max(axis=0) > tuning.STRAY_LEVEL * usual))
 
 
 def _without_leakage(spectra: Real) -> Real:

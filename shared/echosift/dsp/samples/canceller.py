@@ -18,7 +18,6 @@ import scipy.linalg
 from echosift.arrays import Complex, Index, Real, energy, next_smooth, power, slices
 from echosift.dsp import tuning
 from echosift.dsp.samples.band import Gated
-from echosift.dsp.samples.signals import tone
 
 FIRST_TAPS = 512  # at most. Further ones are added where there is clutter
 _MOST_TAPS = 4096  # solving for them takes some seconds and 600 MB
@@ -40,15 +39,15 @@ class Canceller:
         self._gated = gated
         self._factor = scipy.linalg.cho_factor(self._covariance(), overwrite_a=True, check_finite=False)
 
-    def residual(self, samples: Complex, tones: Sequence[float]) -> Complex:
-        """(channel, sample) less the fit and any tones at those frequencies, and zero where nothing is fitted."""
+    def residual(self, samples: Complex, tones: Sequence[Complex]) -> Complex:
+        """(channel, sample) less the fit and any of those tones, and zero where nothing is fitted."""
         sums = self._correlated(samples[:, self.fitted], self._gated.reference)
         taps = scipy.linalg.cho_solve(self._factor, sums.T, check_finite=False).T
         clutter = self._gated.filters.convolve(self._gated.reference, taps, self.lags)
         residual = np.subtract(samples, clutter, out=clutter)
         residual[:, : self.fitted.start] = 0
         residual[:, self.fitted.stop :] = 0
-        _take_out(tones, residual[:, self.fitted])
+        _take_out([each[self.fitted] for each in tones], residual[:, self.fitted])
         return residual
 
     def _correlated(self, fitted: Complex, reference: Complex) -> Complex:
@@ -72,14 +71,13 @@ class Canceller:
         return covariance
 
 
-def _take_out(frequencies: Sequence[float], samples: Complex) -> None:
+def _take_out(tones: Sequence[Complex], samples: Complex) -> None:
     """The least-squares fit of some tones, from samples (channel, sample) in place."""
-    tones = [tone(frequency, samples.shape[1]) for frequency in frequencies]
     sums = [np.vecdot(each, samples) for each in tones]
     products = [[np.vdot(first, second) for second in tones] for first in tones]
     for amplitudes, own in zip(np.linalg.lstsq(products, sums, rcond=_SAME_TONE)[0], tones, strict=True):
         for channel, amplitude in zip(samples, amplitudes, strict=True):
-            channel -= amplitude * own
+            scipy.linalg.blas.caxpy(own, channel, a=-amplitude)
 
 
 def for_the_search(gated: Gated, reach: int) -> Canceller:
@@ -99,7 +97,7 @@ def grown(gated: Gated, canceller: Canceller, residual: Complex, antenna: int) -
         if wider == canceller.lags or len(wider) > _most_taps(gated):
             break
         canceller = Canceller(gated, wider)
-        residual = canceller.residual(gated.echo, gated.dc_frequencies)
+        residual = canceller.residual(gated.echo, gated.dc_tones)
         paths, share = _paths_left(gated, residual[antenna])
     return canceller, residual, share
 

@@ -33,7 +33,7 @@ def steadied(gated: Gated, canceller: Canceller, residual: Complex) -> tuple[Gat
         radians += step
         turn = radians / (2 * np.pi)
         steady = replace(gated, echo=gated.echo * tone(-turn, gated.count), turn=turn)
-        residual = canceller.residual(steady.echo, steady.dc_frequencies)
+        residual = canceller.residual(steady.echo, steady.dc_tones)
         left, share = _slope(steady.echo[:, canceller.fitted], residual[:, canceller.fitted])
         if share < tuning.TURN_LEFT or abs(left) >= abs(slope):
             break

@@ -52,7 +52,7 @@ def on_grid(dwell: Dwell, radio: Radio, filters: Filters, *, may_trim: bool = Tr
         lags = window_of_lags(reach, 0, narrow.width, period)
 
     canceller = for_the_search(narrow, reach)
-    residual = canceller.residual(narrow.echo, narrow.dc_frequencies)
+    residual = canceller.residual(narrow.echo, narrow.dc_tones)
     near = filters.correlate(narrow.echo, narrow.reference, lags)
     path = matching.strongest_path(narrow, reach, near, lags, residual)
     mismatch = faults.misalignment(path, reach, rate_hz)

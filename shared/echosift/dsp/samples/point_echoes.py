@@ -33,10 +33,10 @@ class Chain:
         lag, doppler = point
         turning = tone(doppler, self.gated.count)
         samples = self._delayed(lag) * turning
-        of_the_mean = turning * self._mean
+        of_the_mean = turning * self.gated.dc_tones[0]
         if self._holds(of_the_mean):
             samples = np.vstack([samples, of_the_mean])
-        return self.blocks.moving(self.blocks.on_grid(self.canceller.residual(samples, self.gated.dc_frequencies)))
+        return self.blocks.moving(self.blocks.on_grid(self.canceller.residual(samples, self.gated.dc_tones)))
 
     def _delayed(self, lag: float) -> Complex:
         """(1, sample): the reference."""
@@ -44,11 +44,6 @@ class Chain:
         taps = band_pass(-highest, highest, _DELAY_SLOPE, lag - round(lag))
         first = round(lag) - len(taps) // 2
         return self.gated.filters.convolve(self.gated.reference, taps[None], range(first, first + len(taps)))
-
-    @cached_property
-    def _mean(self) -> Complex:
-        """What the band gate would have made of a constant."""
-        return tone(-self.gated.centre, self.gated.count)
 
     def _holds(self, unit_tone: Complex) -> bool:
         return bool(energy(np.vecdot(unit_tone, self.residual), 0) > _TONE_OVER_CHANCE * self._chance)

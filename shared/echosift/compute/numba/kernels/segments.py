@@ -4,6 +4,8 @@ A workspace has one run for each sample of a segment, and room up to a multiple 
 a forward one of the bins in reverse: `sources` says at which item of the spectrum each of its inputs lies.
 """
 
+from typing import Any
+
 import numpy as np
 
 from echosift.arrays import Complex, Index, Real
@@ -106,23 +108,33 @@ def add_powers(
 @kernel
 def _spectrum(samples: Complex, mean: np.complex64, cut: Segments, segment: int, plan: Plan, work: Real) -> None:
     """Of the segments from that one on, padded with zeros."""
+    first = cut.first + segment * cut.step
     for item in range(0, cut.length, LANES):
         tile = work[item * RUN :]
-        count = min(cut.length - item, LANES)
-        for lane in range(LANES):
-            start = cut.first + (segment + lane) * cut.step + item
-            if count == LANES and 0 <= start <= len(samples) - LANES:
+        if first + item >= 0 and first + item + (LANES - 1) * cut.step + LANES <= len(samples):
+            for lane in range(LANES):
+                start = first + item + lane * cut.step
                 store(tile, lane * RUN, load(samples, start) - filled(mean))
                 fetch_run(samples, start + _AHEAD)
-            else:
-                store(tile, lane * RUN, filled(0))
-                for index in range(max(-start, 0), min(len(samples) - start, count)):
-                    tile[lane * RUN + index] = (samples[start + index] - mean).real
-                    tile[lane * RUN + LANES + index] = (samples[start + index] - mean).imag
+        else:
+            for lane in range(LANES):
+                store(tile, lane * RUN, _near_an_end(samples, mean, first + item + lane * cut.step, tile[lane * RUN :]))
         transpose(tile)
     for item in range(cut.length * RUN, len(work), RUN):
         store(work, item, filled(0))
     transform(work, plan)
+
+
+@kernel
+def _near_an_end(samples: Complex, mean: np.complex64, start: int, room: Real) -> Any:
+    """A run of the samples less their mean, with zeros for those that lie outside."""
+    if 0 <= start <= len(samples) - LANES:
+        return load(samples, start) - filled(mean)
+    store(room, 0, filled(0))
+    for index in range(max(-start, 0), min(len(samples) - start, LANES)):
+        room[index] = (samples[start + index] - mean).real
+        room[LANES + index] = (samples[start + index] - mean).imag
+    return load(room, 0)
 
 
 @kernel
@@ -136,3 +148,4 @@ def _write_transform(work: Real, plan: Plan, skipped: int, factors: Complex, til
         transpose(tile)
         for lane in range(min(rows, LANES)):
             store_some(out, lane * kept + first, load(tile, lane * RUN) * factors[lane], kept - first)
+            fetch_run(out, lane * kept + first + _AHEAD)
