@@ -84,6 +84,8 @@ NOISE_FREE = 1e9  # clutter over the rest, from which the rest may be rounding
 # The screen
 
 GROSS_OUTLIER = 25.0  # times the median. Gaussian samples pass it 3 times in 10⁸
+BLANKED_SHARE = 1e-4  # of a dwell's elements. So many leave of each mover 40 dB less, spread over all cells
+BLANKED_POWER = 3.0  # times the noise's, in an element. Under movers 45 dB over it, a blank passed for a spur
 OUTLIER_LINE = 3.0  # leaving out a share f of lines with r times the power gains SNR if r > (2 − f)/(1 − f), and f < ½
 OUTLIER_STDS = 6.0  # of the lines' log power, which include any slow change, such as two movers' beat
 FLASH_CELLS = 8  # of range, within which a blade flashes, if that is under an eighth of all

@@ -6,7 +6,7 @@ import numpy as np
 
 from echosift.arrays import Complex
 from echosift.dsp.clock import Clock
-from echosift.dsp.condition import align, antennas, channel_delays, clutter, jitter, learning, locking, screen
+from echosift.dsp.condition import align, antennas, blanking, channel_delays, clutter, jitter, learning, locking, screen
 from echosift.dsp.sweep import Dwells, Sweep
 from echosift.model.aperture import Aperture
 
@@ -37,6 +37,7 @@ def condition(sweep: Sweep) -> Conditioned:
     if radio.processing.method == "paper":
         return Conditioned(dwells, dead, screenings, has_outliers=screen.screened(dwells) is not dwells)
 
+    dwells = blanking.blanked(dwells)
     learned = dwells if dwells.clock.is_free else learning.with_states_and_phases(dwells)
     steady = _steadied(learned)
     drifts = learned.clock != dwells.clock and jitter.delay_drifts(learned)
