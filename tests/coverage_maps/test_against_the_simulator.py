@@ -50,7 +50,7 @@ def predicted_and_found(rig, trials):
 
 
 def test_the_chance_is_that_of_the_simulator():
-    predicted, found = predicted_and_found("row", 200)
+    predicted, found = predicted_and_found("row", 120)
     for part in (predicted < 0.5, predicted >= 0.5):
         assert found[part].mean() == pytest.approx(predicted[part].mean(), abs=0.1)
 

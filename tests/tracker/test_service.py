@@ -61,6 +61,7 @@ def test_tracks_appear_at_the_gateway_and_a_second_tracker_stands_by(up, sensor)
     assert found == [pytest.approx(true, abs=0.6) for true in ((-1.62, 1.5), (1.5, -1))]
 
 
+@pytest.mark.slow
 def test_a_skipped_sweep_that_overtakes_others_does_not_make_them_late(up, sensor):
     reports = [replace(MASTS[0], name=sensor, site=None).report(index / 4, DRONES) for index in range(12)]
     skipped = reports[-1].model_copy(update={"time": EPOCH + timedelta(seconds=9), "error": "skipped: too old"})
@@ -71,6 +72,7 @@ def test_a_skipped_sweep_that_overtakes_others_does_not_make_them_late(up, senso
         wait_until(lambda: [each.update_count for each in up.client.tracks(sensor)] == [12] * 3, "three tracks")
 
 
+@pytest.mark.slow
 def test_a_mover_under_the_threshold_becomes_a_track_through_the_services(up):
     park = outdoors.Run(outdoors.scene(outdoors.body("point", 10, 120, 12, snr_db=10)), sweeps=24)
     assert not echosift.track(echosift.detect(park.echo, park.radio))[-1].tracks

@@ -10,7 +10,9 @@ def last_tracks(run):
     return echosift.track(run.echo, radio=run.radio)[-1].tracks
 
 
-@pytest.mark.parametrize(("radio", "speeds"), [("3.5 GHz", (12, -18, 6)), ("5.8 GHz", (1.5, -4, 14))])
+@pytest.mark.parametrize(
+    ("radio", "speeds"), [("3.5 GHz", (12, -18, 6)), pytest.param("5.8 GHz", (1.5, -4, 14), marks=pytest.mark.slow)]
+)
 def test_movers_4_db_under_the_threshold_are_tracks_within_20_sweeps(radio, speeds):
     places = (-25, 60), (0, 95), (30, 130)
     movers = [body("point", *place, speed, 3, snr_db=9.5) for place, speed in zip(places, speeds, strict=True)]

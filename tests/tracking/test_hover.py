@@ -49,7 +49,7 @@ def test_quick_and_slow_machines_are_no_drones(radio):
     assert not any(cue.is_proven for report in reports for cue in hovers.update(report)[1])
 
 
-@pytest.mark.parametrize("name", ["all-blades", "one-blade"])
+@pytest.mark.parametrize("name", [pytest.param("all-blades", marks=pytest.mark.slow), "one-blade"])
 def test_a_measured_drone_hovers(captures, name):
     """Its echo has no range, so it is put at one place, with 30 dB in a dwell."""
     echo = np.load(captures / "rotors" / f"{name}.npy") @ [1, 1j]

@@ -68,7 +68,7 @@ def test_wings_that_reach_as_far_as_wheels_would_make_no_vehicle(wings_db, kind)
     [
         [body("bird", 10, 80, 11, snr_db=36, glide_share=1)],
         [body("bird", 10, 80, 11, snr_db=17)],
-        [body("point", 10, 80, 8, snr_db=30), tree(-20, 76, snr_db=50)],
+        pytest.param([body("point", 10, 80, 8, snr_db=30), tree(-20, 76, snr_db=50)], marks=pytest.mark.slow),
     ],
     ids=["gliding", "faint", "beside a tree"],
 )
