@@ -34,7 +34,6 @@ from support.plain import BACKENDS, KINDS, TWO_ROWS, assert_close, cube, energie
 from support.plain import dwells_of as any_dwells_of
 
 dwells_of = partial(any_dwells_of, backend=BACKENDS["numba"])
-WITHOUT_TDM = [kind for kind in KINDS if kind != "staggered antennas"]
 MIGRATING = {"subcarrier_spacing_hz": 1e9, "processing": {"speed_interval_mps": [0, 20]}}
 
 
@@ -94,10 +93,16 @@ def assert_large_maps_are_inner_products(dwells):
     assert [beam for part, _ in pieces for beam in range(part.start, part.stop)] == list(range(len(beams.rows)))
 
 
-@pytest.mark.parametrize("kind", WITHOUT_TDM)
+@pytest.mark.parametrize("kind", [kind for kind in KINDS if kind != "staggered antennas"])
 @pytest.mark.parametrize("radio", [{}, MIGRATING | {"beam_angles_deg": None}], ids=["scan", "migrating"])
 def test_the_large_maps_are_the_inner_products(kind, radio, all_maps_large):
     assert_large_maps_are_inner_products(dwells_of(kind, radio, (4, 21, 27))[0])
+
+
+def test_the_large_maps_of_staggered_antennas_are_the_inner_products_unless_the_band_is_too_wide():
+    assert_large_maps_are_inner_products(dwells_of("staggered antennas", {}, (4, 21, 27))[0])
+    wide = dwells_of("staggered antennas", MIGRATING | {"beam_angles_deg": None}, (4, 21, 27))[0]
+    assert not isinstance(wide.plan.maps, compiled_maps.NumbaMapMaker)
 
 
 @pytest.mark.parametrize("kind", ["even", "TDD times", "split band", "scheduled QAM"])

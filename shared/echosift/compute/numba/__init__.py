@@ -22,6 +22,8 @@ from echosift.model.grid import Grid
 FEWEST_SYMBOLS = 8  # to fill the processor's registers
 _LARGE_SWEEP = 2**20  # samples
 _LARGE_PLANE = 2**16  # elements of a grid, or cells of a map without migration
+_MOST_TDM_CELLS = 2**22
+_MOST_TDM_RADIANS = 0.05
 _ALIGNED_COLUMNS = 32  # hypotheses of migration that are multiples of it wide fill the registers
 _NEARLY = 0.98  # of two samples a cell will do. Gaps make the cells of 2ⁿ slots a little finer than 2ⁿ⁺¹ columns
 
@@ -39,9 +41,10 @@ class NumbaBackend(NumpyBackend):
 
             return NumbaStreamOperators(aperture.antennas, grid, self._matmul(grid), zooms=has_large_maps)
         if grid.has_one_stream and (has_large_maps or self._is_large_grid(grid)):
+            from echosift.compute.numba.matmul import NumbaMatmul
             from echosift.compute.numba.operators import NumbaOperators
 
-            return NumbaOperators(aperture.antennas, grid, self._matmul(grid), zooms=has_large_maps)
+            return NumbaOperators(aperture.antennas, grid, NumbaMatmul(), zooms=has_large_maps)
         return super().operators(aperture, grid)
 
     def split(self, operators: Sequence[Operators], samples: Array) -> Split:
@@ -104,13 +107,25 @@ class NumbaBackend(NumpyBackend):
         rows, columns = map_shape(aperture.usable_grids)
         period_m = aperture.radio.max_range_m
         share = np.ptp(aperture.ranges_m or (0, period_m)) / period_m
-        if min(aperture.shape[2], columns) < FEWEST_SYMBOLS or aperture.antennas.is_tdm:
+        if min(aperture.shape[2], columns) < FEWEST_SYMBOLS:
+            return False
+        if aperture.antennas.is_tdm and not _suits_tdm(aperture, share * rows * columns):
             return False
         if aperture.has_one_stream:
             return bool(share * rows * columns >= self._least_plane)
         # The reference takes the whole band anew for each receive beam.
         has_only_ports = aperture.antennas.has_ports and all(grid.states is None for grid in aperture.grids)
         return has_only_ports and self._is_large_grid(aperture.grids[0])
+
+
+def _suits_tdm(aperture: Aperture, cells: float) -> bool:
+    """The kernels hold all antennas' spectra at once. They also turn each by δ·migration, unlike the model."""
+    radio = aperture.radio
+    antennas = aperture.antennas
+    fits = cells * antennas.count * radio.fastest_mps / radio.max_speed_mps <= _MOST_TDM_CELLS
+    widest = max(np.abs(grid.offsets).max() for grid in aperture.usable_grids)
+    is_exact_enough = np.ptp(antennas.tdm_slopes) * radio.fastest_mps * widest < _MOST_TDM_RADIANS
+    return bool(aperture.has_one_stream and fits and is_exact_enough)
 
 
 def _smooth_sizes(aperture: Aperture) -> tuple[int, int]:

@@ -50,10 +50,11 @@ class NumbaMapMaker(NumpyMapMaker):
     ) -> Iterator[tuple[slice, Maps]]:
         antennas = self._aperture.antennas
         weights = antennas.beams(beams.sines)
+        tdm_slopes = antennas.tdm_slopes if antennas.is_tdm else None
         for row, dwell in enumerate(moving):
             grid = self._aperture.grid(numbers[row])
             maker = self._by_grid[grid]
-            own = Beamformer(weights[beams.rows == row], antennas.groups, np.zeros((0, 0)))
+            own = Beamformer(weights[beams.rows == row], antennas.groups, np.zeros((0, 0)), tdm_slopes)
             first = int(beams.rows.searchsorted(row))
             yield from maker.of(maker.spread(dwell, grid.gains), own, least_noise[row], first)
 
@@ -72,6 +73,7 @@ class Beamformer(NamedTuple):
     weights: Complex  # (beam, group, channel)
     groups: Mask  # (group, channel)
     scales: Real  # (beam, column) of the powers, if each has its own. Or else it is empty
+    tdm_slopes: Real | None = None  # (channel,) radians for one m/s. They go after the Doppler transform
 
 
 class GridMaps:
@@ -94,6 +96,7 @@ class GridMaps:
         self._times = times._replace(
             scales=times.scales * phasor(2 * np.pi / size * centre * (first + np.arange(width)))
         )
+        self._velocities = (first + np.arange(width)) * layout.steps[1]
         whole, fractions = np.divmod(np.rint(shifts * _FRACTIONS).astype(int), _FRACTIONS)
         middle = grid.middle_s / grid.radio.symbol_interval_s
         self._migration = maps.Migration(
@@ -113,12 +116,12 @@ class GridMaps:
 
     def of(self, channels: Complex, beamformer: Beamformer, least: float, first: int) -> Iterator[tuple[slice, Maps]]:
         """The maps of some receive beams at a time, in order, from `spread` channels. They count from `first`."""
-        weights, groups, scales = beamformer
+        weights, groups, scales, tdm_slopes = beamformer
         # Others, whose weights are zero, fill up the smaller groups.
         members = np.ascontiguousarray(np.argsort(~groups, kind="stable")[:, : groups.sum(axis=1).max()])
-        if self._beamforms_last(weights, members):
+        if tdm_slopes is not None or self._beamforms_last(weights, members):
             own = np.take_along_axis(weights, members[None], axis=2)
-            yield slice(first, first + len(weights)), self._maps(channels, members, own, scales, least)
+            yield slice(first, first + len(weights)), self._maps(channels, members, own, scales, least, tdm_slopes)
             return
         at_once = 2 * max(_SAMPLES_AT_ONCE // (2 * len(groups) * channels[0].size), 1)
         for batch in slices(len(weights), at_once):
@@ -144,13 +147,24 @@ class GridMaps:
         weights = _FROM_PAIR[:count, None, :count].repeat(groups, axis=1)
         return self._maps(channels.reshape(-1, *channels.shape[2:]), members, weights, scales, least)
 
-    def _maps(self, channels: Complex, members: Index, weights: Complex, scales: Real, least: float) -> PackedMaps:
+    def _maps(
+        self,
+        channels: Complex,
+        members: Index,
+        weights: Complex,
+        scales: Real,
+        least: float,
+        tdm_slopes: Real | None = None,
+    ) -> PackedMaps:
         """The receive beams' weights (beam, group, term) are for the `members` (group, term) of the channels."""
         spectra = aligned((len(channels), channels.shape[1] * LANES, 2, len(self._times.bins)), np.float32)
         work = workspace(len(self._times.plan.turns))
         tile = workspace(LANES)
-        for channel, own in zip(channels, spectra, strict=True):
-            maps.doppler(channel, self._times, work, tile, own)
+        for number, (channel, own) in enumerate(zip(channels, spectra, strict=True)):
+            times = self._times
+            if tdm_slopes is not None:
+                times = times._replace(scales=times.scales * phasor(-tdm_slopes[number] * self._velocities))
+            maps.doppler(channel, times, work, tile, own)
 
         pairs, numbers = _paired(members, weights)
         rows = len(self._band.bins)

@@ -115,6 +115,25 @@ class Gram:
 
     def _with_each_other(self, echoes: _Echoes) -> Complex:
         """(dwell or 1, mover, mover, power of δ, of t)"""
+        columns, row = self._weights
+        return self._pair_by_pair(echoes) if row is None else self._side_by_side(echoes, columns, row)
+
+    def _side_by_side(self, echoes: _Echoes, column: Real, row: Complex) -> Complex:
+        """On a separable grid, each node's sum is one product of the delays times one of the tones."""
+        count, movers, nodes, symbols = echoes.tones.shape
+        of_delays = np.zeros((count, nodes, movers, movers), np.complex64)
+        for band in self._grid.bands(count * movers * nodes // symbols):
+            own = echoes.delays[:, None, :, band]
+            of_delays += (own.conj() * (echoes.interpolation[band] * column[band]).T[:, None]) @ own.mT
+
+        by_node = np.ascontiguousarray(echoes.tones.swapaxes(1, 2))
+        ramps = np.multiply(row, self._time_powers.T, order="C")
+        ramped = (by_node[..., None, :] * ramps).reshape(count, nodes, -1, symbols)
+        of_tones = (by_node.conj() @ ramped.mT).reshape(*of_delays.shape, -1)
+        sums = echoes.offset_powers @ (of_delays[..., None] * of_tones).reshape(count, nodes, -1)
+        return np.asarray(np.moveaxis(sums.reshape(count, 3, movers, movers, -1), 1, 3), complex)
+
+    def _pair_by_pair(self, echoes: _Echoes) -> Complex:
         count, movers, nodes, symbols = echoes.tones.shape
         firsts, seconds = _pairs(movers)
         sums = np.empty((count, movers, movers, 3, 5), complex)
@@ -128,16 +147,13 @@ class Gram:
     def _of_pairs(self, echoes: _Echoes, first: Index, second: Index) -> Complex:
         grid = self._grid
         count, _, nodes, _ = echoes.tones.shape
-        columns, row = self._weights
+        columns = self._weights.columns
         sums = np.zeros((count * len(first), nodes, columns.shape[1]), np.complex64)
-        for band in grid.bands(len(sums) * nodes // len(grid.steps) if row is None else 0):
+        for band in grid.bands(len(sums) * nodes // len(grid.steps)):
             pairs = (echoes.delays[:, first, band].conj() * echoes.delays[:, second, band]).reshape(len(sums), -1)
-            if row is None:
-                spread = np.multiply(pairs.T[..., None], echoes.interpolation[band, None], order="C")
-                sums += _real_product(columns[band].T, flat(spread)).T.reshape(sums.shape)
-            else:
-                sums[..., 0] += pairs @ (echoes.interpolation[band] * columns[band])
-        sums = sums.reshape(count, len(first), nodes, -1) * (1 if row is None else row)
+            spread = np.multiply(pairs.T[..., None], echoes.interpolation[band, None], order="C")
+            sums += _real_product(columns[band].T, flat(spread)).T.reshape(sums.shape)
+        sums = sums.reshape(count, len(first), nodes, -1)
         return self._moments(echoes, sums * echoes.tones[:, first].conj() * echoes.tones[:, second])
 
     def _in_clutter(self, echoes: _Echoes) -> Complex:

@@ -1,8 +1,10 @@
 """The sums over one grid. `compute.Operators` says what each gives."""
 
+from collections.abc import Callable
+
 import numpy as np
 
-from echosift.arrays import Complex, Index, Real, flat, power, summed_power
+from echosift.arrays import Complex, Index, Real, flat, power, slices, summed_power
 from echosift.compute import Operators
 from echosift.compute.numpy.gram import Gram
 from echosift.compute.numpy.matmul import Basis, Matmul
@@ -12,6 +14,8 @@ from echosift.model.antennas import Antennas
 from echosift.model.grid import Grid
 from echosift.model.nodes import BandNodes, Nodes
 from echosift.model.steering import ANGULAR_RATES, SQUINTS, delays, factors, tones
+
+_ELEMENTS_AT_ONCE = 2**17  # of planes, which then stay in the processor's cache
 
 
 class NumpyOperators(Operators):
@@ -25,14 +29,18 @@ class NumpyOperators(Operators):
         return self._split(samples, slice(None))
 
     def planes(self, echoes: Real, *, moving: bool = False) -> Complex:
-        return self._planes(echoes, slice(None), moving)
+        return self._planes(echoes, moving)(slice(None))
 
     def correlate(self, echoes: Real, dwells: Complex, rows: Index) -> Complex:
+        at_once = _ELEMENTS_AT_ONCE // self.grid.gains.size
+        if 1 <= at_once < len(echoes):  # small planes are best taken whole
+            return np.vstack([self.correlate(echoes[some], dwells, rows[some]) for some in slices(len(rows), at_once)])
         sums = np.zeros((len(echoes), dwells.shape[1]), complex)
         energies = np.zeros(len(echoes))
         searched = set(rows.tolist())
+        planes = self._planes(-echoes, moving=True)
         for band in self.grid.bands(len(echoes)):
-            conjugates = flat(self._planes(-echoes, band, moving=True))
+            conjugates = flat(planes(band))
             for row in searched:
                 own = rows == row if len(searched) > 1 else slice(None)
                 sums[own] += conjugates[own] @ flat(dwells[row, :, band]).T
@@ -62,9 +70,9 @@ class NumpyOperators(Operators):
         all_delays = np.concatenate([delays(grid, echoes)] * (1 + len(ramps)), axis=1)
 
         dwells = np.empty((len(amplitudes), antennas.count, *grid.gains.shape), np.complex64)
+        sampled = self._sampler(all_tones, nodes, moving=True)
         for band in grid.bands(len(echoes) * across.shape[-1]):
-            parts = self._sampled(all_delays[..., band], all_tones, nodes, band, moving=True)
-            self._matmul.mix(across, flat(parts), out=flat(dwells[:, :, band]))
+            self._matmul.mix(across, flat(sampled(all_delays[..., band], band)), out=flat(dwells[:, :, band]))
         return dwells
 
     def against_reference(self, moving: Complex, clutter: Complex, residual: Complex) -> tuple[Real, Complex]:
@@ -82,23 +90,32 @@ class NumpyOperators(Operators):
     def _gram(self) -> Gram:
         return Gram(self.antennas, self.grid, self._nodes, self._matmul)
 
-    def _planes(self, echoes: Real, band: slice, moving: bool) -> Complex:
+    def _planes(self, echoes: Real, moving: bool) -> Callable[[slice], Complex]:
+        """What gives them in a band."""
         nodes = self._nodes.for_tones(echoes)
-        tone = tones(self.grid, echoes, nodes.offsets)
-        return self._sampled(delays(self.grid, echoes, band), tone, nodes, band, moving)
+        sampled = self._sampler(tones(self.grid, echoes, nodes.offsets), nodes, moving)
+        return lambda band: sampled(delays(self.grid, echoes, band), band)
 
-    def _sampled(self, delay: Complex, tone: Complex, nodes: Nodes, band: slice, moving: bool) -> Complex:
-        """The samples of delays (..., subcarrier) times tones (..., node, symbol): all, or their `moving` part."""
-        interpolation = Basis(nodes.interpolation[band])
-        if self.grid.is_separable:  # the gains and the projection act on each side by itself
-            column, row = self.grid.sides
-            tone = tone * row
-            if moving:
-                tone = self._common_basis(tone).split(tone)[0]
-            return self._matmul.project(interpolation, tone, after=delay * column[band])
-        samples = self._matmul.project(interpolation, tone, after=delay)
-        samples.view(samples.real.dtype)[:] *= self.grid.gains[band].repeat(2, axis=1)
-        return self._split(samples, band)[0] if moving else samples
+    def _sampler(self, tone: Complex, nodes: Nodes, moving: bool) -> Callable[[Complex, slice], Complex]:
+        """For tones (..., node, symbol): what gives their samples in a band, with some delays (..., subcarrier) there.
+
+        That is all of them, or their `moving` part. On a separable grid, the gains and the projection act on each side
+        by itself.
+        """
+        grid = self.grid
+        if grid.is_separable:
+            tone = tone * grid.sides[1]
+            tone = self._common_basis(tone).split(tone)[0] if moving else tone
+
+        def sampled(delay: Complex, band: slice) -> Complex:
+            interpolation = Basis(nodes.interpolation[band])
+            if grid.is_separable:
+                return self._matmul.project(interpolation, tone, after=delay * grid.sides[0][band])
+            samples = self._matmul.project(interpolation, tone, after=delay)
+            samples.view(samples.real.dtype)[:] *= grid.gains[band].repeat(2, axis=1)
+            return self._split(samples, band)[0] if moving else samples
+
+        return sampled
 
     def _split(self, signals: Complex, band: slice) -> tuple[Complex, Complex]:
         """Without the clutter, and their coordinates (..., subcarrier, k) in its basis."""

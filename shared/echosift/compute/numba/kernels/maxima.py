@@ -25,9 +25,9 @@ def find(powers: Index, high: Index, bars: Index, places: Index, cells: Index, a
             own = middle[row]
             before = row - 1 if row else rows - 1
             after = row + 1 if row + 1 < rows else 0
-            if own <= bars[beam] or own < max(middle[before], middle[after], left[row], right[row]):
-                continue
-            if own < max(left[before], left[after], right[before], right[after]):
+            sides = max(middle[before], middle[after], left[row], right[row])
+            corners = max(left[before], left[after], right[before], right[after])
+            if own < max(bars[beam] + 1, sides, corners):  # one test, since the processor cannot foresee its outcome
                 continue
             cells[0, count] = beam
             cells[1, count] = row
