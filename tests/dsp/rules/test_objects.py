@@ -268,7 +268,7 @@ def test_the_ground_reflects_a_drone_that_climbs():
         ),
         pytest.param(
             [drone(5, 0, 50, 12), drone(5, 0, 57, 12), drone(30, 0, 63, 12), drone(30, 0, 70, 12)],
-            always("multipath._could_pair", True),
+            with_stand_in("dsp.report.multipath._could_pair", lambda _, backs: np.ones((len(backs), 1), bool)),
             id="two lanes with like gaps",
         ),
         pytest.param(

@@ -57,9 +57,13 @@ def measured(dwells: Dwells, samples: Complex, levels: Real) -> ClutterMap:
 
 
 def _means(values: Real, cells: Index, axis: int) -> Real:
-    """Of the values that fall into each cell, for rising cells."""
-    _, starts, counts = np.unique(cells, return_index=True, return_counts=True)
-    sums = np.moveaxis(np.add.reduceat(values, starts, axis=axis), axis, -1)
+    """Of the values that fall into each cell, for rising cells. All but the outer two have equally many."""
+    counts = np.unique(cells, return_counts=True)[1]
+    size = int(counts.max())
+    values = np.moveaxis(values, axis, -1)
+    if counts.min() < size:
+        values = np.pad(values, [(0, 0), (0, 0), (size - counts[0], size - counts[-1])])
+    sums = sum(values[..., first::size] for first in range(size))
     return np.moveaxis(sums / counts.astype(np.float32), -1, axis)
 
 

@@ -17,7 +17,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from echosift.arrays import Mask, Real, nearest_alias, power
+from echosift.arrays import Index, Mask, Real, nearest_alias, power
 from echosift.dsp import tuning
 from echosift.dsp.plan import Plan
 from echosift.dsp.report.finding import Finding, common_ranges
@@ -129,16 +129,19 @@ def _by_all_three(points: _Points, mover: int, behind: Mask) -> Iterator[_Reflec
     places = points.places
     ahead = behind & points.share_direction[mover]
     aside = behind & ~points.share_direction[mover]
-    for back, image in np.argwhere(points.share_direction & points.is_nearer & np.outer(aside, aside)).tolist():
-        halfway = places[mover].mixed(0.5, places[image])
-        fits = ahead & points.agree(places.mixed(0.5, places[back]), halfway, _PATH)
-        for out in np.flatnonzero(fits & _could_pair(points, back)).tolist():
-            yield _Reflection(places[image], (out, back, image))
+    backs, images = np.nonzero(points.share_direction & points.is_nearer & np.outer(aside, aside))
+    pairs, outs = np.nonzero(ahead & _could_pair(points, backs))
+    if not len(pairs):
+        return
+    halfway = places[mover].mixed(0.5, places[images[pairs]])
+    fits = points.agree(places[outs].mixed(0.5, places[backs[pairs]]), halfway, _PATH)
+    for out, back, image in np.column_stack([outs, backs[pairs], images[pairs]])[fits].tolist():
+        yield _Reflection(places[image], (out, back, image))
 
 
-def _could_pair(points: _Points, back: int) -> Mask:
-    """With the transmitter at the receiver, the two in the middle take one path in opposite directions."""
-    return np.asarray(points.share_path[back] | (not _is_monostatic(points.aperture)))
+def _could_pair(points: _Points, backs: Index) -> Mask:
+    """(back, point). With the transmitter at the receiver, the two in the middle take one path in opposite ways."""
+    return np.asarray(points.share_path[backs] | (not _is_monostatic(points.aperture)))
 
 
 def _by_energies(points: _Points, mover: int, behind: Mask) -> Iterator[_Reflection]:
