@@ -38,6 +38,7 @@ class Clean:
         self._candidates = candidates
         self._log = log
         self._has_searched_fully = False
+        self._tried: Peaks | None = None
 
     def run(self) -> "Clean":
         self._cancel_first_peaks()
@@ -93,6 +94,7 @@ class Clean:
 
         wanted = selection.one_beside_each(current.fit, self.peaks)
         tried, new = selection.select(dwells, current.residual, current.noise, wanted, self.most_movers - len(old))
+        self._tried = self._tried.joined(tried) if self._tried else tried
         trial = fit_and_cancel(dwells, old.joined(new))
         are_real = vetoes.survivors(NewPoints(trial, len(old) + np.arange(len(new)), tried), self._log)
         if not are_real.any():
@@ -103,16 +105,16 @@ class Clean:
 
         misfits = sidelobe_mask.raised_over(current.fit, self.misfits, tried.take(~are_real))
         trial, misfits = self._resolved(trial, np.append(misfits[stay], np.zeros(np.count_nonzero(are_real))))
-        if len(trial.fit) > len(old) and not _slid_into_clutter(trial, np.arange(len(old), len(trial.fit))):
+        if len(trial.fit) > len(old):
             self._go_on_from(trial, misfits)
         else:
             self._refute(tried)
         return True
 
     def _refute(self, tried: Peaks) -> None:
-        """These peaks gave no further mover, and must not be tried again. They measure the misfit of what left them."""
+        """These peaks gave no further mover. They measure the misfit of what left them."""
         self.misfits = sidelobe_mask.raised_over(self.cancellation.fit, self.misfits, tried)
-        self.peaks = self._judged(self.peaks, refuted=tried)
+        self.peaks = self._judged(self.peaks)
 
     def _untangle(self) -> None:
         """Replace movers that lie on each other's ambiguous peaks by fewer, for as long as those explain as much."""
@@ -128,13 +130,8 @@ class Clean:
         self._go_on_from(*self._resolved(cancellation, misfits))
 
     def _resolved(self, cancellation: Cancellation, misfits: Real) -> tuple[Cancellation, Real]:
-        """Without the points that a veto strikes. The rest are fitted again."""
-        while True:
-            stay = vetoes.survivors(FittedPoints(cancellation, np.arange(len(misfits))), self._log)
-            if stay.all():
-                return cancellation, misfits
-            cancellation = fit_and_cancel(cancellation.dwells, cancellation.fit.trajectories.take(stay))
-            misfits = misfits[stay]
+        cancellation, kept = resolved(cancellation, self._log)
+        return cancellation, misfits[kept]
 
     def _go_on_from(self, cancellation: Cancellation, misfits: Real) -> None:
         """Take these as the movers, and search what they leave."""
@@ -143,13 +140,24 @@ class Clean:
         self.peaks = self._judged(cancellation.quickest_search.peaks)
         self._has_searched_fully = not coarse.serves(cancellation.dwells)
 
-    def _judged(self, peaks: Peaks, refuted: Peaks | None = None, *, is_too_late: bool = False) -> Peaks:
+    def _judged(self, peaks: Peaks, *, is_too_late: bool = False) -> Peaks:
         """Those peaks of the residual that no veto strikes."""
         current = self.cancellation
         suspects = MapPeaks(
-            peaks, current.dwells, current.residual, current.noise, current, self.misfits, refuted, is_too_late
+            peaks, current.dwells, current.residual, current.noise, current, self.misfits, self._tried, is_too_late
         )
         return peaks.take(vetoes.survivors(suspects, self._log))
+
+
+def resolved(cancellation: Cancellation, log: DropLog | None) -> tuple[Cancellation, Index]:
+    """Without the points that have merged with others. The rest are fitted again, and their indices are given too."""
+    kept = np.arange(len(cancellation.fit))
+    while True:
+        stay = vetoes.survivors(FittedPoints(cancellation, np.arange(len(kept))), log)
+        if stay.all():
+            return cancellation, kept
+        cancellation = fit_and_cancel(cancellation.dwells, cancellation.fit.trajectories.take(stay))
+        kept = kept[stay]
 
 
 def _first_round_size(candidates: Candidates, most_movers: int) -> int:
@@ -159,11 +167,6 @@ def _first_round_size(candidates: Candidates, most_movers: int) -> int:
     if candidates.are_over_cfar_level:
         return most_movers
     return min(most_movers, tuning.FIRST_ROUND_PEAKS)
-
-
-def _slid_into_clutter(trial: Cancellation, new: Index) -> bool:
-    """Whether the new points all lie under the clutter map. They would fade, and their sidelobes be tried again."""
-    return trial.dwells.clutter_map is not None and not vetoes.survivors(OldPoints(trial, new), None).any()
 
 
 def _may_have_jitter(cancellation: Cancellation, peaks: Peaks) -> bool:

@@ -6,7 +6,7 @@ import numpy as np
 import scipy  # its submodules load on first use
 
 from echosift.arrays import Complex, Index, Mask
-from echosift.dsp import vetoes
+from echosift.dsp.clean import resolved
 from echosift.dsp.clock import Clock
 from echosift.dsp.estimate.cancellation import fit_and_cancel
 from echosift.dsp.estimate.initial import initial_echo
@@ -16,7 +16,6 @@ from echosift.dsp.range_doppler import HighestMap, velocity_places
 from echosift.dsp.report.finding import Finding
 from echosift.dsp.scan.peaks import Peaks
 from echosift.dsp.sweep import Dwells
-from echosift.dsp.vetoes.suspects import FittedPoints
 from echosift.model.aperture import RANGE, VELOCITY
 from echosift.model.steering import MIGRATION, SINES, term_count
 
@@ -77,11 +76,6 @@ def measured(dwells: Dwells, peaks: Peaks) -> list[Finding]:
         for row, echo, energy, noise in zip(peaks.rows.tolist(), peaks.echoes, peaks.energies, peaks.noise, strict=True)
     ]
     trajectories = Trajectories.starting_at(dwells, peaks.rows, np.array(starts))
-    while True:
-        cancellation = fit_and_cancel(dwells, trajectories)
-        stay = vetoes.survivors(FittedPoints(cancellation, np.arange(len(trajectories))), None)
-        if stay.all():
-            break
-        trajectories = cancellation.fit.trajectories.take(stay)
+    cancellation, _ = resolved(fit_and_cancel(dwells, trajectories), None)
     antennas = dwells.aperture.antennas
     return [Finding.of(mover) for mover in movers_of(cancellation) if dwells.plan.region.contains(mover.echo(antennas))]

@@ -206,6 +206,8 @@ OUTSIDE_SECTORS_PFA = 0.03  # the share of the false alarms that is spent on ech
 NEIGHBOUR_BEAM_WIDTHS = 3.5  # the beams within this hold nearly all of the information on an angle
 ECHO_IN_EVERY_BEAM = 20.0  # an echo that outweighs the noise this far shows in the sidelobes of every beam
 ROUND_SPAN = 10.0  # a round of CLEAN favours the peaks within this of its highest
+SAME_PEAK_CELLS = 0.4  # by which a peak may have moved, and
+SAME_PEAK_RATIO = 2.0  # its energy changed, if trying it as a mover has left it standing
 FIRST_ROUND_PEAKS = 4  # while the CFAR level is not known: an uneven one has many peaks
 
 # Initial values

@@ -6,6 +6,7 @@ import numpy as np
 
 import echosift
 from support.grids import station, with_snr
+from support.rules import assert_needed, with_stand_in
 from support.scenes import mover
 
 
@@ -36,3 +37,8 @@ def test_a_mover_that_is_hidden_is_warned_of_with_the_loss():
     loss_db = float(re.search(r"at least (\d+) dB", report.warnings[report.warning_codes.index("masked")])[1])
     assert loss_db > 3
     assert has_the_weak_one(report_of(60, fading=0.1))
+
+
+def test_it_is_the_refuted_peaks_that_show_how_much_is_hidden():
+    switch_off = with_stand_in("dsp.estimate.sidelobe_mask.raised_over", lambda _, misfits, refuted: misfits)
+    assert_needed(lambda: "masked" in report_of(22, fading=0.1).warning_codes, switch_off)

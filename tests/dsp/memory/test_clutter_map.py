@@ -12,11 +12,12 @@ from echosift.dsp.memory.run import LAG
 from support.command import echosift_command, json_lines
 from support.memory import false_objects, found_share, memory_of
 from support.outdoors import Run, body, fan, rain, scene, tree, turbine
+from support.rules import assert_needed, with_margins
 
 LEARNED = LAG + tuning.FEWEST_SWEEPS_FOR_A_MAP + 4
 SWEEPS = LEARNED + 8
 SLOW = {"sweep_interval_s": 0.25}
-QUICK = {"radio_keys": SLOW | {"processing": {"max_targets": 8}}}
+QUICK = {"radio_keys": SLOW | {"processing": {"max_targets": 12}}}
 
 
 @pytest.mark.parametrize(
@@ -36,6 +37,17 @@ def test_clutter_is_learned_within_seconds_and_a_drone_that_passes_is_kept(clutt
     assert found_share(run, slice(-8, None)) == 1
     assert {code for report in run.reports[-8:] for code in report.warning_codes} <= {"restless_clutter"}
     assert max(report.left_out_share for report in run.reports) < 0.03
+
+
+@pytest.mark.slow
+def test_peaks_of_rain_that_outlast_their_trial_do_not_use_up_the_rounds():
+    """Their points slide under the map and fade, and the peaks are back."""
+    run = Run(scene(rain(snr_db=55, range_m=(10, 60)), radio_keys=SLOW), LAG + tuning.FEWEST_SWEEPS_FOR_A_MAP + 2)
+
+    def ends_in_time():
+        return not any("out_of_rounds" in each.warning_codes for each in echosift.detect(run.echo, run.radio))
+
+    assert_needed(ends_in_time, with_margins(SAME_PEAK_CELLS=1e-9))
 
 
 def test_a_report_says_when_rain_hides_much_of_the_search():

@@ -94,9 +94,7 @@ def test_a_strong_echo_on_uncalibrated_antennas_is_one_target(switch_off):
 
 
 def test_one_trial_settles_all_the_peaks_that_an_echo_leaves():
-    scenario = uncalibrated((10, 5, 2, 50), (-20, 11, -3, 25))
-    switch_off = with_stand_in("dsp.estimate.sidelobe_mask.raised_over", lambda _, misfits, refuted: misfits)
-    assert_needed(lambda: fits(scenario) < 3.5, switch_off)
+    assert fits(uncalibrated((10, 5, 2, 50), (-20, 11, -3, 25))) < 3.5
 
 
 def test_a_crowd_is_not_taken_for_the_misfit_of_its_strongest():

@@ -43,5 +43,5 @@ def test_the_peaks_apart_from_others_are_those_above_every_ones_envelope():
     for echo, energy in zip(others.echoes, others.energies, strict=True):
         apart &= peaks.energies > energy * ambiguity.envelope((peaks.echoes - echo)[:, RANGE : VELOCITY + 1])
     assert 10 < apart.sum() < len(peaks) - 10
-    suspects = MapPeaks(peaks, dwells, dwells.moving, np.ones(1), refuted=others)
+    suspects = MapPeaks(peaks, dwells, dwells.moving, np.ones(1), tried=others)
     assert is_beside_a_refuted_peak(suspects).tolist() == (~apart).tolist()

@@ -24,16 +24,28 @@ def strongest(plan: Plan, across: Complex, echo: Real) -> Real:
     antennas = plan.aperture.antennas
     if not antennas.resolve.any():
         return echo[SINES]
-    if antennas.is_tdm:
-        across = across * np.exp(-1j * echo[VELOCITY] * antennas.tdm_slopes)
-    if antennas.is_focused:
-        across = across * np.exp(-1j * curve_phases(antennas, echo[SINES], echo[RANGE]))
-
+    across = _as_plane_waves(antennas, across, echo)
     if antennas.spacing and len(antennas.groups) == 1:
         sines = np.array([root_music.masked_frequency(across, antennas.used_count) / antennas.spacing])
     else:
         sines = _best_lobe(plan, across, _best_of(antennas, across, plan.field))
     return np.where(antennas.resolve, _nearest_visible(antennas, sines, echo[SINES]), echo[SINES])
+
+
+def roughly_strongest(plan: Plan, across: Complex, echoes: Real) -> Real:
+    """The same for several echoes, to the nearest direction of the field. On a row, that loses at most 1.3%."""
+    antennas = plan.aperture.antennas
+    levels = power(antennas.beams(plan.field) @ _as_plane_waves(antennas, across, echoes).T).sum(axis=1)
+    return np.where(antennas.resolve, plan.field[levels.argmax(axis=0)], echoes[:, SINES])
+
+
+def _as_plane_waves(antennas: Antennas, across: Complex, echoes: Real) -> Complex:
+    """(..., antenna), without the phases of TDM and of the near field."""
+    if antennas.is_tdm:
+        across = across * np.exp(-1j * echoes[..., VELOCITY, None] * antennas.tdm_slopes)
+    if antennas.is_focused:
+        across = across * np.exp(-1j * curve_phases(antennas, echoes[..., SINES], echoes[..., RANGE]))
+    return across
 
 
 def strongest_of_streams(plan: Plan, operators: Operators, dwell: Complex, echo: Real) -> Real:

@@ -90,7 +90,7 @@ class _Focus:
     def _directions_of(self, aliases: Real) -> Real:
         """TDM antennas see an aliased velocity as a broken wavefront, so each alias peaks in a direction of its own."""
         across = flat(self._operators.planes(aliases).conj()) @ flat(self._dwell).T
-        return np.array([directions.strongest(self._plan, *each) for each in zip(across, aliases, strict=True)])
+        return directions.roughly_strongest(self._plan, across, aliases)
 
     def _gate_holds(self, echo: Real) -> bool:
         """If so, a pass over the dwell is saved."""
@@ -136,7 +136,8 @@ class _Focus:
         dechirped = self._gated.sum(axis=1, keepdims=True) * chirps
         levels = power(dechirped @ phasor(-np.outer(grid.doppler_slopes, velocities))).sum(axis=0)
         row, column = divmod(int(levels.argmax()), len(velocities))
-        if not accelerations[row]:
+        promised = self.energy * levels.max() / (levels[cells].max() + 1e-30)
+        if not (accelerations[row] and self._is_strong(promised / tuning.SHARE_IN_A_CELL)):
             return
 
         echo = self.echo.copy()

@@ -57,10 +57,16 @@ def covers_points(trial: Cancellation, points: Index) -> Mask:
     sidelobes = _sidelobes(fit, rows, fit.echoes[rows, points])
     could_cover = (tuning.MOST_MISFIT * sidelobes * len(fit) > explained[:, None]).any(axis=0)
     misfits = np.zeros(len(fit))
-    for mover in np.flatnonzero(could_cover).tolist():
+    unmeasured = tuning.MOST_MISFIT * could_cover
+    while True:  # each misfit costs a pass over the dwell, so the one that matters most is measured first
+        is_covered = np.asarray(explained < sidelobes @ misfits)
+        in_doubt = ~is_covered & (explained < sidelobes @ (misfits + unmeasured))
+        if not in_doubt.any():
+            return is_covered
+        mover = int((unmeasured * (sidelobes[in_doubt] / (explained[in_doubt, None] + 1e-300)).sum(axis=0)).argmax())
         row = fit.best_rows[mover]
         misfits[mover] = _misfit(trial, row, mover, noise=trial.quiet[row])
-    return np.asarray(explained < (misfits * sidelobes).sum(axis=1))
+        unmeasured[mover] = 0
 
 
 def raised_over(fit: Fit, misfits: Real, refuted: Peaks) -> Real:

@@ -7,8 +7,10 @@ import numpy as np
 from echosift.arrays import Mask
 from echosift.dsp import tuning
 from echosift.dsp.estimate import sidelobe_mask
-from echosift.dsp.scan.peaks import focused, is_searched, may_pass
+from echosift.dsp.scan.peaks import Peaks, focused, is_searched, may_pass
+from echosift.dsp.sweep import Dwells
 from echosift.dsp.vetoes.suspects import MapPeaks
+from echosift.model.steering import RANGE_AND_VELOCITY, SINES
 
 _MOST_FOCUSED = 256  # bounds the work
 
@@ -41,20 +43,36 @@ def is_weak_when_focused(suspects: MapPeaks) -> Mask:
     share = tuning.SHARE_FOCUSED * dwells.plan.maps.layout.migration_loss / coupling**2
     weak = np.zeros(len(suspects), bool)
     doubtful = np.flatnonzero(~may_pass(dwells, suspects.peaks, share))[:_MOST_FOCUSED]
-    if len(doubtful):
+    is_crowded = len(suspects) > 2 * _MOST_FOCUSED  # as in rain. The others will fill any room
+    if len(doubtful) and not is_crowded:
         closer = focused(dwells, suspects.samples, suspects.peaks.take(doubtful), dwells.plan.sectors.focusing_steps)
         weak[doubtful] = ~may_pass(dwells, closer, share)
     return weak
 
 
 def is_beside_a_refuted_peak(suspects: MapPeaks) -> Mask:
-    """Under its sidelobe envelope, which the refuted peak is itself."""
+    """A peak is *refuted* if it was tried and is still there. Its sidelobe envelope covers it, and its sidelobes."""
     peaks = suspects.peaks
-    refuted = suspects.refuted
-    if refuted is None:
+    if suspects.tried is None:
         return np.zeros(len(peaks), bool)
+    refuted = peaks.take(_are_among(suspects.dwells, peaks, suspects.tried))
     sidelobes = suspects.dwells.envelopes(peaks.rows, peaks.echoes[:, None] - refuted.echoes) * refuted.energies
-    return np.asarray(peaks.energies <= sidelobes.max(axis=1))
+    return np.asarray(peaks.energies <= sidelobes.max(axis=1, initial=0))
+
+
+def _are_among(dwells: Dwells, peaks: Peaks, others: Peaks) -> Mask:
+    ratios = peaks.energies[:, None] / others.energies
+    are_as_high = (ratios < tuning.SAME_PEAK_RATIO) & (ratios > 1 / tuning.SAME_PEAK_RATIO)
+    own, other = np.nonzero(are_as_high & (peaks.rows[:, None] == others.rows))
+    aperture = dwells.aperture
+    offsets = peaks.echoes[own] - others.echoes[other]
+    cells = np.column_stack(
+        [
+            offsets[:, SINES] / aperture.antennas.cells,
+            offsets[:, RANGE_AND_VELOCITY] / aperture.cells[RANGE_AND_VELOCITY],
+        ]
+    )
+    return np.isin(np.arange(len(peaks)), own[np.abs(cells).max(axis=1) < tuning.SAME_PEAK_CELLS])
 
 
 def is_under_sidelobe_mask(suspects: MapPeaks) -> Mask:

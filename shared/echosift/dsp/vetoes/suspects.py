@@ -34,7 +34,7 @@ class MapPeaks:
     noise: Real  # (dwell,) their variance. Each peak has its own CFAR level too
     cancellation: Cancellation | None = None
     misfits: Real | None = None  # of those movers
-    refuted: Peaks | None = None  # peaks of the same samples that were tried, and were no movers
+    tried: Peaks | None = None  # as movers, in earlier rounds
     is_too_late: bool = False  # the search has ended
 
     def __len__(self) -> int:
