@@ -14,11 +14,11 @@ import echosift
 from echosift.arrays import next_smooth
 from echosift.compute.numba import maps as compiled_maps
 from echosift.compute.numba.kernels import fft
-from echosift.compute.numba.kernels.dwells import block_sums
 from echosift.compute.numba.kernels.memory import workspace
 from echosift.compute.numba.kernels.nufft import nufft
 from echosift.compute.numba.kernels.simd import LANES, RUN
 from echosift.compute.numba.matmul import NumbaMatmul
+from echosift.compute.numba.zoom import summed_in_blocks
 from echosift.compute.numpy.maps import NumpyMaps
 from echosift.compute.numpy.matmul import Basis, Matmul
 from echosift.dsp.condition import clutter
@@ -180,9 +180,14 @@ def test_a_basis_that_is_the_same_backwards_is_folded_and_gives_the_same(shape):
 
 @pytest.mark.parametrize("symbols", [3, 8, 13, 32])
 def test_the_block_sums_are_numpys(symbols):
-    dwell, gains, turns, starts = noise(3, 20, symbols), np.abs(noise(20, symbols)), noise(20), np.array([0, 1, 9, 20])
-    block_sums(dwell, gains, turns, starts, sums := np.empty((3, 3, symbols), np.complex64))
-    np.testing.assert_allclose(sums, np.add.reduceat(dwell * gains * turns[:, None], starts[:-1], axis=1), atol=1e-4)
+    dwell, streams, phases, starts = (
+        noise(3, 20, symbols),
+        noise(2, 20, symbols),
+        noise(4, 20).real,
+        np.array([0, 1, 9, 20]),
+    )
+    terms = np.exp(1j * phases)[:, None, None, :, None] * streams.conj()[:, None] * dwell
+    assert_close(summed_in_blocks(dwell, streams, phases, starts), np.add.reduceat(terms, starts[:-1], axis=3))
 
 
 @pytest.mark.parametrize("kind", ["even", "split band", "scheduled QAM"])
@@ -191,13 +196,13 @@ def test_a_zoomed_band_keeps_an_echo_at_its_range_and_the_noise_white(kind):
     aperture, grid = dwells.aperture, dwells.grid(0)
     echoes = as_echoes(np.array([[0.2, 300 * aperture.cells[RANGE], 5 * aperture.cells[VELOCITY]]]))
     echo = moving(grid, cube(aperture.antennas, grid, echoes)[0]).astype(np.complex64)
-    zoomed, sums = dwells.operators(0).near(echo, echoes[0, RANGE])
+    zoomed, (sums,) = dwells.operators(0).near(echo, echoes[:, RANGE])
     coarse = zoomed.grid
     assert sums.size < echo.size / 3
     whole, kept = (energies(aperture.antennas, *each) for each in ((grid, echoes, echo), (coarse, echoes, sums)))
     # With uneven gains, the clutter's projection takes up to a symbol's share that the coarse grid does not know of.
     assert (1 - 1 / 24 if "QAM" in kind else 0.995) < kept / whole < 1.001
-    _, sums = dwells.operators(0).near(noise(*echo.shape), echoes[0, RANGE])
+    _, (sums,) = dwells.operators(0).near(noise(*echo.shape), echoes[:, RANGE])
     used = np.abs(sums[:, coarse.gains > 0]) ** 2
     assert used.mean() == pytest.approx(2, rel=4 / used.size**0.5)
 

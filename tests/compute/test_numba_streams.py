@@ -66,7 +66,8 @@ def test_the_planes_and_their_matches_are_the_references(name):
     assert_close(compiled.planes(echoes), plain.planes(echoes))
     assert_close(compiled.planes(echoes[0], moving=True), plain.planes(echoes[0], moving=True))
     assert_close(compiled.correlate(*given), plain.correlate(*given))
-    assert_close(compiled.energies(*given, offsets), plain.energies(*given, offsets), 1e-4)
+    for own in (offsets, 0 * offsets[:1]):
+        assert_close(compiled.energies(*given, own), plain.energies(*given, own), 1e-4)
 
 
 @pytest.mark.parametrize("name", CELLS)
@@ -91,7 +92,6 @@ def test_the_fits_sums_are_the_references(name, own_echoes, monkeypatch):
 @pytest.mark.parametrize("most_bytes", [0, 2**30], ids=["beamformed first", "beamformed last"])
 def test_the_maps_are_the_references(name, most_bytes, monkeypatch):
     monkeypatch.setattr(compiled_maps, "_MOST_BYTES", most_bytes)
-    monkeypatch.setattr("echosift.compute.numba.port_maps._SAMPLES_AT_ONCE", 4000)
     dwells = both(name)[0]
     maker = dwells.plan.maps
     assert isinstance(maker, NumbaPortMapMaker) == (name != "a schedule")
@@ -123,7 +123,7 @@ def test_a_zoomed_band_with_ports_keeps_an_echo_in_each_direction_and_the_noise_
     echoes = as_echoes(np.array([[0.2, 300 * grid.range_cell_m, 0]]))
     echoes[:, VELOCITY] = 5 * grid.velocity_cell_mps
     (echo,) = whole.synthesise(echoes[None], np.ones((1, 1, 1)))
-    zoomed, sums = whole.near(echo, echoes[0, RANGE])
+    zoomed, (sums,) = whole.near(echo, echoes[:, RANGE])
     assert sums.size < echo.size / 4
 
     directions = whole.antennas.field(2)
@@ -132,6 +132,6 @@ def test_a_zoomed_band_with_ports_keeps_an_echo_in_each_direction_and_the_noise_
         own.energies(echoes, each[None], rows, directions) for own, each in ((zoomed, sums), (whole, echo))
     )
     assert_close(kept, expected, 0.1)  # the clutter of the zoomed grid takes a little more
-    _, sums = whole.near((noise(*echo.shape) * (grid.gains > 0)).astype(np.complex64), echoes[0, RANGE])
+    _, (sums,) = whole.near((noise(*echo.shape) * (grid.gains > 0)).astype(np.complex64), echoes[:, RANGE])
     dimensions = len(sums) * zoomed.grid.dimensions.sum()
     assert np.vdot(sums, sums).real / dimensions == pytest.approx(2, rel=4 / dimensions**0.5)

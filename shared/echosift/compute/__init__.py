@@ -62,8 +62,8 @@ class Operators(Protocol):
         """The *reference* is all of some dwells, their moving part and their clutter, less a residual. These are its
         power and its conjugate times the residual, over the antennas: (dwell, subcarrier, symbol)."""
 
-    def near(self, dwell: Complex, range_m: float) -> tuple["Operators", Complex]:
-        """A dwell and its operators, for echoes near one range only. They may have fewer subcarriers."""
+    def near(self, dwell: Complex, ranges_m: Real) -> tuple["Operators", Sequence[Complex]]:
+        """Operators, and for each range a dwell, for echoes near that range only. They may have fewer subcarriers."""
 
 
 class PowerSums(Protocol):

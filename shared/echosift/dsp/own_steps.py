@@ -15,6 +15,7 @@ from echosift.dsp.estimate.trajectories import Trajectories
 from echosift.dsp.range_doppler import HighestMap, velocity_places
 from echosift.dsp.report.finding import Finding
 from echosift.dsp.scan.peaks import Peaks
+from echosift.dsp.scan.zooms import Zooms
 from echosift.dsp.sweep import Dwells
 from echosift.model.aperture import RANGE, VELOCITY
 from echosift.model.steering import MIGRATION, SINES, term_count
@@ -71,10 +72,12 @@ def measured(dwells: Dwells, peaks: Peaks) -> list[Finding]:
     """Every peak as a point of one joint fit. None is tested: only points that merge count once."""
     if not len(peaks):
         return []
-    starts = [
-        initial_echo(dwells, row, dwells.moving[row], echo, energy, noise)[0]
-        for row, echo, energy, noise in zip(peaks.rows.tolist(), peaks.echoes, peaks.energies, peaks.noise, strict=True)
-    ]
+    zooms = Zooms(dwells, dwells.moving, peaks)
+    starts = []
+    for index, row in enumerate(peaks.rows.tolist()):
+        near = zooms.of(index, np.arange(len(peaks)) > index)
+        peak = peaks.echoes[index], peaks.energies[index], peaks.noise[index]
+        starts.append(initial_echo(dwells, row, dwells.moving[row], *peak, near)[0])
     trajectories = Trajectories.starting_at(dwells, peaks.rows, np.array(starts))
     cancellation, _ = resolved(fit_and_cancel(dwells, trajectories), None)
     antennas = dwells.aperture.antennas

@@ -75,6 +75,8 @@ class Dwells:
         return Dwells.of(plan or self.plan, self.clock, self.beams, moving, clutter, self.least_noise, self.clutter_map)
 
     def take(self, rows: Index) -> "Dwells":
+        if np.array_equal(rows, np.arange(len(self.beams))):
+            return self
         samples = self.moving[rows], self.clutter[rows]
         return Dwells.of(self.plan, self.clock, self.beams[rows], *samples, self.least_noise[rows], self.clutter_map)
 
@@ -146,6 +148,23 @@ class Dwells:
         for grid, own in self.aperture.by_grid(self.beams[rows]):
             levels[own] = self.plan.ambiguities[grid].envelope(offsets[own])
         return levels
+
+    def against_reference(self, row: int, residual: Complex) -> tuple[Real, Complex]:
+        """`Operators.against_reference` for one dwell, summed over the band by powers of δ: (3 and 2, symbol).
+
+        The sums against the clutter alone are kept, as several tests ask for them.
+        """
+        kept = self._against_clutter if residual is self.moving else {}
+        if row not in kept:
+            own = slice(row, row + 1)
+            powers, products = self.operators(row).against_reference(self.moving[own], self.clutter[own], residual[own])
+            moments = self.grid(row).moments
+            kept[row] = moments @ powers[0], (moments[:2] @ products[0].view(products.real.dtype)).view(complex)
+        return kept[row]
+
+    @cached_property
+    def _against_clutter(self) -> dict[int, tuple[Real, Complex]]:
+        return {}
 
     def whole(self, grid: Grid, rows: Index | slice) -> Complex:
         """Some dwells that share a grid, with their clutter put back."""

@@ -19,7 +19,7 @@ from echosift.compute.layout import MapLayout
 from echosift.compute.numba.kernels import maps
 from echosift.compute.numba.kernels.blocks import BLOCK, Packed, Pairs
 from echosift.compute.numba.kernels.memory import aligned, workspace
-from echosift.compute.numba.kernels.nufft import nufft
+from echosift.compute.numba.kernels.nufft import Nufft, nufft
 from echosift.compute.numba.kernels.simd import LANES, whole_runs
 from echosift.compute.numba.matmul import NumbaMatmul
 from echosift.compute.numba.packed import PackedMaps
@@ -109,6 +109,10 @@ class GridMaps:
         _, columns, _, counts = self._migration.runs.T
         lanes = np.flatnonzero(np.arange(LANES) < counts[:, None])
         self._places = lanes[np.argsort(columns[lanes // LANES], kind="stable")]
+
+    @property
+    def band(self) -> Nufft:
+        return self._band
 
     def spread(self, dwell: Complex, gains: Real) -> Complex:
         """A dwell's channels times some gains, on the band's lattice."""

@@ -1,5 +1,7 @@
 """The sums over one large grid."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from echosift.arrays import Array, Complex, Real
@@ -22,11 +24,11 @@ class NumbaOperators(NumpyOperators):
     def against_reference(self, moving: Complex, clutter: Complex, residual: Complex) -> tuple[Real, Complex]:
         return self._tiled.against_reference(moving, clutter, residual)
 
-    def near(self, dwell: Complex, range_m: float) -> tuple[Operators, Complex]:
+    def near(self, dwell: Complex, ranges_m: Real) -> tuple[Operators, Sequence[Complex]]:
         if self._zoom is None:
-            return self, dwell
+            return super().near(dwell, ranges_m)
         zoom, operators = self._zoom
-        return operators, zoom.of(dwell, range_m)
+        return operators, list(zoom.of(dwell, ranges_m))
 
     @cached_property
     def _tiled(self) -> TiledGrid:

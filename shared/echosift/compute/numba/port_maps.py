@@ -4,14 +4,19 @@ An antenna times the conjugate of a port's stream is an element of the *virtual 
 Elements at one place add up, so a row of 8 antennas and 4 ports has 11 channels. Those are mapped as antennas are.
 """
 
+import math
 from collections.abc import Iterator
 
 import numpy as np
 
-from echosift.arrays import Complex, Index, Real, phasor, slices
+from echosift.arrays import Complex, Index, Real, phasor
 from echosift.compute import Maps, ReceiveBeams
 from echosift.compute.layout import MapLayout
-from echosift.compute.numba.kernels.planes import Tiles, tile, virtual_channels
+from echosift.compute.numba.kernels.maps import spread_virtual
+from echosift.compute.numba.kernels.memory import aligned, workspace
+from echosift.compute.numba.kernels.nufft import Nufft
+from echosift.compute.numba.kernels.simd import LANES
+from echosift.compute.numba.kernels.strips import strips_of
 from echosift.compute.numba.maps import Beamformer, GridMaps
 from echosift.compute.numba.matmul import NumbaMatmul
 from echosift.compute.numba.spectra import in_clutter
@@ -21,7 +26,6 @@ from echosift.model.aperture import Aperture
 from echosift.model.grid import Grid
 
 _ONE_PLACE = 2 * np.pi / 512  # radians for a unit of sine. Places that round to one multiple of it count as one
-_SAMPLES_AT_ONCE = 3 * 2**20  # of the virtual array. Bounds the memory
 
 
 class VirtualArray:
@@ -41,15 +45,16 @@ class VirtualArray:
         """As `Antennas.beams`."""
         return np.asarray(phasor(-sines @ self.slopes)[..., None, :] * self._combiners)
 
-    def channels(self, dwell: Complex, streams: Complex) -> Iterator[Complex]:
-        """Some at a time."""
-        dwell = np.ascontiguousarray(dwell)
-        streams = np.ascontiguousarray(streams, np.complex64)
-        for some in slices(len(self.starts) - 1, _SAMPLES_AT_ONCE // dwell[0].size):
-            out = np.empty((some.stop - some.start, *dwell.shape[1:]), np.complex64)
-            tiles = Tiles(*(tile(count, dwell.shape[2]) for count in (len(streams), 0, len(out), len(dwell))))
-            virtual_channels(dwell, streams, self.members, self.starts[some.start : some.stop + 1], tiles, out)
-            yield out
+    def spread(self, dwell: Complex, streams: Complex, band: Nufft) -> Complex:
+        """Its channels on the band's lattice, as `spectra.spread` gives an array's."""
+        runs = math.ceil(len(band.slots) / LANES)
+        firsts = band.starts[:-1:LANES]
+        reach = (np.maximum.reduceat(band.samples, firsts) - np.minimum.reduceat(band.samples, firsts)).max() + 1
+        work = strips_of(len(dwell) + len(streams) + 1, int(reach))
+        out = aligned((len(self.starts) - 1, runs, dwell.shape[2], LANES), np.complex64)
+        given = np.ascontiguousarray(dwell), np.ascontiguousarray(streams, np.complex64)
+        spread_virtual(*given, self.members, self.starts, band, work, workspace(LANES), out)
+        return out
 
 
 class NumbaPortMapMaker(StreamMapMaker):
@@ -72,8 +77,7 @@ class NumbaPortMapMaker(StreamMapMaker):
             sines = beams.sines[beams.rows == row]
             energies = self._energies(grid, grid.lighting(self._aperture.antennas, sines)[:, 0])
             beamformer = Beamformer(self._array.beams(sines), self._array.groups, grid.total_weight / energies)
-            ones = np.ones_like(grid.gains)
-            channels = np.concatenate([maker.spread(some, ones) for some in self._array.channels(dwell, grid.streams)])
+            channels = self._array.spread(dwell, grid.streams, maker.band)
             yield from maker.of(channels, beamformer, least_noise[row], int(beams.rows.searchsorted(row)))
 
     def _in_clutter(self, grid: Grid, streams: Complex, band: Index | slice) -> Complex:

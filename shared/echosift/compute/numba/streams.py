@@ -1,8 +1,10 @@
 """The sums over one large grid whose weights have no factors: a schedule, or known ports. It has one transmit state."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
-from echosift.arrays import Complex, Index, Real, slices
+from echosift.arrays import Complex, Index, Real, power, slices
 from echosift.compute import Operators
 from echosift.compute.numba.kernels.planes import Planes
 from echosift.compute.numba.operators import NumbaOperators
@@ -40,6 +42,15 @@ class NumbaStreamOperators(StreamOperators):
         matches, products = self._matched(echoes, self._lighting(echoes), dwells, rows)
         return np.asarray(matches[:, 0] / np.sqrt(products[:, 0].real + 1e-30))
 
+    def energies(self, echoes: Real, dwells: Complex, rows: Index, offsets: Real) -> Real:
+        """In its own direction alone, an echo needs one plane and not one for each stream."""
+        if offsets.any():
+            return super().energies(echoes, dwells, rows, offsets)
+        matches, products = self._matched(echoes, self._lighting(echoes), dwells, rows)
+        beamed = (factors(self.antennas, echoes).conj() * matches[:, 0]) @ self.antennas.combiners.T
+        least = ROUNDING * self.grid.total_weight  # in a null of the beams
+        return np.tile(power(beamed).sum(axis=1) / np.maximum(products[:, 0, 0].real, least), (len(offsets), 1))
+
     def synthesise(self, echoes: Real, amplitudes: Complex) -> Complex:
         """Each axis adds a ramp, rate·t + squint·δ, times the slopes of the antennas, and times those of the ports."""
         antennas = self.antennas
@@ -66,12 +77,12 @@ class NumbaStreamOperators(StreamOperators):
     def against_reference(self, moving: Complex, clutter: Complex, residual: Complex) -> tuple[Real, Complex]:
         return self._tiled.against_reference(moving, clutter, residual)
 
-    def near(self, dwell: Complex, range_m: float) -> tuple[Operators, Complex]:
+    def near(self, dwell: Complex, ranges_m: Real) -> tuple[Operators, Sequence[Complex]]:
         if self._zoom is None:
-            return self, dwell
+            return super().near(dwell, ranges_m)
         zoom, operators = self._zoom
-        sums = zoom.of(dwell, range_m)
-        return operators, sums if self.grid.has_one_stream else operators.remove_clutter(sums)[0]
+        sums = zoom.of(dwell, ranges_m)
+        return operators, list(sums) if self.grid.has_one_stream else [operators.remove_clutter(own)[0] for own in sums]
 
     @cached_property
     def _tiled(self) -> TiledGrid:
@@ -85,7 +96,7 @@ class NumbaStreamOperators(StreamOperators):
         if self.grid.has_one_stream:
             zoom = Zoom(self.grid, starts)
             return zoom, NumbaOperators(self.antennas, zoom.grid, self._matmul, zooms=False)
-        of_ports = PortZoom(self._tiled, starts)
+        of_ports = PortZoom(self.grid, starts)
         return of_ports, NumbaStreamOperators(self.antennas, of_ports.grid, self._matmul, zooms=False)
 
     def _lighting(self, echoes: Real) -> Complex:

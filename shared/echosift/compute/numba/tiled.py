@@ -1,6 +1,5 @@
 """One grid as the kernels of `kernels.planes` take it, and the arrays that they work in."""
 
-from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -90,48 +89,23 @@ class TiledGrid:
             with_samples.append(of_samples)
         return Moments(with_samples[0], with_each_other, in_clutter)
 
-    def block_sums(self, planes: Planes, channels: Complex, pairs: Index, starts: Index) -> tuple[Complex, Complex]:
-        """Over the subcarriers from each start to the next: the whole planes' products with some channels (block,
-        plane, channel, symbol), and in some pairs (block, pair, symbol)."""
-        sums = self._by_block(planes, self._basis[:0], channels, pairs, (1, 1), _NO_CLUTTER, starts)
-        return sums[0][..., 0, : self._symbols], sums[1][..., 0, : self._symbols]
-
     def _over_time(
         self, planes: Planes, channels: Complex, pairs: Index, orders: tuple[int, int], in_clutter: Complex
     ) -> tuple[Complex, Complex]:
-        """Over the whole grid, with a last axis for the powers of t."""
-        subcarriers = len(self._offsets)
-        with_samples = np.zeros((len(planes.tones), len(channels), orders[0], 5), complex)
-        with_each_other = np.zeros((len(pairs), orders[1], 5), complex)
-        for band in slices(subcarriers, _IN_SINGLE_PRECISION):
-            ends = np.array([band.start, band.stop])
-            sums = self._by_block(planes, self._basis, channels, pairs, orders, in_clutter, ends)
-            for total, own in zip((with_samples, with_each_other), sums, strict=True):
-                total += (own.reshape(-1, len(self._times)) @ self._time_powers).reshape(total.shape)
-        return with_samples, with_each_other
-
-    def _by_block(
-        self,
-        planes: Planes,
-        basis: Complex,
-        channels: Complex,
-        pairs: Index,
-        orders: tuple[int, int],
-        in_clutter: Complex,
-        starts: Index,
-    ) -> tuple[Complex, Complex]:
-        """`Sums` has the shapes, after an axis for the blocks. `orders` are how many powers of δ each has."""
-        blocks = len(starts) - 1
-        with_samples = np.zeros((blocks, len(planes.tones), len(channels), orders[0], len(self._times)), np.complex64)
-        with_each_other = np.zeros((blocks, len(pairs), orders[1], len(self._times)), np.complex64)
+        """The products with the channels and in the pairs, by so many powers of δ each, and by those of t."""
+        shapes = (len(planes.tones), len(channels), orders[0]), (len(pairs), orders[1])
+        totals = [np.zeros((*shape, 5), complex) for shape in shapes]
         channels = np.ascontiguousarray(channels, np.complex64)
         pairs = np.array(pairs, np.intp, order="C")
         tones = self._tone_tile(planes)
-        work = self._tiles(basis, len(planes.tones), len(channels))
-        for block, (start, stop) in enumerate(pairwise(starts.tolist())):
-            sums = Sums(pairs, self._offsets, self._times, with_samples[block], with_each_other[block], in_clutter)
-            products(planes, self._streams, basis, channels, start, stop, tones, work, sums)
-        return with_samples, with_each_other
+        work = self._tiles(self._basis, len(planes.tones), len(channels))
+        for band in slices(len(self._offsets), _IN_SINGLE_PRECISION):
+            by_symbol = [np.zeros((*shape, len(self._times)), np.complex64) for shape in shapes]
+            sums = Sums(pairs, self._offsets, self._times, by_symbol[0], by_symbol[1], in_clutter)
+            products(planes, self._streams, self._basis, channels, band.start, band.stop, tones, work, sums)
+            for total, own in zip(totals, by_symbol, strict=True):
+                total += (own.reshape(-1, len(self._times)) @ self._time_powers).reshape(total.shape)
+        return totals[0], totals[1]
 
     def _tiles(self, basis: Complex, planes: int, channels: int) -> Tiles:
         return Tiles(*(tile(count, self._symbols) for count in (len(self._streams), len(basis), planes, channels)))

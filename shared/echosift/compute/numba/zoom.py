@@ -10,7 +10,7 @@ from itertools import pairwise
 import numpy as np
 
 from echosift.arrays import Complex, Index, Real, phasor
-from echosift.compute.numba.kernels.dwells import block_sums
+from echosift.compute.numba.kernels.strips import block_sums, strips_of
 from echosift.model.grid import Grid
 
 _FEWEST_BLOCKS = 48
@@ -26,14 +26,21 @@ class Zoom:
         gains = np.sqrt([whole.weights[start:stop].sum(axis=0) for start, stop in pairwise(starts)])
         self.grid = replace(whole, places=block_places(whole, starts), gains=gains, compressed_from=whole.whole)
         self._starts = starts
-        self._shares = np.ascontiguousarray(whole.gains / np.maximum(gains, 1e-20).repeat(lengths, axis=0))
+        self._shares = (whole.gains / np.maximum(gains, 1e-20).repeat(lengths, axis=0))[None].astype(np.complex64)
         self._slopes = self.grid.range_slopes.repeat(lengths) - whole.range_slopes  # to each subcarrier's block
 
-    def of(self, dwell: Complex, range_m: float) -> Complex:
-        """(antenna, block, symbol)"""
-        sums = np.empty((len(dwell), *self.grid.gains.shape), np.complex64)
-        block_sums(np.ascontiguousarray(dwell), self._shares, phasor(range_m * self._slopes), self._starts, sums)
-        return sums
+    def of(self, dwell: Complex, ranges_m: Real) -> Complex:
+        """(range, antenna, block, symbol)"""
+        return summed_in_blocks(dwell, self._shares, np.outer(ranges_m, self._slopes), self._starts)[:, 0]
+
+
+def summed_in_blocks(dwell: Complex, streams: Complex, phases: Real, starts: Index) -> Complex:
+    """(turn, stream, antenna, block, symbol): Σ antenna × conj(stream) × exp(j·phases), each turn's own."""
+    sums = np.empty((len(phases), len(streams), len(dwell), len(starts) - 1, dwell.shape[2]), np.complex64)
+    work = strips_of(len(dwell) + len(streams), int(np.diff(starts).max()))
+    dwell, streams = (np.ascontiguousarray(each, np.complex64) for each in (dwell, streams))
+    block_sums(dwell, streams, phasor(phases), starts, work, sums)
+    return sums
 
 
 def block_starts(grid: Grid) -> Index | None:

@@ -22,6 +22,7 @@ from echosift.model.grid import Grid
 CELLS_AT_ONCE = 2**18  # bounds the memory
 _BEAMS_AT_ONCE = 16  # are formed together, so that the antennas' spectra are read less often
 _SUBCARRIERS_SAMPLED = 251  # stand for a wide band. A prime, so that they do not fall on one tooth of a comb
+_SAMPLED_WITH_PORTS = 127  # each of which costs a transform for each pair of ports
 _FEW_CELLS = 256
 # A cell, the one before it along each axis, the one after, and the four corners.
 _NEIGHBOURS = np.array([(0, 0), (-1, 0), (0, -1), (1, 0), (0, 1), (-1, -1), (-1, 1), (1, -1), (1, 1)]).T[..., None]
@@ -173,9 +174,10 @@ def sampled_band(grid: Grid) -> tuple[Index | slice, Real]:
     """Subcarriers that stand for the band, with the factors that turn a sum over them into a mean by weight."""
     if len(grid.places) <= 2 * _SUBCARRIERS_SAMPLED:
         return slice(None), np.full(len(grid.places), 1 / grid.total_weight)
-    steps = (np.arange(_SUBCARRIERS_SAMPLED) + 0.5) * grid.total_weight / _SUBCARRIERS_SAMPLED
+    count = _SUBCARRIERS_SAMPLED if grid.precoders is None else _SAMPLED_WITH_PORTS
+    steps = (np.arange(count) + 0.5) * grid.total_weight / count
     band = grid.subcarrier_weights.cumsum().searchsorted(steps)
-    return band, 1 / (_SUBCARRIERS_SAMPLED * grid.subcarrier_weights[band])
+    return band, 1 / (count * grid.subcarrier_weights[band])
 
 
 def _beamform(weights: Complex, dwells: Complex, rows: Index) -> Complex:

@@ -1,6 +1,6 @@
 """The sums over one grid. `compute.Operators` says what each gives."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
@@ -79,8 +79,8 @@ class NumpyOperators(Operators):
         reference = moving - residual + self.grid.clutter_from(clutter)
         return summed_power(reference), (reference.conj() * residual).sum(axis=1)
 
-    def near(self, dwell: Complex, range_m: float) -> tuple[Operators, Complex]:
-        return self, dwell
+    def near(self, dwell: Complex, ranges_m: Real) -> tuple[Operators, Sequence[Complex]]:
+        return self, [dwell] * len(ranges_m)
 
     @cached_property
     def _nodes(self) -> BandNodes:

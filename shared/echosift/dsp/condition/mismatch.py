@@ -40,20 +40,11 @@ def mismatch(grid: Grid, whole: Complex, residual: Complex) -> Mismatch:
 def mismatch_of_rows(dwells: Dwells, grid: Grid, rows: Index, residual: Complex) -> Mismatch:
     """The same for some rows of the dwells and of their residual."""
     if residual is not dwells.moving or len(grid.clutter) > 1 or grid.precoders is not None:
-        operators = dwells.plan.operators[grid]
-        each = (
-            operators.against_reference(dwells.moving[own], dwells.clutter[own], residual[own]) for own in _runs(rows)
-        )
-        powers, products = map(np.concatenate, zip(*each, strict=True))
-        return _solved(grid.moments @ powers, grid.moments[:2] @ products)
+        each = (dwells.against_reference(row, residual) for row in rows.tolist())
+        return _solved(*map(np.array, zip(*each, strict=True)))
     # The static part is all of the reference, so no cube of it is needed.
     powers = grid.weighted_sums(summed_power(dwells.static[rows])[:, None] * grid.moments)
     return _solved(powers, np.array([dwells.sums.along_static(row) for row in rows.tolist()], complex))
-
-
-def _runs(rows: Index) -> list[slice]:
-    """One for each, which spares a copy."""
-    return [slice(row, row + 1) for row in rows.tolist()]
 
 
 def _solved(powers: Real, products: Complex) -> Mismatch:

@@ -24,12 +24,12 @@ _SLOW_CELLS = np.arange(-0.95, 1, 0.1)
 
 
 def initial_echo(
-    dwells: Dwells, row: int, dwell: Complex, peak: Real, energy: float, noise: float
+    dwells: Dwells, row: int, dwell: Complex, peak: Real, energy: float, noise: float, near: tuple[Operators, Complex]
 ) -> tuple[Real, float]:
-    """The echo, and the energy that it explains of one dwell. The `peak` explains `energy`."""
+    """The echo, and the energy that it explains of one dwell. The `peak` explains `energy`, and `near` is its zoom."""
     plan = dwells.plan
     operators = dwells.operators(row)
-    focus = _Focus(plan, *operators.near(dwell, peak[RANGE]), peak, energy, noise)
+    focus = _Focus(plan, *near, peak, energy, noise)
     focus.choose_the_alias()
     focus.take_out_acceleration()
     focus.place_by_root_music()

@@ -9,6 +9,7 @@ from echosift.dsp.estimate.fit import Fit
 from echosift.dsp.estimate.initial import initial_echo
 from echosift.dsp.estimate.trajectories import Trajectories
 from echosift.dsp.scan.peaks import Peaks
+from echosift.dsp.scan.zooms import Zooms
 from echosift.dsp.sweep import Dwells
 from echosift.model.aperture import RANGE, VELOCITY
 from echosift.model.steering import POINT
@@ -19,6 +20,7 @@ def select(dwells: Dwells, samples: Complex, noise: Real, peaks: Peaks, most: in
     echoes = peaks.echoes.copy()
     energies = peaks.energies.copy()
     rooms = _rooms(dwells, peaks, most)
+    zooms = Zooms(dwells, samples, peaks)
 
     chosen: list[int] = []
     waiting = rooms > 0
@@ -26,7 +28,10 @@ def select(dwells: Dwells, samples: Complex, noise: Real, peaks: Peaks, most: in
         index = int(waiting.argmax())
         waiting[index] = False
         row = peaks.rows[index]
-        echoes[index], energy = initial_echo(dwells, row, samples[row], echoes[index], energies[index], noise[row])
+        near = zooms.of(index, waiting)
+        echoes[index], energy = initial_echo(
+            dwells, row, samples[row], echoes[index], energies[index], noise[row], near
+        )
         energies[index] = max(energy, peaks.energies[index])
 
         envelope = _envelope(dwells, peaks.rows, echoes, index)

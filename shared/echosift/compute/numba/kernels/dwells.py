@@ -4,12 +4,11 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from echosift.arrays import Array, Complex, Index, Real
+from echosift.arrays import Array, Complex, Real
 from echosift.compute.numba.kernels import kernel
 from echosift.compute.numba.kernels.memory import (
     fetch_run,
     load,
-    load_some,
     store,
     store_some,
     store_sum,
@@ -157,21 +156,3 @@ def _add_subcarrier(still: Real, offsets: Real, work: Rows, sums: Sums, subcarri
         match = weighted(load(work.matches, 2 * first), still, element, count)
         store(sums.along, first, load(sums.along, first) + match)
         store(sums.along, width + first, load(sums.along, width + first) + match * offsets[subcarrier])
-
-
-@kernel
-def block_sums(dwell: Complex, gains: Real, turns: Complex, starts: Index, out: Complex) -> None:
-    """Σ dwell·gain·turn over the subcarriers from each start to the next: (antenna, block, symbol)."""
-    antennas, subcarriers, symbols = dwell.shape
-    for antenna in range(antennas):
-        for block in range(len(starts) - 1):
-            ahead = (antenna * subcarriers + starts[block + 1]) * symbols  # the next block is fetched meanwhile
-            for first in range(0, symbols, LANES):
-                total = filled(0)
-                count = symbols - first
-                for subcarrier in range(np.uintp(starts[block]), np.uintp(starts[block + 1])):
-                    element = np.intp(subcarrier) * symbols + first
-                    run = load_some(dwell, antenna * subcarriers * symbols + element, count)
-                    total += weighted(run, gains, element, count) * turns[subcarrier]
-                    fetch_run(dwell, ahead := ahead + LANES)
-                store_some(out, (antenna * out.shape[1] + block) * symbols + first, total, count)

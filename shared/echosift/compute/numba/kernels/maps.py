@@ -21,7 +21,8 @@ from echosift.compute.numba.kernels.memory import (
     weighted,
 )
 from echosift.compute.numba.kernels.nufft import Nufft
-from echosift.compute.numba.kernels.simd import LANES, RUN, filled
+from echosift.compute.numba.kernels.simd import LANES, RUN, conjugate_times, filled
+from echosift.compute.numba.kernels.strips import take_strips
 
 TAPS = 4
 _AHEAD = 24  # rows are fetched before they are used
@@ -47,36 +48,67 @@ def spread(dwell: Complex, gains: Real, band: Nufft, work: Real, tile: Real, out
     for antenna in range(antennas):
         start = antenna * subcarriers * symbols
         for points in range(out.shape[1] - 1, -1, -1):  # a band's places are given negated
-            last = min((points + 1) * LANES, len(band.slots))
-            lowest, highest = _span(band.samples[band.starts[points * LANES] : band.starts[last]])
-            ahead = start + (highest + 1) * symbols
+            lowest, count = _reach(band, points)
+            ahead = start + (lowest + count) * symbols
             for first in range(0, symbols, LANES):
-                count = symbols - first
-                for subcarrier in range(lowest, highest + 1):
-                    element = subcarrier * symbols + first
-                    run = weighted(load_some(dwell, start + element, count), gains, element, count)
-                    store(work, (subcarrier - lowest) * RUN, run * band.turns[np.uintp(subcarrier)])
+                for row in range(count):
+                    element = (lowest + row) * symbols + first
+                    run = weighted(load_some(dwell, start + element, symbols - first), gains, element, symbols - first)
+                    store(work, row * RUN, run * band.turns[np.uintp(lowest + row)])
                     fetch_run(dwell, ahead := ahead + LANES)
-                for lane in range(LANES):
-                    total = filled(0)
-                    point = points * LANES + lane
-                    if point < last:
-                        for term in range(np.uintp(band.starts[point]), np.uintp(band.starts[point + 1])):
-                            total += load(work, (band.samples[term] - lowest) * RUN) * band.shapes[term]
-                    store(tile, lane * RUN, total)
-                transpose(tile)
-                symbol = (antenna * out.shape[1] + points) * symbols + first
-                for lane in range(min(count, LANES)):
-                    store(out, (symbol + lane) * LANES, load(tile, lane * RUN))
+                _onto_points(work, lowest, band, points, tile, out[antenna, points, first:])
 
 
 @kernel
-def _span(indices: Index) -> tuple[int, int]:
-    lowest = highest = indices[0]
-    for index in indices:
-        lowest = min(lowest, index)
-        highest = max(highest, index)
-    return lowest, highest
+def spread_virtual(
+    dwell: Complex, streams: Complex, members: Index, starts: Index, band: Nufft, work: Real, tile: Real, out: Complex
+) -> None:
+    """The same for the channels of a virtual array. Each is Σ antenna × conj(stream), over the `members` (antenna,
+    stream) from its start to the next.
+
+    `work` has a workspace for each antenna, for each stream, and one more, with a run for each subcarrier in reach.
+    """
+    antennas, _, symbols = dwell.shape
+    total = work[len(work) - 1]
+    for points in range(out.shape[1] - 1, -1, -1):
+        lowest, count = _reach(band, points)
+        for first in range(0, symbols, LANES):
+            take_strips(dwell, lowest, count, first, work[:antennas])
+            take_strips(streams, lowest, count, first, work[antennas:])
+            for channel in range(len(out)):
+                for row in range(count):
+                    run = filled(0)
+                    for member in range(np.uintp(starts[channel]), np.uintp(starts[channel + 1])):
+                        sent = load(work, (antennas + members[member, 1]) * work.shape[1] + row * RUN)
+                        run += conjugate_times(sent, load(work, members[member, 0] * work.shape[1] + row * RUN))
+                    store(total, row * RUN, run * band.turns[np.uintp(lowest + row)])
+                _onto_points(total, lowest, band, points, tile, out[channel, points, first:])
+
+
+@kernel
+def _reach(band: Nufft, points: int) -> tuple[int, int]:
+    """The first subcarrier that a run of points takes, and how many there are from it to the last."""
+    samples = band.samples[band.starts[points * LANES] : band.starts[min((points + 1) * LANES, len(band.slots))]]
+    lowest = highest = samples[0]
+    for sample in samples:
+        lowest = min(lowest, sample)
+        highest = max(highest, sample)
+    return lowest, highest + 1 - lowest
+
+
+@kernel
+def _onto_points(work: Real, lowest: int, band: Nufft, points: int, tile: Real, out: Complex) -> None:
+    """From one run of symbols on the subcarriers from `lowest` on, to the first of (symbol, lane)."""
+    for lane in range(LANES):
+        total = filled(0)
+        point = points * LANES + lane
+        if point < len(band.slots):
+            for term in range(np.uintp(band.starts[point]), np.uintp(band.starts[point + 1])):
+                total += load(work, (band.samples[term] - lowest) * RUN) * band.shapes[term]
+        store(tile, lane * RUN, total)
+    transpose(tile)
+    for lane in range(min(len(out), LANES)):
+        store(out, lane * LANES, load(tile, lane * RUN))
 
 
 @kernel

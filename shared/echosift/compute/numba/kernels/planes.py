@@ -165,27 +165,6 @@ def against_reference(
 
 
 @kernel
-def virtual_channels(
-    dwell: Complex, streams: Complex, members: Index, starts: Index, tiles: Tiles, out: Complex
-) -> None:
-    """Each is Σ conj(stream) × antenna, over the `members` (antenna, stream) from its start to the next."""
-    for first in range(0, out.shape[1], _ROWS):
-        rows = min(_ROWS, out.shape[1] - first)
-        _take(streams, first, rows, tiles.streams)
-        _take(dwell, first, rows, tiles.samples)
-        for channel in range(len(out)):
-            for item in range(0, _at(tiles.planes, 0, rows), RUN):
-                total = filled(0)
-                for member in range(np.uintp(starts[channel]), np.uintp(starts[channel + 1])):
-                    sent = load(tiles.streams, _at(tiles.streams, members[member, 1], 0) + item)
-                    total += conjugate_times(
-                        sent, load(tiles.samples, _at(tiles.samples, members[member, 0], 0) + item)
-                    )
-                store(tiles.planes, _at(tiles.planes, channel, 0) + item, total)
-        _put(tiles.planes, first, rows, out)
-
-
-@kernel
 def _at(own: Real, channel: int, row: int) -> int:
     """The index of a row's first item in a tile."""
     return (channel * own.shape[1] + row) * own.shape[2] * RUN

@@ -87,13 +87,14 @@ SIGNATURES: dict[str, list[Mapping[str, object]]] = {
             "sums": _SUMS,
         }
     ],
-    "dwells.block_sums": [
+    "strips.block_sums": [
         {
             "dwell": _read(complex64, 3),
-            "gains": _read(float32, 2),
-            "turns": _read(complex64, 1),
+            "streams": _read(complex64, 3),
+            "turns": _read(complex64, 2),
             "starts": _read(intp, 1),
-            "out": _writable(complex64, 3),
+            "work": _writable(float32, 2),
+            "out": _writable(complex64, 5),
         }
     ],
     "maps.spread": [
@@ -102,6 +103,18 @@ SIGNATURES: dict[str, list[Mapping[str, object]]] = {
             "gains": _read(float32, 2),
             "band": _NUFFT,
             "work": _WORKSPACE,
+            "tile": _WORKSPACE,
+            "out": _writable(complex64, 4),
+        }
+    ],
+    "maps.spread_virtual": [
+        {
+            "dwell": _read(complex64, 3),
+            "streams": _read(complex64, 3),
+            "members": _read(intp, 2),
+            "starts": _read(intp, 1),
+            "band": _NUFFT,
+            "work": _writable(float32, 2),
             "tile": _WORKSPACE,
             "out": _writable(complex64, 4),
         }
@@ -218,16 +231,6 @@ SIGNATURES: dict[str, list[Mapping[str, object]]] = {
     "planes.against_reference": [
         dict.fromkeys(("moving", "clutter", "residual", "basis"), _read(complex64, 3))
         | {"tiles": _TILES, "powers": _writable(float32, 2), "matches": _writable(complex64, 2)}
-    ],
-    "planes.virtual_channels": [
-        {
-            "dwell": _read(complex64, 3),
-            "streams": _read(complex64, 3),
-            "members": _read(intp, 2),
-            "starts": _read(intp, 1),
-            "tiles": _TILES,
-            "out": _writable(complex64, 3),
-        }
     ],
     "spectra.range_powers": [
         {"spectra": _read(float32, 3), "band": _NUFFT, "work": _WORKSPACE, "out": _writable(float32, 2)}
