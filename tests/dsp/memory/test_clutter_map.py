@@ -17,7 +17,7 @@ from support.rules import assert_needed, with_margins
 LEARNED = LAG + tuning.FEWEST_SWEEPS_FOR_A_MAP + 4
 SWEEPS = LEARNED + 8
 SLOW = {"sweep_interval_s": 0.25}
-QUICK = {"radio_keys": SLOW | {"processing": {"max_targets": 12}}}
+QUICK = {"radio_keys": SLOW | {"processing": {"max_targets": 8}}}
 
 
 @pytest.mark.parametrize(

@@ -10,6 +10,7 @@ import numpy as np
 from echosift.arrays import Complex, Mask, Real, power
 from echosift.dsp import tuning
 from echosift.dsp.clock import Alignment
+from echosift.dsp.condition.common import is_common
 from echosift.dsp.condition.mismatch import ROUNDING, Mismatch, mismatch_of_rows
 from echosift.dsp.condition.spectra import rough_spectra
 from echosift.dsp.sweep import Dwells
@@ -46,7 +47,8 @@ def needed_alignment(dwells: Dwells, residual: Complex, energies: Real) -> Align
 
     # A strong mover's tone leaks into the whole spectrum, along one line. Its dwell is judged once it is cancelled.
     have_a_say = np.array([not _is_one_sided(dwells.grid(row), residual[row]) for row in loudest.tolist()])
-    return _judged(scores * have_a_say, symbols * have_a_say, done)
+    needed = _judged(scores * have_a_say, symbols * have_a_say, done)
+    return needed if needed == done or is_common(dwells, int(loudest[have_a_say.argmax()]), residual) else done
 
 
 def delay_drifts(dwells: Dwells) -> bool:

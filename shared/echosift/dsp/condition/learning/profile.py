@@ -55,20 +55,26 @@ class Profiler:
         return np.flatnonzero(is_peak & (profile >= min(least, profile.max())))
 
 
+def some_symbols(grid: Grid) -> Real:
+    """(symbol, k): signatures that each take one symbol, from all over the dwell."""
+    sent = np.flatnonzero(grid.streams[0].any(axis=0))
+    return np.equal.outer(np.arange(len(grid.starts_s)), sent[:: math.ceil(len(sent) / _SYMBOLS)]).astype(float)
+
+
 def changes_on_most_paths(dwells: Dwells, row: int, probe: Probe, share: float) -> bool:
     """Whether the static paths change by that share of their energy. A beam changes nearly all, and movers a few."""
     grid = dwells.grid(row)
     profiler = Profiler(grid)
-    sent = np.flatnonzero(grid.streams[0].any(axis=0))
-    each_symbol = np.arange(len(grid.starts_s))[:, None] == sent[:: math.ceil(len(sent) / _SYMBOLS)]
+    each_symbol = some_symbols(grid)
     moving = dwells.moving[row, probe.antennas]
     whole = moving + grid.clutter_from(dwells.clutter[row, probe.antennas])
-    changing = profiler.of(moving, each_symbol.astype(float)).mean(axis=1)
+    changing = profiler.of(moving, each_symbol).mean(axis=1)
     still = profiler.of(whole, np.ones((len(each_symbol), 1)))[:, 0]
 
     # A schedule's sidelobes spread each mover over all ranges.
     floor = probe.noise if grid.is_separable else float(np.quantile(changing, 0.1))
     floor = max(floor, tuning.PATH_SPAN * changing.max())
     paths = profiler.paths(still, floor)
-    changes = (changing > tuning.OVER_FLOOR * floor) & ((changing - floor) * len(sent) > share * still)
+    sent_count = np.count_nonzero(grid.streams[0].any(axis=0))
+    changes = (changing > tuning.OVER_FLOOR * floor) & ((changing - floor) * sent_count > share * still)
     return bool(still[paths] @ changes[paths] > tuning.CHANGING_PATHS * still[paths].sum())
