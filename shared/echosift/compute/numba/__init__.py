@@ -77,8 +77,10 @@ class NumbaBackend(NumpyBackend):
         if not self._has_large_maps(aperture):
             return super().map_maker(aperture)
         from echosift.compute.numba.maps import NumbaMapMaker
-        from echosift.compute.numba.port_maps import NumbaPortMapMaker
+        from echosift.compute.numba.port_maps import NumbaPortMapMaker, VirtualArray
 
+        if not (aperture.has_one_stream or VirtualArray(aperture.antennas).is_compact):
+            return super().map_maker(aperture)
         kind = NumbaMapMaker if aperture.has_one_stream else NumbaPortMapMaker
         return kind(aperture, MapLayout(aperture, _smooth_sizes(aperture), _ALIGNED_COLUMNS))
 

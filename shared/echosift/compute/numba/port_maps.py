@@ -26,6 +26,7 @@ from echosift.model.aperture import Aperture
 from echosift.model.grid import Grid
 
 _ONE_PLACE = 2 * np.pi / 512  # radians for a unit of sine. Places that round to one multiple of it count as one
+_MOST_CHANNELS = 4  # for each antenna and port. All are held at once, and memory must follow the sweep's size
 
 
 class VirtualArray:
@@ -39,6 +40,7 @@ class VirtualArray:
         self.starts = np.append(0, counts.cumsum())
         self.slopes = np.array([np.bincount(channels, own) / counts for own in slopes])
         self.groups = distinct[0] == np.arange(len(antennas.groups))[:, None]
+        self.is_compact = len(counts) <= _MOST_CHANNELS * (antennas.count + antennas.port_slopes.shape[1])
         self._combiners = self.groups * antennas.combiners.max(axis=1, keepdims=True)
 
     def beams(self, sines: Real) -> Complex:
