@@ -88,6 +88,7 @@ BLANKED_SHARE = 1e-4  # of a dwell's elements. So many leave of each mover 40 dB
 BLANKED_POWER = 3.0  # times the noise's, in an element. Under movers 45 dB over it, a blank passed for a spur
 OUTLIER_LINE = 3.0  # leaving out a share f of lines with r times the power gains SNR if r > (2 − f)/(1 − f), and f < ½
 OUTLIER_STDS = 6.0  # of the lines' log power, which include any slow change, such as two movers' beat
+OUTLIER_RISK = 1e-6  # that noise makes a line of few samples an outlier
 FLASH_CELLS = 8  # of range, within which a blade flashes, if that is under an eighth of all
 FLASH_SHARE = 0.7  # of a symbol's excess power. A burst puts an eighth there, or less
 HIDING_MOVERS = 2.0  # times the residual's energy. Movers that are weaker than the noise hide no fault
