@@ -15,6 +15,7 @@ from echosift.dsp.candidates import Candidates
 from echosift.dsp.condition import jitter
 from echosift.dsp.estimate import entangled, selection, sidelobe_mask
 from echosift.dsp.estimate.cancellation import Cancellation, fit_and_cancel
+from echosift.dsp.estimate.inheritance import inheriting
 from echosift.dsp.scan import coarse
 from echosift.dsp.scan.peaks import Peaks
 from echosift.dsp.vetoes.log import DropLog
@@ -106,7 +107,7 @@ class Clean:
         misfits = sidelobe_mask.raised_over(current.fit, self.misfits, tried.take(~are_real))
         trial, misfits = self._resolved(trial, np.append(misfits[stay], np.zeros(np.count_nonzero(are_real))))
         if len(trial.fit) > len(old):
-            self._go_on_from(trial, misfits)
+            self._go_on_from(inheriting(trial, current) if self._has_searched_fully else trial, misfits)
         else:
             self._refute(tried)
         return True
@@ -138,7 +139,7 @@ class Clean:
         self.cancellation = cancellation
         self.misfits = misfits
         self.peaks = self._judged(cancellation.quickest_search.peaks)
-        self._has_searched_fully = not coarse.serves(cancellation.dwells)
+        self._has_searched_fully = cancellation.inherited is not None or not coarse.serves(cancellation.dwells)
 
     def _judged(self, peaks: Peaks, *, is_too_late: bool = False) -> Peaks:
         """Those peaks of the residual that no veto strikes."""

@@ -209,6 +209,9 @@ ECHO_IN_EVERY_BEAM = 20.0  # an echo that outweighs the noise this far shows in 
 ROUND_SPAN = 10.0  # a round of CLEAN favours the peaks within this of its highest
 SAME_PEAK_CELLS = 0.4  # by which a peak may have moved, and
 SAME_PEAK_RATIO = 2.0  # its energy changed, if trying it as a mover has left it standing
+INHERITED_STRENGTH = 8.0  # times the threshold. A coarse search finds a stronger mover before the full one is made
+INHERITED_CELLS = 8  # of range. Further off, such a mover's sidelobes have under a third of the noise's energy
+INHERITED_SIDELOBE = 6.0  # noise variances, by the envelope, which is 16 times a point's sidelobes
 FIRST_ROUND_PEAKS = 4  # while the CFAR level is not known: an uneven one has many peaks
 
 # Initial values

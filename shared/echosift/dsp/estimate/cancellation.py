@@ -24,6 +24,7 @@ class Cancellation:
     fit: Fit
     residual: Complex
     noise: Real  # (dwell,) the residual's variance
+    inherited: Search | None = None  # the full search, if an earlier one still holds
 
     @property
     def dwells(self) -> Dwells:
@@ -47,12 +48,12 @@ class Cancellation:
     @cached_property
     def full_search(self) -> Search:
         """The residual's CFAR level and peaks."""
-        return full_search(self.dwells, self.residual, self.noise)
+        return self.inherited or full_search(self.dwells, self.residual, self.noise)
 
     @cached_property
     def quickest_search(self) -> Search:
         """The same, or only the strong peaks where a coarse search pays."""
-        if coarse.serves(self.dwells):
+        if self.inherited is None and coarse.serves(self.dwells):
             return coarse.coarse_search(self.dwells, self.residual, self.noise)
         return self.full_search
 

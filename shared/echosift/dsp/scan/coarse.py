@@ -31,7 +31,7 @@ def pays(plan: Plan) -> bool:
     antennas = plan.aperture.antennas
     if antennas.has_ports:  # even one antenna then needs a map for each direction of the ports
         return False
-    fewest = 1 if _outweighs_a_fit(plan) else _ANTENNAS
+    fewest = 1 if outweighs_a_fit(plan) else _ANTENNAS
     return fewest <= _antenna_count(plan) < antennas.used_count
 
 
@@ -43,7 +43,7 @@ def strong_peaks(dwells: Dwells, noise: Real) -> Peaks | None:
     """
     if serves(dwells):
         return coarse_search(dwells, dwells.moving, noise).peaks
-    if dwells.clutter_map or not (dwells.aperture.antennas.has_ports and _outweighs_a_fit(dwells.plan)):
+    if dwells.clutter_map or not (dwells.aperture.antennas.has_ports and outweighs_a_fit(dwells.plan)):
         return None
     seen = full_search(dwells, dwells.moving, noise).peaks
     return _leading(dwells, seen.take(may_pass(dwells, seen)))
@@ -67,7 +67,7 @@ def coarse_search(dwells: Dwells, residual: Complex, noise: Real) -> Search:
     return Search(level, replace(peaks, noise=level.at(peaks.rows, peaks.echoes)))
 
 
-def _outweighs_a_fit(plan: Plan) -> bool:
+def outweighs_a_fit(plan: Plan) -> bool:
     layout = plan.maps.layout
     maps = plan.sectors.counts.sum() * len(plan.aperture.antennas.groups)
     return bool(maps * layout.shape[0] * len(layout.velocities) > _CELLS_OF_A_FIT)
