@@ -70,7 +70,7 @@ def test_a_walker_of_whom_only_the_limbs_show_is_confirmed(mast):
     rng = np.random.default_rng(0)
     reports = [staying(mast, at, [(100 + 1.4 * at, 0, rng.uniform(2.2, 3.8))], rng) for at in times(5)]
     reports = [changed(fading(each, rng), radial_velocity_std_mps=[0.8], range_std_m=[0.3]) for each in reports]
-    assert [track.track_id for track in history_of(reports)[-1]] == [1]
+    assert [[track.track_id for track in tracks] for tracks in history_of(reports)[7:]] == [[1]] * 13
 
 
 def tree(rng):

@@ -6,7 +6,7 @@ import pytest
 from echosift.tracking.detections import Cue
 from echosift.tracking.sensor import SensorTracker
 from echosift.tracking.site import SiteTracker
-from support.masts import DRONES, MASTS
+from support.masts import DRONES, MASTS, straight
 
 DRONE = DRONES[0]
 
@@ -34,3 +34,14 @@ def test_only_a_proven_cue_starts_a_track_and_any_cue_keeps_it(mast):
 
 def test_a_cue_on_an_object_adds_its_proof_and_no_second_track():
     assert tracks_after(MASTS[0], [(True, False), (True, True)]) == [("confirmed", 2)]
+
+
+def test_a_hovering_drone_that_vanishes_has_not_braked_and_is_no_longer_shown():
+    mast = MASTS[0]
+    tracker = SensorTracker(itertools.count(1).__next__)
+    counts = []
+    for index in range(20):
+        rotors = mast.report(index / 4, [straight((0, 0, 50), (0, 0, 0))]).objects[0]
+        cues = [Cue(rotors, is_proven=True)] * (index < 8)
+        counts.append(len(tracker.update(mast.report(index / 4, []), cues)))
+    assert (counts[7], counts[-1]) == (1, 0)

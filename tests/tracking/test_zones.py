@@ -118,6 +118,10 @@ def test_a_coasting_track_crosses_nothing_and_one_that_ends_inside_is_lost():
     assert (lost.cause, lost.site_m, seconds([lost])) == ("lost", (0, 0, 50), [3])
 
 
+def test_one_wild_detection_ends_no_visit():
+    assert events(Watching(zone())(-25, 0, 40, 0, 0)) == IN_AND_OUT[:1]
+
+
 def test_a_kind_may_come_late_or_change():
     watching = Watching(zone(kinds=("drone",)))
     assert watching(-25, -5) + watching(0, kind="bird") == []

@@ -84,8 +84,6 @@ def goes_somewhere(seen: Sequence[Sighting]) -> bool:
     along = max(_log_odds(ranges, share * travel_m) for share in tuning.DOPPLER_SHARES)
     if has_left and along >= tuning.ALONG_ODDS:
         return True
-    if along <= tuning.REFUTING_ODDS:
-        return False
     times_s -= times_s.mean()
     across_m = values[:, [ELEVATION, BEARING]].T * ranges.mean()
     slopes = across_m @ times_s / max(times_s @ times_s, 1e-12)

@@ -28,6 +28,11 @@ class Fusion:
         self.clocks = SiteClocks()
         self._start_afresh()
 
+    def _start_afresh(self) -> None:
+        self._alignment = SiteAlignment()
+        self._tracker = SiteTracker(self._outlet.new_track_id)
+        self._watcher = ZoneWatcher(self._site)
+
     def update(self, report: Report, cues: Sequence[Cue], own_tracks: Sequence[Track]) -> None:
         """Take a mast's next report, with the tracks that its own tracker has after it."""
         self._tracker.site_map = self._maps(self._site)
@@ -76,8 +81,3 @@ class Fusion:
         if self._site in saved.checks:
             self._alignment.restore(saved.checks[self._site])
         self._watcher = ZoneWatcher(self._site, saved.watched.get(self._site))
-
-    def _start_afresh(self) -> None:
-        self._alignment = SiteAlignment()
-        self._tracker = SiteTracker(self._outlet.new_track_id)
-        self._watcher = ZoneWatcher(self._site)

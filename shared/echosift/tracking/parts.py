@@ -43,7 +43,7 @@ def companions(states: States, sizes_m: Real) -> list[Companions]:
     distances = np.linalg.norm(offsets, axis=1)
     sideways = np.linalg.norm(np.cross(offsets, common), axis=1) / np.maximum(speeds, 1e-9)
     sizes_m = np.stack([sizes_m[first], sizes_m[second]])
-    reach_m = np.maximum(sizes_m.max(axis=0) + tuning.OVERHANG_M, sizes_m.mean(axis=0) + longest_gap_m(speeds))
+    reach_m = np.maximum(sizes_m.max(axis=0), sizes_m.mean(axis=0) + longest_gap_m(speeds))
     are_one = (distances <= reach_m) & (sideways <= tuning.IN_LINE_M)
-    columns = first, second, are_one, distances - tuning.OVERHANG_M
+    columns = first, second, are_one, distances
     return [Companions(*row) for row in zip(*(each.tolist() for each in columns), strict=True)]

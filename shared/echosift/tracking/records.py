@@ -6,7 +6,7 @@ its trail number by number, and all that it could find is checked once for all s
 
 import math
 from datetime import datetime
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeVar
 
 import numpy as np
 
@@ -18,8 +18,17 @@ from echosift.tracking.life import Body
 from echosift.tracking.measurement import PLACE, VELOCITY, Geometry
 from echosift.tracking.trail import plane_of
 
-_BLANK_TRACK = Track.model_construct(**dict.fromkeys(Track.model_fields))
-_BLANK_SITE_TRACK = SiteTrack.model_construct(**dict.fromkeys(SiteTrack.model_fields))
+_R = TypeVar("_R", Track, SiteTrack)
+
+
+def _blank(record: type[_R]) -> _R:
+    """With all fields, so that its copies have them in their usual order."""
+    fields: dict[str, Any] = dict.fromkeys(record.model_fields)
+    return record.model_construct(**fields)
+
+
+_BLANK_TRACK = _blank(Track)
+_BLANK_SITE_TRACK = _blank(SiteTrack)
 
 
 class Confirmed(NamedTuple):

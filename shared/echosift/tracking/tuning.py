@@ -49,7 +49,6 @@ WANDER_M = 0.3  # of a small body's echo about its centre
 ALONG_ODDS = 7.0  # a drone passes in three sweeps, a walker in six and a bus in eight, at four sweeps a second
 DOPPLER_SHARES = 1.0, 0.5  # where clutter hides a torso, only the limbs show, and they swing twice as fast
 ONE_WAY = 0.9  # of the travel so far must lead one way. Leaves go to and fro
-REFUTING_ODDS = -3.0  # the range belies the Doppler, so a drift across the beam proves nothing
 ACROSS_ODDS = 10.0  # higher, because the slope is fitted and not foretold
 CROWN_M = 10.0  # a track can drift across a tree's crown, from one chance echo to the next
 SAME_STDS = 4.0
@@ -61,7 +60,6 @@ LONE_SHARE, LONE_M = 0.04, (0.5, 4.0)  # of the range, within these bounds: from
 # Long bodies
 
 LONGEST_BODY_M = 18.0  # an articulated bus
-OVERHANG_M = 1.0  # past the size that a body has shown
 IN_LINE_M = 2.5  # a vehicle's width, and under a lane's
 RIGID_MPS = 0.2
 RIGID_GATE = 14.0  # χ² of three dimensions, at 99.7%
@@ -115,7 +113,6 @@ CROSSING_M = 1.0  # twice the deviation of a range
 SAME_CROSSING_M = 4.0  # where ellipses meet at a narrow angle, one body gives crossings this far apart
 CLEAR_SCORE = 4.0  # by which a crossing must beat its rivals: odds of 50 to 1
 KNOWN_SCORE = 15.0  # in favour of a confirmed track, for the sweeps before those that are tried
-RETRIAL = 9.0  # times the variances of a trial, for the track that takes its detections again
 LEVEL_M, LEVEL_STD_M = 1.0, 0.5  # the height of a walker's or a car's echo
 ALOFT_M = 8.0, 13.0, 21.0, 34.0, 55.0, 90.0, 145.0
 ALOFT_SHARE = 0.25  # of such a height: half the step to the next

@@ -5,7 +5,6 @@ Whenever some serve no sure track, all are shared out anew. So a track at a wron
 
 from collections import deque
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -109,8 +108,8 @@ def _seeds(links: Sequence[Ellipsoids], known: Sequence[Body], latest: Sweep) ->
 
 
 def _body_of(trial: Trial, serial: int) -> Body:
-    """It takes the trial's detections again, forward in time. They have made its state, so that counts for little."""
-    body = Body(replace(trial.state, covariances=tuning.RETRIAL * trial.state.covariances), serial)
+    """It takes the trial's detections again, forward in time."""
+    body = Body(trial.state, serial)
     body.level_m = float(trial.state.means[0, PLACE][2]) if trial.is_level else None
     body.is_of_links = True
     body.is_on_trial = not trial.is_alone
