@@ -62,7 +62,7 @@ def judged(dwells: Dwells) -> Stamps:
 
     even_leads = lead(even, stamped)
     witness = even_leads.argmax()
-    even_is_better = even_leads[witness] > max(tuning.STAMPS_LEAST_GAIN, lead(stamped, even).max())
+    even_is_better = even_leads[witness] > max(lead(stamped, even).max(), 0)
     even_is_enough = lead(at_any_speed, even)[witness] < tuning.STAMPS_SLACK
     if even_is_better and even_is_enough:
         return Stamps.EVEN

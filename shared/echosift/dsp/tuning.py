@@ -29,7 +29,6 @@ WRAPPED_CROWDING = 4.0  # mean square from the range's middle over that from its
 
 BUNCHED_STEP = 0.25  # of the symbol interval. Random traffic has a fifth of its steps below it
 BUNCHED_SHARE = 0.4  # of the steps. Pairs have half
-STAMPS_LEAST_GAIN = 1e-3  # of a mover's energy, that even times must gain. Its peak is found to a third of that
 STAMPS_SLACK = 0.1  # of its energy. A body that is no point may fit so much better at one of many speeds
 
 # The leakage, as the witness of a calibration
@@ -160,7 +159,6 @@ RESTLESS_RISK = 1e-3  # that still clutter is taken for restless
 
 MEMORY_S = 4.0  # the running means' time constant: a gust lasts about as long
 FEWEST_SWEEPS_REMEMBERED = 8  # however seldom they come
-FEWEST_SWEEPS_FOR_A_MAP = 4
 LEAST_CLUTTER_DB = 1.0  # the typical power of noise is 0.8 dB, because what lies under its mean counts as 0 dB
 CLUTTER_PROOF_DB = 5.0  # four times its deviation in one sweep
 MEAN_OVER_TYPICAL_DB = 25.0  # Gaussian clutter has 2.5 dB. Flashes and passers-by have more
@@ -171,7 +169,6 @@ VOLUME_CELLS = 17  # along range. Over so many, a point's sidelobes are typicall
 RESTLESS_PEAKS = 32  # near the threshold in a residual, from which it is measured. Noise has about ten
 PLACE_CELLS = 2.0  # of range, within which points may be one thing
 LINE_WIDTH = 0.25  # of a body's speed, within which its rigid parts lie
-WIDEST_LINE_MPS = 1.5  # a turbine's blade has more within one range cell
 BLADE_ACCELERATION_MPS2 = 15.0  # a walker's trunk and a bird's body reach about 10
 BLADE_ACCELERATION_STDS = 3.0  # a short dwell tells little of it
 LINE_SHARE = 0.4  # of the energy at a place. Two like movers in one cell have half each
@@ -189,7 +186,6 @@ SAME_SCENE = 0.9  # the correlation of two profiles in decibels
 SAME_ECHO_DB = 3.0
 MOST_ECHOES = 0.7  # of a scene, that must have moved together
 JUMP_GAIN = 4.0  # by which a shift must cut their misfit
-LEAST_JUMP_CELLS = 0.25  # a slip of one sample is over half a cell
 SCENE_PATIENCE = 8  # sweeps of another scene, after which it takes the known one's place
 
 # Faint peaks

@@ -14,7 +14,7 @@ from support.memory import false_objects, found_share, memory_of
 from support.outdoors import Run, body, fan, rain, scene, tree, turbine
 from support.rules import assert_needed, with_margins
 
-LEARNED = LAG + tuning.FEWEST_SWEEPS_FOR_A_MAP + 4
+LEARNED = LAG + 8
 SWEEPS = LEARNED + 8
 SLOW = {"sweep_interval_s": 0.25}
 QUICK = {"radio_keys": SLOW | {"processing": {"max_targets": 8}}}

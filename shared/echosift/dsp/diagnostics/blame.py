@@ -2,7 +2,7 @@
 
 | Axis | The thing | What tells it from a fault |
 |---|---|---|
-| Antennas | Rain or a crown fills several directions | The cells around it have other wavefronts |
+| Any | Rain or a crown fills several directions | The cells around it have other wavefronts |
 | Band | A long body has echoes at several ranges | Its bend has no jump, and the static echoes lack it |
 | Symbols | Wings and wheels swing, and blades flash | Its bend is smooth or in spikes, or other movers lack it |
 """
@@ -24,8 +24,10 @@ _BLURRED = 0.97  # of a profile's sharpness. The least bend that is named leaves
 
 
 def lies_with_the_radio(cancellation: Cancellation, index: int, axis: int, bend: Bend) -> bool:
+    if not has_one_wavefront(cancellation, index):
+        return False
     if axis == ANTENNAS:
-        return has_one_wavefront(cancellation, index)
+        return True
     if axis == SYMBOLS:
         return not (bend.is_smooth or bend.is_spikes or _other_movers_lack(cancellation, index, bend))
     row = int(cancellation.fit.best_rows[index])

@@ -80,7 +80,7 @@ def _are_bodies(fit: Fit, unfitted: Real) -> Mask:
     cells = np.abs(aperture.separation(points[:, None], points)) / aperture.cells
     same_place = (cells[..., RANGE] <= tuning.PLACE_CELLS) & (cells[..., SINE] <= 1)
     velocities = points[:, VELOCITY]
-    widths_mps = np.minimum(tuning.LINE_WIDTH * np.abs(velocities), tuning.WIDEST_LINE_MPS)
+    widths_mps = tuning.LINE_WIDTH * np.abs(velocities)
     same_line = np.abs(velocities[:, None] - velocities) <= widths_mps[:, None]
 
     notch_mps = max(grid.notch_mps for grid in aperture.usable_grids)

@@ -74,21 +74,19 @@ def shift_m(known: Scene, seen: Scene) -> float | None:
     below, top, above = matches[np.arange(best - 1, best + 2) % count]
     if top < tuning.SAME_SCENE or not _have_moved_together(known, seen, best):
         return None
-    steps = float(nearest_alias(np.array(best + 0.5 * (above - below) / max(2 * top - above - below, 1e-12)), count))
-    fits_in_place = 1 - matches[0] < tuning.JUMP_GAIN * (1 - top)
-    if fits_in_place or abs(steps) < tuning.LEAST_JUMP_CELLS * _OVERSAMPLING:
+    fits_in_place = best == 0 or 1 - matches[0] < tuning.JUMP_GAIN * (1 - top)
+    if fits_in_place:
         return 0.0
+    steps = float(nearest_alias(np.array(best + 0.5 * (above - below) / max(2 * top - above - below, 1e-12)), count))
     return steps * known.period_m / count
 
 
 def _have_moved_together(known: Scene, seen: Scene, steps: int) -> bool:
     """Whether most of the known echoes lie so much further, each at its own level."""
     echoes = known.echoes
-    there_db = seen.decibels.take(echoes + steps, mode="wrap")
-    changes_db = there_db - known.decibels[echoes]
+    changes_db = seen.decibels.take(echoes + steps, mode="wrap") - known.decibels[echoes]
     alike = np.count_nonzero(np.abs(changes_db - np.median(changes_db)) < tuning.SAME_ECHO_DB)
-    are_there = np.count_nonzero(there_db)
-    return bool(min(alike, are_there) >= max(tuning.FEWEST_ECHOES_OF_A_SCENE, tuning.MOST_ECHOES * len(echoes)))
+    return bool(alike >= max(tuning.FEWEST_ECHOES_OF_A_SCENE, tuning.MOST_ECHOES * len(echoes)))
 
 
 def moved_back(dwells: Dwells, distance_m: float) -> Dwells:
