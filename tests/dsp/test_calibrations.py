@@ -9,6 +9,7 @@ import echosift
 from echosift.dsp.calibrate import calibrate
 from echosift.files.layout import StoredSweep, arrange
 from support.exact import LIGHT_SPEED, Site, places
+from support.rules import assert_needed, with_margins
 
 SITE = Site()
 MOVER = 20, 30, 4
@@ -52,6 +53,31 @@ def test_a_lorry_that_outshines_the_leakage_moves_nothing():
 
 def test_a_leakage_that_is_gone_is_named_and_no_wall_is_taken_for_it():
     report = report_of(calibrated(SITE, room(), 0, None), room(leakage_db=0))
+    np.testing.assert_allclose(places(report), [MOVER], atol=0.6)
+    assert report.warning_codes == ["stale_calibration"]
+
+
+def lorry(level_db):
+    return SITE.echo(-10, 18, 0, level_db)
+
+
+@pytest.mark.parametrize(
+    ("before", "after", "codes", "margins"),
+    [
+        (room(), 0 * room(), ["noise_only"], {"CLEAR_LEAKAGE": 0}),
+        (room(80), room(90, 40), [], {"MOST_LEAKAGE_LEAD_DB": np.inf}),
+    ],
+    ids=["the transmitter is off", "a leakage far over all else grows"],
+)
+def test_a_calibration_is_not_called_stale_for_another_cause(before, after, codes, margins):
+    assert_needed(
+        lambda: report_of(calibrated(SITE, before, 0, None), after).warning_codes == codes, with_margins(**margins)
+    )
+
+
+@pytest.mark.parametrize(("leakage_db", "lorry_db"), [(70, 55), (50, 0)], ids=["another lead", "hardly any lead"])
+def test_a_lorry_is_not_taken_for_a_leakage_that_is_gone(leakage_db, lorry_db):
+    report = report_of(calibrated(SITE, room(leakage_db), 0, None), room(0, more=lorry(lorry_db)))
     np.testing.assert_allclose(places(report), [MOVER], atol=0.6)
     assert report.warning_codes == ["stale_calibration"]
 

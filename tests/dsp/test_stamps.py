@@ -6,6 +6,7 @@ from echosift.dsp import stamps
 from echosift.dsp.condition import condition
 from echosift.files.layout import StoredSweep, arrange
 from support.exact import Site, places
+from support.rules import assert_needed, with_margins
 
 SITE = Site(symbols=48)
 EVEN_S = np.arange(48) * SITE.interval_s
@@ -25,6 +26,11 @@ def report_of(sent_s, stamps_s, movers=MOVERS, site=SITE, seed=0):
     if site.keys.get("clock") == "free":
         channel = (channel + site.echo(0, 0, 0, 65)) * np.exp(2j * np.pi * rng.random(48))
     return site.report(rng, channel, symbol_times=stamps_s)
+
+
+def do_stand(echo, stamps_s):
+    sweep = arrange(StoredSweep(echo, symbol_times=stamps_s), echosift.load_radio(SITE.radio))
+    return stamps.judged(condition(sweep).dwells) is stamps.Stamps.STAND
 
 
 def assert_right(report, movers=MOVERS):
@@ -59,8 +65,28 @@ def test_real_bursts_keep_their_times(movers):
 def test_so_they_do_for_a_mover_that_turns_by_a_whole_cycle_from_burst_to_burst():
     sent_s = in_bunches(EVEN_S, [3])
     echo = SITE.received(np.random.default_rng(0), SITE.echo(20, 25, 8.7, 45, times_s=sent_s))
-    sweep = arrange(StoredSweep(echo, symbol_times=sent_s), echosift.load_radio(SITE.radio))
-    assert stamps.judged(condition(sweep).dwells) is stamps.Stamps.STAND
+    assert do_stand(echo, sent_s)
+
+
+def test_random_traffic_is_not_in_bunches():
+    sent_s = np.cumsum(np.random.default_rng(0).exponential(1e-3, 48)) + 2e-5 * np.arange(48)
+
+    def slow_body(rng):
+        course = 1 + np.sin(2 * np.pi * rng.uniform(20, 140) * sent_s + 6 * rng.random())
+        return SITE.received(
+            rng, SITE.walls(rng) + SITE.echo(5, 67, rng.uniform(0.1, 0.8), 60, times_s=sent_s) * course
+        )
+
+    echoes = [slow_body(np.random.default_rng(seed)) for seed in range(12)]
+    assert_needed(lambda: all(do_stand(echo, sent_s) for echo in echoes), with_margins(BUNCHED_SHARE=0))
+
+
+def test_a_body_that_is_no_point_casts_no_doubt_on_real_bursts():
+    sent_s = in_bunches(EVEN_S, [6])
+    rng = np.random.default_rng(0)
+    body = SITE.echo(-3, 33, 11.3, 60, times_s=sent_s) * (1 + np.sin(2 * np.pi * 60 * sent_s + 4))
+    echo = SITE.received(rng, SITE.walls(rng) + body)
+    assert_needed(lambda: do_stand(echo, sent_s), with_margins(STAMPS_SLACK=0))
 
 
 def test_uneven_packets_with_bunched_stamps_are_named():

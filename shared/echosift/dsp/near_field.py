@@ -32,9 +32,7 @@ def curved(cancellation: Cancellation) -> Dwells | None:
     phases = curve_phases(antennas, echoes[:, SINES], echoes[:, RANGE])
     at_stake = fit.energies[fit.best] * phases[:, antennas.used].var(axis=1)
     are_near = at_stake > tuning.CURVE_GAIN * cancellation.noise[fit.best_rows]
-    length_m = np.ptp(antennas.places, axis=1).max() * antennas.radio.wavelength_m
-    are_in_front = echoes[:, RANGE] % antennas.radio.max_range_m > length_m  # and not in the leakage
-    tested = np.flatnonzero(are_near & are_in_front).tolist()
+    tested = np.flatnonzero(are_near).tolist()
     if not any(_prefers_its_curve(cancellation, index) for index in tested):
         return None
     return replace(dwells, plan=dwells.plan.on(replace(dwells.aperture, antennas=replace(antennas, is_focused=True))))

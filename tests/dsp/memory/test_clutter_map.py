@@ -42,7 +42,7 @@ def test_clutter_is_learned_within_seconds_and_a_drone_that_passes_is_kept(clutt
 @pytest.mark.slow
 def test_peaks_of_rain_that_outlast_their_trial_do_not_use_up_the_rounds():
     """Their points slide under the map and fade, and the peaks are back."""
-    run = Run(scene(rain(snr_db=55, range_m=(10, 60)), radio_keys=SLOW), LAG + tuning.FEWEST_SWEEPS_FOR_A_MAP + 2)
+    run = Run(scene(rain(snr_db=55, range_m=(10, 60)), radio_keys=SLOW), LAG + 6)
 
     def ends_in_time():
         return not any("out_of_rounds" in each.warning_codes for each in echosift.detect(run.echo, run.radio))

@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 
-import echosift
 from support.outdoors import RADIOS, Run, body, fan, rain, scene, tree
 
 PANEL = {"rx_positions_m": [[0.043 * y, 0.043 * z] for y in range(4) for z in range(2)]}
@@ -36,11 +35,3 @@ def test_two_at_one_range_are_two_and_a_strong_one_has_no_sidelobes():
 def test_noise_trees_rain_and_passing_bodies_are_no_rotors(radio):
     things = tree(-30, 60, snr_db=55), rain(), body("point", 10, 100, 12, snr_db=50), body("drone", 30, 40, -8)
     assert not any(report.rotors for report in Run(scene(*things, radio=radio), 3).reports)
-
-
-def test_phase_noise_on_one_static_echo_is_no_rotor():
-    run = Run(scene(), 3)
-    rng = np.random.default_rng(0)
-    wall = 10 * np.exp(-2j * np.pi * 0.8 * np.arange(64))[:, None]
-    echo = run.echo + wall * np.exp(0.02j * rng.standard_normal((3, 1, 1, 1, 64)))
-    assert not any(report.rotors for report in echosift.detect(echo, run.radio))

@@ -3,9 +3,11 @@
 import numpy as np
 import pytest
 
+import echosift
 from echosift.dsp import report
 from echosift.dsp.report import multipath
 from support import links
+from support.outdoors import Run, body, scene
 from support.panels import drone, mast, panel, report_of
 from support.rules import assert_needed, with_margins, with_stand_in
 from support.scenes import mover, small
@@ -100,6 +102,29 @@ def test_a_slow_bus_whose_points_lie_a_cell_apart_is_one_object():
     assert_needed(has_objects(1, scenario), with_margins(UNRESOLVED_CELLS=0))
 
 
+NARROW_5_8_GHZ = {"radio": "5.8 GHz", "subcarrier_count": 64, "symbol_count": 64}
+NEAR_BUS = scene(body("bus", -5.9, 18, -8.1, 8.4, snr_db=40), seed=36, **NARROW_5_8_GHZ)
+COARSE = {"subcarrier_count": 8, "radio_keys": {"subcarrier_spacing_hz": 360e3}}
+
+
+@pytest.mark.parametrize(
+    ("scenario", "margin"),
+    [
+        (NEAR_BUS, "RIGID_STDS"),
+        (NEAR_BUS, "RIGID_CELLS"),
+        (NEAR_BUS, "RIGID_SKEW"),
+        (scene(body("person", -24.5, 54.5, 0.8, snr_db=50), seed=18, **NARROW_5_8_GHZ), "SPOT_M"),
+        (scene(body("drone", -19.5, 117.7, 7.9, snr_db=45), seed=3, **COARSE), "SPOT_CELLS"),
+    ],
+    ids=["a bus's errors", "its wheels", "its heading", "a walker", "a drone in cells of 50 m"],
+)
+def test_a_simulated_body_is_one_object(scenario, margin):
+    run = Run(scenario, 1)
+    assert_needed(
+        lambda: len(echosift.detect(run.echo, run.radio, max_targets=12)[0].objects) == 1, with_margins(**{margin: 0})
+    )
+
+
 def test_a_stated_size_is_kept_to():
     assert has_objects(4, road(*BUS), object_size_m=2)()
     assert has_objects(1, road(*BUS), object_size_m=6)()
@@ -187,8 +212,8 @@ def test_a_long_body_near_the_baseline_has_a_position():
     points = [links.point_at(5, y, transmitter) for y in (1.5, 2.3, 3.1, 3.9)]
 
     def is_right():
-        (body,) = links.report_of(points, transmitter_m=transmitter).objects
-        return body.x_m is not None
+        (whole,) = links.report_of(points, transmitter_m=transmitter).objects
+        return whole.x_m is not None
 
     has_position = report._has_position
     assert_needed(is_right, replacing("_has_position", lambda aperture, found, _: has_position(aperture, found, found)))

@@ -28,8 +28,8 @@ def explain_it_better(guess: Guess) -> bool:
     assert guess.states is not None
     is_slight = energy(probe.moving, kept=0) < tuning.BEAMS_IN_TURN * energy(probe.whole, kept=0)
     if is_slight and guess.states.max() > 1:
-        return of_a_tone < tuning.RIVAL_MARGIN * (own + guess.least)
-    return tuning.RIVAL_MARGIN * (of_a_tone + guess.least) < own
+        return of_a_tone < own + probe.least_structure
+    return of_a_tone + probe.least_structure < own
 
 
 def _without_a_tone(probe: Probe) -> Complex:
