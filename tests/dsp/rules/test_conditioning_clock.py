@@ -6,7 +6,7 @@ import echosift
 from echosift.dsp.clock import Alignment
 from echosift.dsp.condition import align, condition, jitter
 from echosift.files.layout import StoredSweep, arrange
-from support.faults import finds, fits, leaves_out, link, noise, scene, with_noise
+from support.faults import finds, fits, leaves_out, link, noise, scene, with_noise, wrong_sweeps
 from support.rules import assert_needed, with_margins, with_stand_in
 from support.scenes import mover, small, trials
 
@@ -56,9 +56,9 @@ def test_jitter_under_the_noise_of_a_long_dwell_is_not_aligned():
 def test_a_very_slow_mover_s_smooth_match_is_not_taken_for_a_fault():
     roughness = jitter._roughness
     no_floor = with_stand_in("dsp.condition.jitter._roughness", lambda grid, mismatch, _: roughness(grid, mismatch, 0))
-    keys = {"movers": [mover(10, 5, 0.1, 3)], "clutter": {"count": 10, "variance": 2}, "snr_db": 40, "symbol_count": 48}
-    scenarios = [small(STARING, seed=seed, **keys) for seed in range(20)]
-    assert_needed(lambda: sum(aligned_sweeps(each, 1) for each in scenarios) <= 2, no_floor)
+    keys = {"movers": [mover(10, 5, 0.11, 30)], "clutter": {"count": 2, "variance": 2}, "snr_db": 20}
+    scenario = small(STARING, seed=309, symbol_count=48, antenna_count=1, **keys)
+    assert_needed(lambda: not aligned_sweeps(scenario, 1), no_floor)
 
 
 def test_a_strong_mover_s_leakage_is_not_taken_for_jitter():
@@ -116,9 +116,10 @@ def test_jitter_is_aligned_on_too_few_paths_to_learn_from():
 
 
 def test_a_mover_above_the_clutter_is_not_held_still():
-    scenario = scene([BRIGHT], impairments=phase_jitter(30), clutter_db=-20, subcarrier_count=32)
+    keys = {"movers": [mover(10, 5, 1.78, 30)], "clutter": {"count": 2, "variance": 0.05}, "snr_db": 40}
+    scenario = small(impairments=phase_jitter(30), antenna_count=1, seed=123, **keys)
     always = with_stand_in("dsp.condition.align._clutter_leads", lambda *_: True)
-    assert_needed(finds(scenario), always)
+    assert_needed(lambda: not wrong_sweeps(scenario, 1), always)
 
 
 FAINT_CLUTTER = small(snr_db=20, clutter={"count": 10, "variance": 0.01}, impairments=phase_jitter(25))

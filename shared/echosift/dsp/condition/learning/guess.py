@@ -41,11 +41,10 @@ class Guess:
     def leaves_clutter(self) -> bool:
         """Whether it leaves more than noise and the tones of the strongest echoes."""
         probe = self.probe
-        if probe.structure(self.moving) <= tuning.GUESS_GAIN * probe.least_structure:
+        least = tuning.GUESS_GAIN * probe.least_structure
+        if probe.structure(self.moving) <= least:
             return False
-        return probe.structure(self.elsewhere) > tuning.GUESS_GAIN * probe.least_structure or probe.is_rough(
-            self.moving
-        )
+        return probe.structure(self.elsewhere) > least or probe.is_rough(self.moving)
 
     def improves_on(self, simpler: "Guess") -> bool:
         """Whether it takes away most of what the other leaves over the noise, and that was no mover.
@@ -60,10 +59,8 @@ class Guess:
 
         def takes_most(before: Complex, after: Complex) -> bool:
             is_less = energy(after, kept=0) < energy(before, kept=0)
-            return bool(
-                is_less
-                and probe.structure(before) > tuning.GUESS_GAIN * (probe.structure(after) + probe.least_structure)
-            )
+            left = probe.structure(after) + probe.least_structure
+            return bool(is_less and probe.structure(before) > tuning.GUESS_GAIN * left)
 
         taken = simpler.moving - self.moving
         if takes_most(simpler.moving, self.moving) and probe.is_rough(taken):
