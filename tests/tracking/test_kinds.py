@@ -3,6 +3,8 @@ from matplotlib.figure import Figure
 
 import echosift
 from echosift.plots.track_picture import plot_picture
+from echosift.tracking.kinds.features import Features
+from echosift.tracking.kinds.rules import kind_of
 from echosift.tracking.pictures import Pictures
 from support.outdoors import Run, body, scene, tree
 
@@ -56,6 +58,11 @@ def test_wheels_that_few_cells_show_add_up():
     track = seen_obliquely("car", 8, 8, snr_db=31)
     assert track.kind == "vehicle"
     assert track.kind_features.parts_mps > 0.6 * track.kind_features.radial_speed_mps
+
+
+def test_the_ends_of_a_car_that_turns_are_no_wings():
+    features = {"speed_mps": 8.3, "radial_speed_mps": 5.3, "rotor_db": -60, "parts_db": -6, "parts_mps": 1.3}
+    assert [kind_of(Features(extent_m=each, **features)) for each in (0.3, 1.2)] == ["bird", "unknown"]
 
 
 @pytest.mark.parametrize(("wings_db", "kind"), [(-8, "bird"), (-14, "unknown")])

@@ -37,10 +37,12 @@ def kind_of(body: Features) -> Kind:
     runs = _WALK_MPS[1] <= body.speed_mps < _RUN_MPS and not may_roll and body.parts_mps > body.speed_mps
 
     # A bird that crosses the beam has a low radial speed, so its wings can reach as far as wheels would.
-    may_fly = has_parts and is_small and body.speed_mps > _RUN_MPS and body.parts_mps < _WING_REACH * body.speed_mps
-    has_wheels = may_roll and (body.parts_db < _WHEELS_DB or not is_small)
+    # The ends of a car that turns look like wings too, and only its length tells it.
     length_m = _length_m(body)
-    if has_wheels and not walks and (length_m > _SMALL_M or (body.speed_mps > _BICYCLE_MPS and not may_fly)):
+    is_short = length_m < _SMALL_M
+    may_fly = has_parts and is_short and body.speed_mps > _RUN_MPS and body.parts_mps < _WING_REACH * body.speed_mps
+    has_wheels = may_roll and (body.parts_db < _WHEELS_DB or not is_small)
+    if has_wheels and not walks and (not is_short or (body.speed_mps > _BICYCLE_MPS and not may_fly)):
         return "vehicle"
     if length_m > _LONG_M and body.speed_mps > _WALK_MPS[1] and not has_limbs:
         return "vehicle"
