@@ -183,8 +183,8 @@ class Filters(Protocol):
 
 
 class Backend(Protocol):
-    def operators(self, aperture: Aperture, grid: Grid) -> Operators:
-        """For one of the aperture's grids."""
+    def operators(self, aperture: Aperture, grid: Grid, section: Antennas | None = None) -> Operators:
+        """For one of the aperture's grids, on its whole array or on a section of it."""
 
     def split(self, operators: Sequence[Operators], samples: Array) -> Split:
         """A sweep's dwells, complex or `IQ16`, each with its operators. Unlike one projection, this leaves nothing in

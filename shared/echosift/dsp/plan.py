@@ -15,6 +15,7 @@ import numpy as np
 from echosift.arrays import Complex, Index, Real
 from echosift.compute import Backend, MapMaker, Operators
 from echosift.compute.numba import NumbaBackend
+from echosift.compute.sections import operators_of
 from echosift.dsp.elements import Elements
 from echosift.dsp.region import Region
 from echosift.dsp.region.sectors import Sectors
@@ -71,7 +72,7 @@ class Plan:
 
     @cached_property
     def operators(self) -> dict[Grid, Operators]:
-        return {grid: self.backend.operators(self.aperture, grid) for grid in self.aperture.usable_grids}
+        return {grid: operators_of(self.backend, self.aperture, grid) for grid in self.aperture.usable_grids}
 
     @cached_property
     def slow_times(self) -> dict[Grid, SlowTime]:

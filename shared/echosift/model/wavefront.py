@@ -19,14 +19,14 @@ def curve_phases(antennas: Antennas, sines: Real, ranges_m: Real) -> Real:
     Nothing is taken to be nearer than the array is long.
     """
     radio = antennas.radio
-    places = antennas.places - antennas.places.mean(axis=1, keepdims=True)  # in wavelengths, as are all lengths here
+    places = antennas.centred_places  # in wavelengths, as are all lengths here
     sines = sines / np.maximum(np.linalg.norm(sines, axis=-1, keepdims=True), 1)
     directions = np.zeros((*sines.shape[:-1], 3))
     directions[..., 0] = np.sqrt(np.maximum(1 - np.vecdot(sines, sines), 0))
     directions[..., 1 : 1 + antennas.axis_count] = sines
 
     distances = Link.of(radio).distances(directions, ranges_m % radio.max_range_m) / radio.wavelength_m
-    distances = np.maximum(distances, np.ptp(places, axis=1).max() + 1)[..., None]
+    distances = np.maximum(distances, antennas.length + 1)[..., None]
     along = sines @ places
     paths = np.sqrt(distances**2 - 2 * distances * along + np.square(places).sum(axis=0))
     return np.asarray(-2 * np.pi * (paths - distances + along))

@@ -15,6 +15,7 @@ from echosift.compute.numpy import NumpyBackend, NumpySums
 from echosift.compute.numpy.matmul import Matmul
 from echosift.iq import IQ16
 from echosift.model.ambiguity import Ambiguity, ambiguity_of, map_shape
+from echosift.model.antennas import Antennas
 from echosift.model.aperture import VELOCITY, Aperture
 from echosift.model.fourier import are_whole
 from echosift.model.grid import Grid
@@ -34,18 +35,19 @@ class NumbaBackend(NumpyBackend):
         self._least_samples = 0 if at_any_size else _LARGE_SWEEP
         self._least_plane = 0 if at_any_size else _LARGE_PLANE
 
-    def operators(self, aperture: Aperture, grid: Grid) -> Operators:
+    def operators(self, aperture: Aperture, grid: Grid, section: Antennas | None = None) -> Operators:
+        antennas = section or aperture.antennas
         has_large_maps = self._has_large_maps(aperture)
         if grid.states is None and not grid.is_separable and self._is_large_grid(grid):
             from echosift.compute.numba.streams import NumbaStreamOperators
 
-            return NumbaStreamOperators(aperture.antennas, grid, self._matmul(grid), zooms=has_large_maps)
+            return NumbaStreamOperators(antennas, grid, self._matmul(grid), zooms=has_large_maps)
         if grid.has_one_stream and (has_large_maps or self._is_large_grid(grid)):
             from echosift.compute.numba.matmul import NumbaMatmul
             from echosift.compute.numba.operators import NumbaOperators
 
-            return NumbaOperators(aperture.antennas, grid, NumbaMatmul(), zooms=has_large_maps)
-        return super().operators(aperture, grid)
+            return NumbaOperators(antennas, grid, NumbaMatmul(), zooms=has_large_maps)
+        return super().operators(aperture, grid, section)
 
     def split(self, operators: Sequence[Operators], samples: Array) -> Split:
         has_one_real_basis = len(set(operators)) == 1 and np.isrealobj(operators[0].grid.clutter)

@@ -17,6 +17,7 @@ from echosift.compute.numpy.streams import StreamOperators
 from echosift.iq import as_complex
 from echosift.lazy import cached_property
 from echosift.model.ambiguity import Ambiguity, ambiguity_of, map_shape
+from echosift.model.antennas import Antennas
 from echosift.model.aperture import Aperture
 from echosift.model.compression import Compression
 from echosift.model.grid import Grid
@@ -25,9 +26,9 @@ _PROJECT_AGAIN = 1e3  # clutter over the rest, from which rounding would leave 1
 
 
 class NumpyBackend:
-    def operators(self, aperture: Aperture, grid: Grid) -> Operators:
+    def operators(self, aperture: Aperture, grid: Grid, section: Antennas | None = None) -> Operators:
         kind = NumpyOperators if grid.has_one_stream else StreamOperators
-        return kind(aperture.antennas, grid, self._matmul(grid))
+        return kind(section or aperture.antennas, grid, self._matmul(grid))
 
     def split(self, operators: Sequence[Operators], samples: Array) -> Split:
         """The projection is made in the precision of the input."""
