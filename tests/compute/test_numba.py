@@ -289,5 +289,6 @@ def test_integers_give_the_report_of_the_same_numbers_as_floats(keys, fault, sta
 def test_the_kernels_also_hold_on_narrow_registers(tmp_path):
     narrow = {"NUMBA_CPU_NAME": "haswell", "NUMBA_CPU_FEATURES": "+avx2,+fma", "NUMBA_CACHE_DIR": str(tmp_path)}
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", __file__]
+    command.append(__file__.replace("test_numba.py", "test_numba_streams.py"))
     done = subprocess.run(command, env=os.environ | narrow, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stdout

@@ -51,7 +51,7 @@ def both(name):
 @pytest.mark.parametrize("name", CELLS)
 def test_the_split_is_the_references(name):
     compiled, plain = both(name)
-    assert isinstance(compiled.operators(0), NumbaStreamOperators)
+    assert isinstance(BACKENDS["numba"].operators(compiled.aperture, compiled.grid(0)), NumbaStreamOperators)
     assert_close(compiled.moving, plain.moving, 1e-4)
     assert_close(compiled.clutter, plain.clutter)
 

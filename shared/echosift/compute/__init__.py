@@ -5,6 +5,8 @@
 | `numpy` | The reference. It takes any sweep |
 | `numba` | Compiled kernels for large sweeps, and the reference for the rest |
 
+`sections` puts any back end's sums over the parts of a long array together.
+
 Another back end is another folder with a class that has the methods of `Backend`, to be given to the `Planner`.
 It can inherit from the reference, and replace one sum at a time.
 """
@@ -107,7 +109,7 @@ class Maxima(NamedTuple):
         if len(self.beams) <= most:
             return self
         kept = self.powers[0].argpartition(-most)[-most:]
-        return Maxima(*(each[..., kept] for each in self))
+        return Maxima(self.beams[kept], self.ranges[kept], self.columns[kept], self.powers[:, kept])
 
 
 class Maps(Protocol):

@@ -43,7 +43,7 @@ class Section(Antennas):
     def centre(self) -> Real:
         """(axis,) c"""
         own = self.whole.slopes[:, self.index]
-        return np.asarray(own.max(axis=1) + own.min(axis=1)) / 2
+        return np.asarray((own.max(axis=1) + own.min(axis=1)) / 2)
 
     @cached_property
     def slopes(self) -> Real:

@@ -48,7 +48,8 @@ class PackedMaps(Maps):
         cells = np.empty((3, BLOCK * len(high)), np.intp)
         around = np.empty((5, cells.shape[1]), np.uint16)
         count = maxima.find(self.packed.powers, high, bars, self.places, cells, around)
-        return Maxima(*cells[:, :count], _unpacked(around[:, :count]))
+        beams, ranges, columns = cells[:, :count]
+        return Maxima(beams, ranges, columns, _unpacked(around[:, :count]))
 
     def _blocks_over(self, bars: Index) -> Index:
         """(block, 5), as `maxima.find` takes them: the blocks of rows whose highest cell passes. No others are read."""

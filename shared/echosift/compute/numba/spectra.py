@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from echosift.arrays import Complex, Index, Real, phasor
+from echosift.arrays import Array, Complex, Index, Real, phasor
 from echosift.compute.layout import MapLayout
 from echosift.compute.numba.kernels import fft, maps, spectra
 from echosift.compute.numba.kernels.memory import aligned, workspace
@@ -58,9 +58,9 @@ def in_clutter(grid: Grid, layout: MapLayout, streams: Complex | Real, band: Ind
     return np.concatenate(parts)
 
 
-def _in_lanes(values: Complex | Real, dtype: type) -> Complex:
+def _in_lanes(values: Complex | Real, dtype: type) -> Array:
     """(..., subcarrier, symbol) to (..., run of subcarriers, symbol, lane)."""
     *batch, subcarriers, symbols = values.shape
-    whole = np.zeros((*batch, whole_runs(subcarriers), symbols), dtype)
+    whole: Array = np.zeros((*batch, whole_runs(subcarriers), symbols), dtype)
     whole[..., :subcarriers, :] = values
     return np.ascontiguousarray(whole.reshape(*batch, -1, LANES, symbols).mT)

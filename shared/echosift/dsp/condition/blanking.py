@@ -25,7 +25,7 @@ def blanked(dwells: Dwells) -> Dwells:
     if most < 1 or len(dwells.by_grid) > 1 or not grid.is_separable or len(grid.clutter) > 1:
         return dwells
     bad = screen.gross_elements(dwells)
-    if bad is None or np.count_nonzero(bad) > most * len(bad) or not _noise_leads(dwells, bad.any(axis=2)):
+    if bad is None or np.count_nonzero(bad) > most * len(bad) or not _noise_leads(dwells, bad):
         return dwells
 
     moving = dwells.moving.copy()
@@ -39,10 +39,10 @@ def blanked(dwells: Dwells) -> Dwells:
     return clutter.with_least_noise(dwells.with_samples(moving, coordinates))
 
 
-def _noise_leads(dwells: Dwells, spoilt: Mask) -> bool:
-    """In one symbol, but for the `spoilt` subcarriers. Movers raise the mean over range, and not the median."""
+def _noise_leads(dwells: Dwells, bad: Mask) -> bool:
+    """In one symbol, but for the subcarriers with outliers. Movers raise the mean over range, and not the median."""
     grid = dwells.grid(0)
     count = int(grid.places[-1]) + 1
-    samples = dwells.moving[..., grid.symbol_weights.argmax()] * (taper(count)[grid.places] * ~spoilt)[:, None]
+    samples = dwells.moving[..., grid.symbol_weights.argmax()] * (taper(count)[grid.places] * ~bad.any(axis=2))[:, None]
     profiles = power(Fourier(-grid.places, next_smooth(count)).along_rows(samples)).mean(axis=1)
     return bool((profiles.mean(axis=1) < tuning.BLANKED_POWER * np.median(profiles, axis=1)).all())

@@ -165,9 +165,10 @@ def against_reference(
 
 
 @kernel
-def _at(own: Real, channel: int, row: int) -> int:
+def _at(own: Real, channel: int | np.intp, row: int) -> int:
     """The index of a row's first item in a tile."""
-    return (channel * own.shape[1] + row) * own.shape[2] * RUN
+    index: int = (channel * own.shape[1] + row) * own.shape[2] * RUN
+    return index
 
 
 @kernel
@@ -266,7 +267,7 @@ def _take_out(basis: Real, vector: int, own: Real, channel: int, row: int) -> co
     total = filled(0)
     for item in range(0, _at(own, 0, 1), RUN):
         total += conjugate_times(load(basis, along + item), load(own, start + item))
-    coordinate = summed(total)
+    coordinate: complex = summed(total)
     for item in range(0, _at(own, 0, 1), RUN):
         store(own, start + item, plus_product(load(own, start + item), load(basis, along + item), -coordinate))
     return coordinate
