@@ -116,3 +116,16 @@ def test_beams_in_turn_that_are_one_tone_are_states():
     assert_needed(
         lambda: len(trials(scenario, 1, max_targets=6).reports[0].targets) <= 2, with_margins(BEAMS_IN_TURN=np.inf)
     )
+
+
+def test_two_slow_walkers_are_no_sway():
+    walkers = [mover(-20, 20, 0.4), mover(5, 40, -0.4)]
+    scenario = station(movers=walkers, clutter={"count": 1, "range_m": [5, 10]}, symbol_count=64)
+    assert_needed(is_clean(scenario), with_margins(FEWEST_SWAYING_PATHS=1))
+
+
+def test_without_noise_sidelobes_are_no_paths_that_sway():
+    clutter = {"count": 2, "range_m": [5, 70], "variance": 25, "sway_mps": 0.5}
+    movers = [mover(14, 41, 9), mover(-22, 93, -17, 0.7)]
+    scenario = station(antenna_count=1, subcarrier_count=48, snr_db=None, clutter=clutter, movers=movers, seed=0)
+    assert_needed(is_clean(scenario), with_margins(PATH_SPAN=0))

@@ -102,6 +102,13 @@ def test_a_free_clock_leaves_no_image_so_a_mover_in_its_place_stays():
     assert_needed(finds((10, -9), scene, radio=FREE), for_images("_can_have_images", lambda _: True))
 
 
+def test_slight_errors_of_the_channels_do_not_move_an_image_out_of_its_place():
+    def scene(rng):
+        return with_image(walls(rng) + echo(0.5, 10.3, 9, 65)) * np.exp(0.03j * np.array([0, 1, 1, 3]))[:, None, None]
+
+    assert_needed(has_at_most(3, scene, 3), with_margins(SAME_PLACE_CELLS=0))
+
+
 def test_an_image_is_mirrored_about_the_receivers_own_zero_range():
     def scene(rng):
         return with_image(walls(rng) + echo(0.5, 10, 9, 50), before_the_fft=False)

@@ -3,9 +3,10 @@
 import numpy as np
 import pytest
 
+from echosift.dsp.condition import condition
 from echosift.dsp.stages import filter_scan
 from echosift.files.layout import StoredSweep, arrange
-from support.outdoors import Run, body, fan, rain, scene, tree
+from support.outdoors import Run, body, fan, rain, scene, tree, turbine
 from support.rules import assert_needed, with_margins
 
 SMALL_28_GHZ = {"radio": "28 GHz", "antenna_count": 4, "subcarrier_count": 64}
@@ -58,6 +59,12 @@ def test_phase_noise_on_two_static_echoes_is_no_rotor():
     delays = np.exp(-2j * np.pi * np.outer([0.8, 0.3], np.arange(64)))
     walls = 100 * delays.T @ np.exp(0.02j * rng.standard_normal((2, 64)))
     assert_needed(has_rotors(0, scene(), walls), with_margins(ACROSS_STATIC=np.inf))
+
+
+def test_the_flashes_of_a_turbine_are_not_left_out_as_bursts():
+    run = Run(scene(turbine(-20, 100, snr_db=50, blade_m=4, rotor_hz=1.3), radio="5.8 GHz"), 1)
+    sweep = arrange(StoredSweep(run.echo[0]), run.radio)
+    assert_needed(lambda: not condition(sweep).dwells.aperture.left_out, with_margins(FLASH_CELLS=0))
 
 
 def test_a_strong_rotors_stated_place_allows_for_the_steps_of_the_search():
