@@ -5,6 +5,7 @@ names no measurement and no law, the value is a judgement. Bounds on work or mem
 with their code. So do the levels from which `diagnostics` warns, because they change no target.
 
 Ratios are of powers. A *cell* is one resolution cell. Read a margin as `tuning.NAME`, so that a test can change it.
+A rule stays only if some scene goes wrong without it, and that scene is its test. Most are in tests/dsp/rules.
 """
 
 import math
@@ -72,7 +73,6 @@ EXACT_NOISE_RISK = 0.01  # that a dwell's noise is made exact. On FM speech, the
 BAND_EDGE = 0.2  # of a reference's usual level. An echo of 0.3 in it makes dips to 0.4
 COPY_DOPPLER_CELLS = 0.5  # between a mover and its copy. At the threshold, noise moves a peak by 0.1 RMS
 COPY_MISFIT = 0.4  # of a copy's energy. A second body of just that size and angle is so near at a fifth of phases
-MOVED_PEAK_SNR = 1e3  # from which it pays to ask how far the misfit has moved a peak
 
 # Dead antennas, against a healthy one
 

@@ -19,7 +19,6 @@ from echosift.dsp.samples.point_echoes import Chain
 from echosift.dsp.samples.reference_echoes import are_copies
 
 _MOST_POINTS = 12  # bounds the work: each costs about as much as one more antenna
-_MOST_CORRECTIONS = 4  # of a point's place
 
 
 def made_exact(moving: Complex, peak: Peak, chain: Chain) -> Complex:
@@ -34,7 +33,8 @@ def made_exact(moving: Complex, peak: Peak, chain: Chain) -> Complex:
     for _ in range(_MOST_POINTS):
         if peak.snr <= of_noise:
             break
-        point, echoes = _placed(rest, peak, chain)
+        point = focused(rest, blocks, peak)
+        echoes = chain.echoes(point)
         model = blocks.moving(blocks.gains * np.outer(*ramps(blocks, *point)))
         model *= np.vdot(model, echoes[0]) / max(float(energy(model, 0)), 1e-30)
         own_columns.append(len(real_echoes))
@@ -50,26 +50,6 @@ def made_exact(moving: Complex, peak: Peak, chain: Chain) -> Complex:
     of_points = amplitudes[:, own_columns]
     of_movers = of_points * ~are_copies(np.array(points), of_points.T, chain.gated)
     return rest + np.tensordot(of_movers, models, 1)
-
-
-def _placed(grid: Complex, peak: Peak, chain: Chain) -> tuple[Real, Complex]:
-    """A peak's lag and Doppler shift, and the real echoes from there.
-
-    The misfit has moved the peak, as far as it moves that of the echo which is made anew. An error of e cells leaves
-    about e² of the echo, so the place is corrected until that is under the noise.
-    """
-    blocks = chain.blocks
-    seen = focused(grid, blocks, peak)
-    cells = np.array([blocks.width, blocks.count * blocks.length])
-    point = seen
-    echoes = chain.echoes(point)
-    for _ in range(_MOST_CORRECTIONS * (peak.snr > tuning.MOVED_PEAK_SNR)):
-        error = seen - focused(_fit(echoes, grid)[1], blocks, peak)
-        if np.sum(np.square(error * cells)) * peak.snr < 1:
-            break
-        point = point + error
-        echoes = chain.echoes(point)
-    return point, echoes
 
 
 def _fit(echoes: Complex, grid: Complex) -> tuple[Complex, Complex]:
