@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from support.outdoors import Run, fan, scene
+import echosift
+from support.outdoors import Run, scene, turbine
 from support.rooms import TIME, echo, gaussian, reports, walls
 from support.rules import assert_needed, with_stand_in
 
@@ -98,6 +99,13 @@ def test_a_bus_that_outshines_the_scene_is_no_free_clock():
     assert_needed(is_never_said("free_clock", scene), instead_of("free_clock._holds_the_scene", lambda *_: True))
 
 
+def test_a_drone_whose_phase_jumps_about_and_outshines_the_scene_is_no_free_clock():
+    def scene(rng):
+        return walls(rng, 45) + echo(0.3, 30, 9, 75, np.exp(0.6j * rng.standard_normal(48)))
+
+    assert_needed(is_never_said("free_clock", scene), instead_of("free_clock._stirs_up_most_paths", lambda *_: False))
+
+
 def test_a_fan_at_broadside_is_no_swap_of_the_axes():
     def scene(rng):
         return walls(rng) + sum(echo(0, 10, cells, 30, np.exp(6j * rng.random())) for cells in range(-20, 22, 3))
@@ -105,9 +113,9 @@ def test_a_fan_at_broadside_is_no_swap_of_the_axes():
     assert_needed(is_never_said("swapped_axes", scene), instead_of("crowd._outreach_a_body", lambda *_: True))
 
 
-def test_the_flashes_of_a_strong_fan_are_no_interference():
-    strong = scene(fan(14.84, 78.54, snr_db=60.65, rotor_hz=9.728), seed=2)
+def test_blades_that_fill_all_velocities_are_no_interference():
+    run = Run(scene(turbine(15, 78, snr_db=60, rotor_hz=30, blade_m=4)), 1)
     assert_needed(
-        lambda: set(Run(strong, 1).reports[0].warning_codes) <= {"max_targets"},
+        lambda: not echosift.detect(run.echo, run.radio, max_targets=8)[0].warnings,
         instead_of("residual._is_of_blades", lambda *_: False),
     )

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from echosift.arrays import energy, power
+from echosift.arrays import Complex, energy, power
 from echosift.dsp.condition import Conditioned, locking
 from echosift.dsp.condition.learning.phases import jump_about
-from echosift.dsp.condition.learning.profile import Profiler
+from echosift.dsp.condition.learning.profile import Profiler, some_symbols
 from echosift.dsp.condition.learning.scene import is_the_scene
 from echosift.dsp.condition.mismatch import mismatch_of_rows
 from echosift.dsp.diagnostics import words
@@ -20,6 +20,7 @@ _PROOF = 10  # locking must cut the moving energy so far, or raise the static en
 _ALONG_CLUTTER = 0.5  # of the moving energy. Where clutter leads, a free clock puts more than this along its pattern
 _NO_PATH = 0.1  # of the strongest. Its sidelobes lie lower
 _ONE_PATH = 0.95  # of a pattern's energy
+_STIRRED = 1.5  # times what moved before. Evening out the symbols' gains raises the noise less
 _FAINTEST_PATH = 0.01  # of the strongest. The true clutter leaves less in a pattern that is locked to a vehicle
 
 
@@ -86,7 +87,8 @@ def looks_free(dwells: Dwells) -> bool:
 
     lock = locking.lock(dwells.aperture.antennas, grid, dwells.whole(grid, slice(row, row + 1))[0])
     pattern = lock.pattern
-    moving_after = float(energy(lock.dwell - pattern[..., None] * grid.gains, kept=0))
+    left = lock.dwell - pattern[..., None] * grid.gains
+    moving_after = float(energy(left, kept=0))
     static_after = float(power(pattern).sum(axis=0) @ grid.subcarrier_weights)
     share_before = static[row] / (static[row] + moving + 1e-300)
     share_after = static_after / (static_after + moving_after + 1e-300)
@@ -94,10 +96,23 @@ def looks_free(dwells: Dwells) -> bool:
     cuts_the_rest = _PROOF * moving_after < moving
     if static_after < moving_after or not (raises_clutter or cuts_the_rest):
         return False
+    if _stirs_up_most_paths(dwells, row, left):
+        return False
 
     noise = moving_after / dwells.dimensions[row] * pattern.size
     has_several_paths = locking.strongest_path(grid, pattern).energy < _ONE_PATH * (static_after - noise)
     return jump_about(grid, lock.gains) or (has_several_paths and _holds_the_scene(dwells.aperture, grid, lock))
+
+
+def _stirs_up_most_paths(dwells: Dwells, row: int, left: Complex) -> bool:
+    """As a lock on a drone's flashing rotors does to the walls. In the geometric mean each range has the same say."""
+    grid = dwells.grid(row)
+    profiler = Profiler(grid)
+    symbols = some_symbols(grid)
+    before, after = (
+        profiler.of(each, symbols).mean(axis=1) + dwells.least_noise[row] for each in (dwells.moving[row], left)
+    )
+    return bool(np.log(after / before).mean() > np.log(_STIRRED))
 
 
 def _holds_the_scene(aperture: Aperture, grid: Grid, lock: locking.Lock) -> bool:
