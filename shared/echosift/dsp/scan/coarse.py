@@ -42,15 +42,18 @@ def strong_peaks(dwells: Dwells, noise: Real) -> Peaks | None:
     would crowd out all movers but the strongest.
     """
     if serves(dwells):
-        return coarse_search(dwells, dwells.moving, noise).peaks
+        return coarse_search(dwells, dwells.moving, noise, needs_directions=_directions_matter(dwells)).peaks
     if dwells.clutter_map or not (dwells.aperture.antennas.has_ports and outweighs_a_fit(dwells.plan)):
         return None
     seen = full_search(dwells, dwells.moving, noise).peaks
     return _leading(dwells, seen.take(may_pass(dwells, seen)))
 
 
-def coarse_search(dwells: Dwells, residual: Complex, noise: Real) -> Search:
-    """As `full_search`, but the level is the same in all directions, and weak peaks are missing."""
+def coarse_search(dwells: Dwells, residual: Complex, noise: Real, *, needs_directions: bool = True) -> Search:
+    """As `full_search`, but the level is the same in all directions, and weak peaks are missing.
+
+    Unless it `needs_directions`, peaks that the few antennas prove by themselves are spared the pass over the others.
+    """
     plan, chosen = dwells.plan.sub_array(_antenna_count(dwells.plan))
     few = dwells.with_samples(residual[:, chosen], dwells.clutter[:, chosen], plan)
     level, seen = full_search(few, few.moving, noise)
@@ -63,7 +66,10 @@ def coarse_search(dwells: Dwells, residual: Complex, noise: Real) -> Search:
     peaks = replace(rough, echoes=echoes)
     if not len(peaks):
         return Search(level, peaks)
-    peaks = focused(dwells, residual, peaks, antennas.field(4)).strongest_first()
+    if needs_directions or not may_pass(few, rough, share=1).all():
+        peaks = focused(dwells, residual, peaks, antennas.field(4)).strongest_first()
+    else:
+        peaks = replace(peaks, energies=(peaks.energies / len(chosen) - peaks.noise) * antennas.used_count)
     return Search(level, replace(peaks, noise=level.at(peaks.rows, peaks.echoes)))
 
 
@@ -71,6 +77,13 @@ def outweighs_a_fit(plan: Plan) -> bool:
     layout = plan.maps.layout
     maps = plan.sectors.counts.sum() * len(plan.aperture.antennas.groups)
     return bool(maps * layout.shape[0] * len(layout.velocities) > _CELLS_OF_A_FIT)
+
+
+def _directions_matter(dwells: Dwells) -> bool:
+    """To the first peaks of large maps: only if some are not searched. Each initial value finds its own."""
+    settings = dwells.aperture.radio.processing
+    is_all_searched = len(dwells.beams) == 1 and not (settings.angle_interval_deg or settings.elevation_interval_deg)
+    return not (is_all_searched and outweighs_a_fit(dwells.plan))
 
 
 def _antenna_count(plan: Plan) -> int:
