@@ -150,9 +150,14 @@ def test_nothing_from_before_a_reset_comes_back(stages, client):
 @one_server
 def test_another_radio_starts_afresh(stages, client):
     stages.learn(6)
-    stages.sweep(6, radio=PARK.radio.changed(heading_deg=40))
+    turned = PARK.radio.changed(heading_deg=40)
+    stages.sweep(6, radio=turned)
     memory = read_memory(client, "park")
-    assert (memory.sweep_count, memory.clutter_map) == (1, None)
+    assert memory.sweep_count == 1
+
+    reset_memory(client, "park")
+    stages.sweep(6, radio=turned)
+    assert memory.clutter_map == read_memory(client, "park").clutter_map
 
 
 def cut_short(client):
