@@ -48,7 +48,7 @@ def pack_handover(handover: Handover) -> tuple[str, memoryview]:
     arrays: list[Array] = []
     fields = _codec(Handover).encode(handover, arrays)
     specs = [(array.dtype.str, array.shape) for array in arrays]
-    return to_json((fields, specs)).decode(), pack_arrays(arrays)
+    return to_json((fields, specs), fallback=np.generic.item).decode(), pack_arrays(arrays)
 
 
 def unpack_handover(text: bytes | str, data: bytes | memoryview, planner: Planner) -> Handover:
