@@ -6,7 +6,8 @@ from echosift.arrays import Complex, Index, Real
 from echosift.compute.numba.kernels import fft, segments
 from echosift.compute.numba.kernels.memory import workspace
 from echosift.compute.numba.kernels.simd import LANES, RUN
-from echosift.compute.numpy.filters import NumpyFilters, Passband, Segments, size_to_correlate
+from echosift.compute.numpy.filters import NumpyFilters, Passband, size_to_correlate
+from echosift.compute.segments import Segments
 
 _LARGEST_SIZE = 2**15  # of a transform. Its lanes then take 4 MB, and longer ones gain nothing
 

@@ -8,33 +8,14 @@ from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
-from numpy.lib.stride_tricks import sliding_window_view
 
 from echosift.arrays import Complex, Index, Real, next_smooth, phasor, power, slices
 from echosift.compute import Filters, Resampling
+from echosift.compute.segments import Segments
 
 _LEAST_SIZE = 256  # of a transform. From here on `next_smooth` gives multiples of 16, which fill any register
 _SIZE_A_TAP = 6  # so that the overlap of the segments costs little
 _VALUES_AT_ONCE = 2**15  # of working arrays, which then stay in the processor's cache
-
-
-class Segments(NamedTuple):
-    """Runs of `length` samples that start at `first`, `first + step`, and so on. Outside the samples they are zero."""
-
-    first: int
-    step: int
-    length: int
-    total: int  # how many
-
-    def of(self, samples: Complex) -> Complex:
-        """(sample,) to (segment, length)"""
-        end = self.first + (self.total - 1) * self.step + self.length
-        spanned = samples[max(self.first, 0) : max(end, 0)]
-        if len(spanned) < end - self.first:
-            whole = np.zeros(end - self.first, samples.dtype)
-            whole[max(-self.first, 0) :][: len(spanned)] = spanned
-            spanned = whole
-        return np.asarray(sliding_window_view(spanned, self.length)[:: self.step])
 
 
 class Passband(NamedTuple):

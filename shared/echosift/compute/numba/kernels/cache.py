@@ -31,7 +31,7 @@ _log = logging.getLogger(__name__)
 
 def sources() -> list[Path]:
     """The files whose code or constants can end up in a kernel."""
-    return [*sorted(_PACKAGE.glob("*.py")), _PACKAGE.parents[2] / "arrays.py"]
+    return [*sorted(_PACKAGE.glob("*.py")), _PACKAGE.parents[1] / "segments.py", _PACKAGE.parents[2] / "arrays.py"]
 
 
 def current_build() -> str:

@@ -13,7 +13,7 @@ from echosift.compute.numba.kernels import kernel
 from echosift.compute.numba.kernels.fft import Plan, transform
 from echosift.compute.numba.kernels.memory import fetch_run, load, store, store_some, store_sum, transpose, weighted
 from echosift.compute.numba.kernels.simd import LANES, RUN, filled, squared, summed, times_conjugate
-from echosift.compute.numpy.filters import Segments
+from echosift.compute.segments import Segments
 
 _AHEAD = 4 * LANES  # samples are fetched before they are used
 _NO_MEAN = np.complex64(0)
