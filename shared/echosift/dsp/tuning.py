@@ -105,12 +105,15 @@ SLOW_REALIGNMENT = 0.5  # of the last round's change. In simulated clutter most 
 # Learning how the clutter changes
 
 FEWEST_SYMBOLS_TO_LEARN = 8
+EIGENVALUE_MARGIN = 1.3  # over the edge of noise's eigenvalues, which is only their limit for large matrices
 LEAST_STRUCTURE = 1e-9  # of the clutter's power. Less may be rounding
 LEAST_OF_PORTS = 0.02  # of the same. Less is small jitter, which `align` removes
 GUESS_GAIN = 4.0  # by which a guess must cut what is no noise
+RIVAL_MARGIN = 2.0  # within which states and another cause explain alike
 BEAMS_IN_TURN = 0.1  # of the clutter. Beams that are evenly spread change half of it or more
 LOUD_SUBCARRIER = 10.0  # over the median. Fading on a few antennas stays below it, and a spur does not
 STRONGEST_PATHS = 2  # are taken for movers, and have no say in a guess
+PATH_LEFTOVER = 1e-5  # of such a path, once it is taken out. An eighth of a cell off, it is 2·10⁻⁶
 CHANGING_PATHS = 0.7  # of the static energy, that lies on paths which change if the beam does
 OVER_FLOOR = 1.3  # noise that is summed over a dwell's symbols stays well below it
 ROUGH_SIGNATURE = 0.25  # of a tone's peak. Two or three movers at one range still pass it

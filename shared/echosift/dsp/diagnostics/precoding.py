@@ -8,10 +8,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from echosift.arrays import Complex, power
+from echosift.arrays import power
 from echosift.dsp.condition.learning.guess import Guess
 from echosift.dsp.condition.learning.probe import Probe
 from echosift.dsp.condition.learning.profile import changes_on_most_paths
+from echosift.dsp.condition.learning.rivals import without_jitter
 from echosift.dsp.condition.learning.states import MOST_STATES
 from echosift.dsp.condition.spectra import rough_spectra
 from echosift.dsp.diagnostics import free_clock
@@ -50,20 +51,7 @@ def _has_one_velocity(plain: Guess) -> bool:
 
 
 def _is_jitter(probe: Probe) -> bool:
-    return probe.structure(_without_jitter(probe)) < (1 - _OF_ONE_CAUSE) * probe.structure(probe.moving)
-
-
-def _without_jitter(probe: Probe) -> Complex:
-    """What moves, less each antenna's static pattern times a gain and a small delay for each symbol."""
-    pattern = probe.whole - probe.moving
-    weights = power(pattern) + np.float32(1e-30)
-    offsets = probe.places[:, None].astype(np.float32)
-    offsets = offsets - (weights * offsets).sum(axis=1, keepdims=True) / weights.sum(axis=1, keepdims=True)
-    left = probe.moving
-    for shape in (pattern, pattern * offsets):
-        factors = (shape.conj() * left).sum(axis=1, keepdims=True) / (power(shape).sum(axis=1, keepdims=True) + 1e-30)
-        left = left - factors * shape
-    return left
+    return probe.structure(without_jitter(probe)) < (1 - _OF_ONE_CAUSE) * probe.structure(probe.moving)
 
 
 def _is_in_few_symbols(plain: Guess) -> bool:

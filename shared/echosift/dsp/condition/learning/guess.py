@@ -41,10 +41,9 @@ class Guess:
     def leaves_clutter(self) -> bool:
         """Whether it leaves more than noise and the tones of the strongest echoes."""
         probe = self.probe
-        least = tuning.GUESS_GAIN * probe.least_structure
-        if probe.structure(self.moving) <= least:
+        if probe.structure(self.moving) <= tuning.GUESS_GAIN * probe.least_structure:
             return False
-        return probe.structure(self.elsewhere) > least or probe.is_rough(self.moving)
+        return probe.structure(self.elsewhere) > tuning.GUESS_GAIN * self.least or probe.is_rough(self.moving)
 
     def improves_on(self, simpler: "Guess") -> bool:
         """Whether it takes away most of what the other leaves over the noise, and that was no mover.
@@ -59,8 +58,9 @@ class Guess:
 
         def takes_most(before: Complex, after: Complex) -> bool:
             is_less = energy(after, kept=0) < energy(before, kept=0)
-            left = probe.structure(after) + probe.least_structure
-            return bool(is_less and probe.structure(before) > tuning.GUESS_GAIN * left)
+            return bool(
+                is_less and probe.structure(before) > tuning.GUESS_GAIN * (probe.structure(after) + simpler.least)
+            )
 
         taken = simpler.moving - self.moving
         if takes_most(simpler.moving, self.moving) and probe.is_rough(taken):
@@ -69,6 +69,11 @@ class Guess:
             return False
         paths = simpler.strongest.and_strongest(taken, 1)
         return takes_most(simpler._away_from(paths), self._away_from(paths))
+
+    @cached_property
+    def least(self) -> float:
+        """The structure that counts as none. Taking a path out leaves a little of it, with its signature."""
+        return self.probe.least_structure + tuning.PATH_LEFTOVER * self.probe.structure(self.moving)
 
     def _away_from(self, paths: Paths) -> Complex:
         """Where the symbols use the band differently, either projection undoes a little of the other."""

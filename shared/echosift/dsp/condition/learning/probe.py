@@ -122,7 +122,7 @@ class Probe:
         samples = len(moving) * counts.mean()
         spread = (1 + (min(samples, len(symbols)) / max(samples, len(symbols))) ** 0.5) ** 2
         usual = max(float(values[len(values) // 2]), tuning.LEAST_STRUCTURE * self._power)
-        return _Eigenvalues(values, spread * usual, usual / len(moving))
+        return _Eigenvalues(values, tuning.EIGENVALUE_MARGIN * spread * usual, usual / len(moving))
 
     @cached_property
     def _power(self) -> float:

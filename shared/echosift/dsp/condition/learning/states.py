@@ -39,7 +39,7 @@ def _without_noise(samples: Complex) -> Complex:
     columns = samples.reshape(-1, samples.shape[-1])
     vectors, values, _ = np.linalg.svd(columns[:, :: -(-columns.shape[1] // _MOST_LINKED)], full_matrices=False)
     edge = np.median(values) * (1 + (len(values) / max(len(columns), min(columns.shape[1], _MOST_LINKED))) ** 0.5)
-    leading = vectors[:, : max(np.count_nonzero(values > edge), 1)]
+    leading = vectors[:, : max(np.count_nonzero(values**2 > tuning.EIGENVALUE_MARGIN * edge**2), 1)]
     return np.asarray(leading @ (leading.conj().T @ columns)).reshape(samples.shape)
 
 
