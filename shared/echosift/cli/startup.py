@@ -27,5 +27,5 @@ def tune_process() -> None:
     mallopt = getattr(ctypes.CDLL(None), "mallopt", None) if sys.platform == "linux" else None
     if mallopt:
         mallopt(_M_MMAP_THRESHOLD, 32 * 2**20)  # the most that it allows
-        mallopt(_M_TRIM_THRESHOLD, 128 * 2**20)
+        mallopt(_M_TRIM_THRESHOLD, 384 * 2**20)  # what a whole carrier frees at its end
         mallopt(_M_ARENA_MAX, 1)  # the heap of any other thread is handed back regardless

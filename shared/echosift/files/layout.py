@@ -7,7 +7,7 @@ from functools import lru_cache
 import numpy as np
 import scipy.fft
 
-from echosift.arrays import Array, Complex, Index, Mask, Real, power
+from echosift.arrays import Array, Complex, Index, Mask, Real, power, summed_power
 from echosift.dsp import tuning
 from echosift.dsp.condition.clipping import clipped
 from echosift.dsp.diagnostics import converter
@@ -119,7 +119,8 @@ def _symbols_of(stored: Array, layout: Layout, radio: Radio) -> Complex:
 def _without_zeros(sweep: Sweep, described: Plan, gains: Real, precoders: Complex | None, times: Real | None) -> Sweep:
     """An element that is zero on all antennas was not measured. On one or two it may be zero by chance."""
     values = as_scalars(sweep.samples)
-    if values[:, 0].all() or values[:, :2].any(axis=1).all():
+    sent = sweep.aperture.sample_count // sweep.aperture.antennas.count
+    if any(np.count_nonzero((values[:, :first] != 0).any(axis=1)) == sent for first in (1, 2)):
         return sweep
     measured = _plan(described, gains * values.any(axis=1, keepdims=True), precoders, times).aperture
     if not len(measured.usable):  # a receiver that has gone quiet gets an empty report, with a warning
@@ -183,8 +184,9 @@ def _without_precoders(symbols: Complex) -> tuple[Complex, Complex | None]:
     """What several ports sent, x, as one symbol ‖x‖ and the precoders x/‖x‖. One port has none."""
     if symbols.shape[1] == 1:
         return symbols, None
-    lengths = np.linalg.norm(symbols, axis=1, keepdims=True)
-    return lengths.astype(symbols.dtype), (symbols / np.where(lengths > 0, lengths, 1)).astype(np.complex64)
+    lengths = np.sqrt(summed_power(symbols))[:, None]
+    precoders = symbols * (1 / np.where(lengths > 0, lengths, 1))
+    return lengths.astype(symbols.dtype), precoders.astype(np.complex64, copy=False)
 
 
 def _strip_symbols(samples: Complex, symbols: Complex) -> tuple[Complex, Real, int]:
@@ -192,13 +194,25 @@ def _strip_symbols(samples: Complex, symbols: Complex) -> tuple[Complex, Real, i
 
     Where x is zero, y may be anything.
     """
-    scaled = symbols / (np.abs(symbols).max() or 1)
-    gains = np.abs(scaled).astype(np.float32)
+    magnitudes = np.abs(symbols)
+    largest = magnitudes.max() or 1
+    gains = (magnitudes / largest).astype(np.float32, copy=False)
     sent = _carrying(gains)
-    gains = (sent if gains.min(where=sent, initial=1) > 1 - _ONE_MAGNITUDE else gains * sent).astype(np.float32)
-    samples, exponent = _in_safe_scale(samples if sent.all() else np.where(sent, samples, 0), "the echo")
+    gains = sent.astype(np.float32) if _all_exceed(gains, sent, 1 - _ONE_MAGNITUDE) else gains * sent
     # Dividing by x and multiplying by the gain as it is stored keeps the clutter exactly in its subspace.
-    return samples * (gains / np.where(sent, scaled, 1).astype(samples.dtype)), gains, exponent
+    factors = gains / np.where(sent, symbols, 1).astype(samples.dtype, copy=False)
+    factors *= largest
+    with np.errstate(all="ignore"):
+        stripped = samples * factors
+    if _SAFE_POWERS[0] < _mean_square(stripped) < _SAFE_POWERS[1]:  # as most are, which spares them a pass
+        return stripped, gains, 0
+    del stripped
+    samples, exponent = _in_safe_scale(samples if sent.all() else np.where(sent, samples, 0), "the echo")
+    return samples * factors, gains, exponent
+
+
+def _all_exceed(gains: Real, sent: Mask, level: float) -> bool:
+    return not (sent & (gains <= level)).any()
 
 
 def _carrying(gains: Real) -> Mask:
@@ -209,7 +223,7 @@ def _carrying(gains: Real) -> Mask:
     points of a QAM never are, if that costs their dwell next to nothing.
     """
     sent = gains > _LEAST_GAIN
-    if gains.min(where=sent, initial=1) > tuning.FAINT_SYMBOL:
+    if _all_exceed(gains, sent, tuning.FAINT_SYMBOL):
         return sent
     for own, kept in zip(gains[:, 0], sent[:, 0], strict=True):
         outliers = min(_MOST_OUTLIERS, own.size // 100)

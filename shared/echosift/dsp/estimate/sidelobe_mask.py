@@ -57,7 +57,7 @@ def covers_points(trial: Cancellation, points: Index) -> Mask:
     sidelobes = _sidelobes(fit, rows, fit.echoes[rows, points])
     could_cover = (tuning.MOST_MISFIT * sidelobes * len(fit) > explained[:, None]).any(axis=0)
     misfits = np.zeros(len(fit))
-    unmeasured = tuning.MOST_MISFIT * could_cover
+    unmeasured = np.where(could_cover, tuning.MOST_MISFIT, 0)
     while True:  # each misfit costs a pass over the dwell, so the one that matters most is measured first
         is_covered = np.asarray(explained < sidelobes @ misfits)
         in_doubt = ~is_covered & (explained < sidelobes @ (misfits + unmeasured))

@@ -64,7 +64,7 @@ def _means(values: Real, cells: Index, axis: int) -> Real:
     if counts.min() < size:
         values = np.pad(values, [(0, 0), (0, 0), (size - counts[0], size - counts[-1])])
     sums = sum(values[..., first::size] for first in range(size))
-    return np.moveaxis(sums / counts.astype(np.float32), -1, axis)
+    return np.moveaxis(np.asarray(sums / counts.astype(np.float32)), -1, axis)
 
 
 def _are_bodies(fit: Fit, unfitted: Real) -> Mask:
