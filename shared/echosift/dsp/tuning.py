@@ -170,6 +170,7 @@ RESTLESS_PEAKS = 32  # near the threshold in a residual, from which it is measur
 PLACE_CELLS = 2.0  # of range, within which points may be one thing
 LINE_WIDTH = 0.25  # of a body's speed, within which its rigid parts lie
 BLADE_ACCELERATION_MPS2 = 15.0  # a walker's trunk and a bird's body reach about 10
+SLOWEST_BLADE_MPS = 3.0  # a point that stands for a walker's trunk and limbs shows 20 to 40 m/s²
 BLADE_ACCELERATION_STDS = 3.0  # a short dwell tells little of it
 LINE_SHARE = 0.4  # of the energy at a place. Two like movers in one cell have half each
 TREE_LINE_NOTCHES = 1.6  # times the notch's edge, and half a cell more: a tree's strongest point lies within

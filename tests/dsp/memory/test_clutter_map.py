@@ -17,6 +17,7 @@ from support.rules import assert_needed, with_margins
 LEARNED = LAG + 8
 SWEEPS = LEARNED + 8
 SLOW = {"sweep_interval_s": 0.25}
+PASSING = (50, -1.5), (59, -1.5), (59, 1.5), (68, 1.5)  # ranges and velocities
 QUICK = {"radio_keys": SLOW | {"processing": {"max_targets": 8}}}
 
 
@@ -82,6 +83,20 @@ def test_a_footpath_that_is_busy_both_ways_is_not_learned():
     assert found_share(run, slice(LEARNED, None), of="targets") >= 0.9
 
 
+@pytest.mark.slow
+def test_walkers_whose_limbs_are_not_resolved_are_no_blades():
+    walkers = [body("person", 10, range_m, speed_mps, snr_db=40) for range_m, speed_mps in PASSING]
+    run = Run(
+        scene(*walkers, radio="5.8 GHz", radio_keys=SLOW, antenna_count=4, subcarrier_count=64, symbol_count=64), SWEEPS
+    )
+
+    def are_found():
+        run.__dict__.pop("reports", None)
+        return found_share(run, slice(LEARNED, None), of="targets") >= 0.75
+
+    assert_needed(are_found, with_margins(SLOWEST_BLADE_MPS=0))
+
+
 def test_still_clutter_leaves_no_map_and_each_report_as_if_alone():
     run = Run(scene(body("point", 5, 100, 12, snr_db=15), body("point", -25, 50, -4, snr_db=50)), LEARNED)
     assert memory_of(run).clutter_map is None
@@ -89,8 +104,13 @@ def test_still_clutter_leaves_no_map_and_each_report_as_if_alone():
     assert [each.glr for each in run.reports[-1].targets] == [each.glr for each in alone.targets] != []
 
 
-def test_the_papers_scene_leaves_no_map_though_its_short_dwells_give_wild_accelerations():
+def test_the_papers_scene_leaves_no_map():
     assert memory_of(Run(echosift.load_scenario("paper"), 12)).power is None
+
+
+def test_the_wild_accelerations_of_weak_movers_make_no_blades():
+    run = Run(scene(*[body("point", angle, 60 + angle, 12, snr_db=18) for angle in (-30, 0, 30, 50)]), 6)
+    assert_needed(lambda: memory_of(run).power is None, with_margins(BLADE_ACCELERATION_STDS=0))
 
 
 @pytest.fixture(scope="module")

@@ -79,7 +79,6 @@ def test_clutter_is_learned(name, margins):
         ("fan", {"LEAST_CLUTTER_DB": 0}),
         ("fan", {"CLUTTER_PROOF_DB": 0}),
         ("buses", {"LINE_WIDTH": 0}),
-        ("buses", {"BLADE_ACCELERATION_STDS": 0}),
         ("slow drone", {"PART_SHARE": 0}),
     ],
 )
