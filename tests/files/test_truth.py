@@ -97,3 +97,9 @@ def test_a_row_of_units_under_the_heading_is_read_and_checked(tmp_path):
     path.write_text("time,x_m,y\nms,m,m\n500,3,4\n")
     with pytest.raises(InputError, match=r"'time \(ms\)' has another unit"):
         load_truth(path)
+
+
+def test_common_words_count_as_the_trackers_kinds():
+    words = "Car", "pedestrian", "UAV", "bird", "deer"
+    records = [{"time_s": 0, "id": word, "x_m": 1, "y_m": 2, "kind": word} for word in words]
+    assert [row.kind for row in load_truth(records)] == ["vehicle", "person", "drone", "bird", "deer"]

@@ -20,6 +20,11 @@ from echosift.schemas.report import as_utc
 TruthLike = str | os.PathLike[str] | Iterable[Any]
 
 _NO_VALUE = "", "nan", "na", "n/a", "#n/a", "null", "none", "-"
+_KINDS = {
+    **dict.fromkeys(("car", "van", "bus", "truck", "lorry"), "vehicle"),
+    **dict.fromkeys(("pedestrian", "walker", "human"), "person"),
+    **dict.fromkeys(("uav", "uas", "quadcopter"), "drone"),
+}
 _LARGEST = 1e11  # holds Unix time in seconds, and not in milliseconds
 
 
@@ -115,7 +120,8 @@ def _row(where: str, texts: dict[str, str]) -> TruthRow:
     sweep = texts["sweep"].removeprefix("'") if time is None else None
     if sweep == "":
         raise InputError("has no sweep")
-    return TruthRow(where, time, sweep, texts.get("id") or None, texts.get("kind", "").lower() or None, values)
+    kind = texts.get("kind", "").lower()
+    return TruthRow(where, time, sweep, texts.get("id") or None, _KINDS.get(kind, kind) or None, values)
 
 
 def _number(name: str, text: str) -> float:
