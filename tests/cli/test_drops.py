@@ -53,6 +53,7 @@ def test_drops_fill_their_box():
     np.testing.assert_allclose([shares.min(axis=0), 1 - shares.max(axis=0)], 0.04, atol=0.04)
 
 
+@pytest.mark.slow
 def test_evaluate_gives_the_figures_of_one_mast_and_of_three(tmp_path):
     write_description(small_site(), tmp_path / "site.toml")
     options = "--scenario", tmp_path / "site.toml", "--trials", 4, "--workers", 1, "--out", tmp_path

@@ -50,6 +50,7 @@ CAUSES = {1: "too little memory", 2: "Unpicklable: odd one", 3: "EOFError", 4: "
         pytest.param("echo.npz", 2, [0, 8, 9, 35], marks=pytest.mark.slow),
     ],
 )
+@pytest.mark.slow
 def test_detect_names_each_sweep_that_fails_and_reports_all_others(tmp_path, file, workers, killers):
     (np.save if file.endswith("y") else np.savez)(tmp_path / file, CUBE[np.arange(36) % 3])
     write_description(SIMULATOR.radio, tmp_path / "radio.toml")

@@ -14,6 +14,7 @@ COMB = np.arange(96)[:, None] % 4 == np.tile([0, 2, 1, 3], 8)
 @pytest.mark.parametrize("snr_db", [0, 30, None])
 @pytest.mark.parametrize("exact_delays", [True, False])
 @pytest.mark.parametrize("name", GRIDS)
+@pytest.mark.slow
 def test_a_strong_and_a_weak_mover_and_nothing_else(name, exact_delays, snr_db):
     outcome = trials(station(**GRIDS[name], exact_delays=exact_delays, snr_db=snr_db), 3, gate=0.25)
     outcome.assert_clean()

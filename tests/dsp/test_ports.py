@@ -47,6 +47,7 @@ def test_the_ports_sharpen_the_angle_to_the_bound_of_the_virtual_array():
     assert np.abs(rms(outcome.errors / outcome.stated, axis=(0, 1)) - 1).max() < rms_margin(60)
 
 
+@pytest.mark.slow
 def test_false_alarms_come_at_the_rate_that_is_set():
     empty = known_ports(4, movers=[], subcarrier_count=24, symbol_count=16, antenna_count=2)
     assert_rate(np.count_nonzero(trials(empty, 150, pfa=0.2).strays), 150, 0.2)

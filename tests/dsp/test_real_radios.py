@@ -157,6 +157,7 @@ def test_a_strong_movers_leakage_is_not_mistaken_for_jitter_or_steps_of_gain():
     assert not any(aligned)
 
 
+@pytest.mark.slow
 def test_noise_that_is_smooth_by_chance_is_not_mistaken_for_steps_of_gain():
     simulator = echosift.Simulator(small(STARING, movers=[], clutter={"count": 10, "variance": 2}, snr_db=0))
     sweeps = (arrange(StoredSweep(simulator.sweep(trial=trial).echo), simulator.radio) for trial in range(1000))

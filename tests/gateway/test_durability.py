@@ -46,6 +46,7 @@ def mode(path):
 
 @pytest.mark.skipif(not shutil.which("strace"), reason="install strace")
 @pytest.mark.parametrize("sync", [True, False])
+@pytest.mark.slow
 def test_sqlite_syncs_its_folders_and_each_report_but_not_the_webhooks_position(tmp_path, sync):
     log, folder = tmp_path / "calls", tmp_path.resolve() / "new" / "data"
     command = [

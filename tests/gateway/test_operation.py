@@ -21,6 +21,7 @@ from support.waiting import reports_of, wait_until
 (REPORT,) = trials(small(), 1).reports
 
 
+@pytest.mark.slow
 def test_large_reports_never_fill_redis_and_while_it_is_full_the_readiness_says_so(tmp_path):
     wordy = REPORT.model_copy(update={"warnings": ["x" * 100_000]})
     with valkey(tmp_path / "valkey") as url, Broker.at(url) as client:

@@ -217,6 +217,7 @@ def test_without_a_site_the_engineers_side_opens_and_a_site_without_an_origin_as
         assert page.errors == []
 
 
+@pytest.mark.slow
 def test_tracks_that_merge_in_a_zone_go_by_one_name_and_a_gateway_that_hangs_is_lost(page):
     board = Board()
     trackers = Trackers(board)

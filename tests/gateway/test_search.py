@@ -64,6 +64,7 @@ def random_query(rng, items):
 
 
 @pytest.mark.usefixtures("small_blocks")
+@pytest.mark.slow
 def test_pages_are_what_a_plain_filter_gives_through_wrong_clocks_gaps_and_retention(opened):
     rng = random.Random(1)
     store = opened(sync=False)

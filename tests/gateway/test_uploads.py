@@ -54,6 +54,7 @@ def test_stalled_uploads_are_dropped_and_give_their_room_back(http):
     assert post(http, "wide", large).status_code == 202
 
 
+@pytest.mark.slow
 def test_large_uploads_that_trickle_give_way_to_one_that_they_keep_out(http):
     def gets_in():
         for connection in trickling:

@@ -69,6 +69,7 @@ def posting(store, url, count):
         thread.join()
 
 
+@pytest.mark.slow
 def test_one_connection_carries_all_reports_through_refusals(opened, receiver):
     receiver.status = 500
     with posting(store := opened(), f"http://{receiver.address}", 60) as webhook:

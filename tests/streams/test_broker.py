@@ -82,6 +82,7 @@ def test_a_user_without_dangerous_commands_is_enough(url):
         assert [len(report.targets) for report in wait_until(lambda: published(client), "the report")] == [2]
 
 
+@pytest.mark.slow
 def test_a_missing_right_is_named_in_the_refusal_the_readiness_and_the_log(tmp_path, capfd):
     with valkey(tmp_path / "valkey") as url, limited(url, "-persist") as own_url, gateway(own_url, tmp_path) as http:
         http.put("/v1/sensors/lab", json=RADIO).raise_for_status()
@@ -155,6 +156,7 @@ def test_outside_a_cluster_too_a_sweep_is_accepted_only_once_the_replica_has_it(
         assert (accept(client, 0), len(drain(client))) == ("repeated", 1)
 
 
+@pytest.mark.slow
 def test_after_a_failover_behind_one_address_the_services_go_over_to_the_new_primary(pair, tmp_path):
     (_, old_port, old), (_, new_port, new) = pair
     ports = [old_port]

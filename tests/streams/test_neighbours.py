@@ -45,6 +45,7 @@ def reported(client, count):
     return [(each.sensor_id, each.sweep_id, len(each.targets)) for each in published(client)]
 
 
+@pytest.mark.slow
 def test_other_sensors_are_served_during_a_long_step_and_each_keeps_its_order(client, stuck):
     with ExitStack() as running:
         for stage in names.STAGES:

@@ -138,6 +138,7 @@ def test_a_begun_sweep_that_is_too_old_gives_way_only_to_a_newer_one(client):
     assert [(each.sweep_id, each.error is None) for each in drain(client)] == [("0", False), ("1", True), ("2", False)]
 
 
+@pytest.mark.slow
 def test_deleting_a_sensor_ends_its_backlog_at_every_stage_and_the_status_tells(client, url, tmp_path):
     def status():
         return {each["sensor_id"]: each for each in http.get("/v1/status").json()["sensors"]}

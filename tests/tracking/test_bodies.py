@@ -104,6 +104,7 @@ def test_what_goes_nowhere_makes_no_track_and_hides_no_walker(mast, echoes, fade
 
 @pytest.mark.parametrize("velocity", [0.4, -2, 9, -30])
 @pytest.mark.parametrize(("fades", "first"), [(False, 2), (True, 24)], ids=["steady", "fading"])
+@pytest.mark.slow
 def test_a_frozen_point_is_a_track_at_its_place_for_as_long_as_it_is_sent(mast, velocity, fades, first):
     rng = np.random.default_rng(0)
     reports = [staying(mast, at, [(70, 0, velocity)], None) for at in times(40)]

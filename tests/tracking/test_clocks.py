@@ -60,6 +60,7 @@ def named(warnings):
 
 @pytest.mark.parametrize("masts", [[A, B], [B, A]], ids=["right one first", "wrong one first"])
 @pytest.mark.parametrize("offset_s", [18, -18, 1, -1, 3.4, -7200, -SINCE_1970_S])
+@pytest.mark.slow
 def test_a_mast_with_any_offset_is_fused_and_named(masts, offset_s, caplog):
     history = played(masts, {B: offset_s})
     assert_fused(history, masts)
@@ -100,6 +101,7 @@ def test_an_offset_is_found_under_uneven_delays_and_in_replays(pace, jitter_s):
     [pytest.param(DRONES, marks=pytest.mark.slow), DRONES[:1], [circling((0, 0, 60), 0.5, 0.5)], []],
     ids=["drones", "one", "hovering", "none"],
 )
+@pytest.mark.slow
 def test_masts_whose_clocks_agree_keep_their_own_times(accepted, jitter_s, paths):
     scene = {"paths": paths, "jitter_s": jitter_s, "seconds": 5}
     assert played([A, B], None, accepted, **scene) == played([A, B], None, accepted, noted=False, **scene)

@@ -66,6 +66,7 @@ def test_the_ends_of_a_car_that_turns_are_no_wings():
 
 
 @pytest.mark.parametrize(("wings_db", "kind"), [(-8, "bird"), (-14, "unknown")])
+@pytest.mark.slow
 def test_wings_that_reach_as_far_as_wheels_would_make_no_vehicle(wings_db, kind):
     assert seen_obliquely("bird", 4.5, 10, snr_db=38, parts_db=wings_db).kind == kind
 

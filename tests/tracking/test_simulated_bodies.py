@@ -18,6 +18,7 @@ def watched(movers, sweep_count):
     return reports, [sorted(track.track_id for track in each.tracks) for each in echosift.track(reports)]
 
 
+@pytest.mark.slow
 def test_a_bus_and_a_walker_beside_it_are_two_tracks():
     bus = {"body": BUS, "site_m": (95, 12, 0), "site_velocity_mps": (-8, 0, 0)}
     walker = {"body": "person", "site_m": (70, 0, 0), "site_velocity_mps": (1.4, 0, 0)}

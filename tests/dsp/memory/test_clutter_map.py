@@ -68,6 +68,7 @@ def test_a_report_says_when_rain_hides_much_of_the_search():
     ],
     ids=["slow", "mirrored", "three in one place", "queue"],
 )
+@pytest.mark.slow
 def test_frozen_points_stay_targets_beside_a_tree(points):
     movers = [body("point", *point, snr_db=snr_db) for *point, snr_db in points]
     frozen = Run(scene(*movers, frozen=True, radio_keys=SLOW), SWEEPS)
@@ -76,6 +77,7 @@ def test_frozen_points_stay_targets_beside_a_tree(points):
     assert len([each for each in last.targets if each.range_m < 140]) == len(points)
 
 
+@pytest.mark.slow
 def test_a_footpath_that_is_busy_both_ways_is_not_learned():
     outwards = [body("person", 10, 50 + 9 * number, -1.5, snr_db=40) for number in range(2)]
     inwards = [body("person", 10, 59 + 9 * number, 1.5, snr_db=40) for number in range(2)]

@@ -37,6 +37,7 @@ def test_a_mover_has_the_matched_filters_snr_under_strong_clutter(kind):
 
 @pytest.mark.parametrize("snr_db", [19, 24, 50])
 @pytest.mark.parametrize("kind", ["speech", "zadoff-chu"])
+@pytest.mark.slow
 def test_a_waveform_of_lines_neither_dims_nor_doubles_a_mover(kind, snr_db):
     sent = waveform(kind)
     (report,) = detected(echo_of(sent, snr_db, antennas=4), sent, processing={})
