@@ -60,7 +60,9 @@ def test_large_uploads_that_trickle_give_way_to_one_that_they_keep_out(http):
         for connection in trickling:
             with suppress(OSError):
                 connection.send(b"0")
-        statuses.append(post(http, "wide", large).status_code)
+        sensor_id = f"wide-{statuses.count(202)}"  # no worker takes its sweeps, so a backlog would also give 429
+        http.put(f"/v1/sensors/{sensor_id}", json=WIDE).raise_for_status()
+        statuses.append(post(http, sensor_id, large).status_code)
         return statuses[-1] == 202
 
     large, statuses = npy_bytes(np.ones((16, 1024, 60), np.complex64)), []
