@@ -42,8 +42,9 @@ def is_weak_when_focused(suspects: MapPeaks) -> Mask:
     coupling = max(operators.grid.coupling for operators, _ in dwells.by_grid)
     share = tuning.SHARE_FOCUSED * dwells.plan.maps.layout.migration_loss / coupling**2
     weak = np.zeros(len(suspects), bool)
-    doubtful = np.flatnonzero(~may_pass(dwells, suspects.peaks, share))[:_MOST_FOCUSED]
-    is_crowded = len(suspects) > 2 * _MOST_FOCUSED  # as in rain. The others will fill any room
+    are_sure = may_pass(dwells, suspects.peaks, share)
+    doubtful = np.flatnonzero(~are_sure)[:_MOST_FOCUSED]
+    is_crowded = np.count_nonzero(are_sure) > _MOST_FOCUSED  # as in rain. Those will fill any room
     if len(doubtful) and not is_crowded:
         closer = focused(dwells, suspects.samples, suspects.peaks.take(doubtful), dwells.plan.sectors.focusing_steps)
         weak[doubtful] = ~may_pass(dwells, closer, share)
