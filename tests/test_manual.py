@@ -1,7 +1,9 @@
 """The manual says what the code does: its generated pages, its examples and its links."""
 
+import json
 import re
 import tomllib
+from importlib.metadata import version
 
 import pytest
 from tools.reference import DOCS, generated_files
@@ -29,7 +31,16 @@ def anchors(page):
 
 
 def test_the_generated_files_are_up_to_date():
-    stale = [path.name for path, text in generated_files().items() if not path.exists() or text_of(path) != text]
+    """Older libraries write a schema's keys in another order, and lose the help of a command's arguments."""
+    files = generated_files()
+    if f"typer=={version('typer')}" not in text_of(ROOT / "constraints.txt").split():
+        del files[DOCS / "reference/commands.md"]
+
+    def is_current(path, text):
+        meaning = json.loads if path.suffix == ".json" else str
+        return path.exists() and meaning(text_of(path)) == meaning(text)
+
+    stale = [path.name for path, text in files.items() if not is_current(path, text)]
     assert stale == [], "run `./run docs`, and commit what it writes"
 
 
