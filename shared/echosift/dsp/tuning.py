@@ -159,6 +159,7 @@ RESTLESS_RISK = 1e-3  # that still clutter is taken for restless
 
 MEMORY_S = 4.0  # the running means' time constant: a gust lasts about as long
 FEWEST_SWEEPS_REMEMBERED = 8  # however seldom they come
+FEWEST_SWEEPS_FOR_A_MAP = 4  # one sweep cannot tell what stays from what is passing
 LEAST_CLUTTER_DB = 1.0  # the typical power of noise is 0.8 dB, because what lies under its mean counts as 0 dB
 CLUTTER_PROOF_DB = 5.0  # four times its deviation in one sweep
 MEAN_OVER_TYPICAL_DB = 25.0  # Gaussian clutter has 2.5 dB. Flashes and passers-by have more
@@ -170,7 +171,6 @@ RESTLESS_PEAKS = 32  # near the threshold in a residual, from which it is measur
 PLACE_CELLS = 2.0  # of range, within which points may be one thing
 LINE_WIDTH = 0.25  # of a body's speed, within which its rigid parts lie
 BLADE_ACCELERATION_MPS2 = 15.0  # a walker's trunk and a bird's body reach about 10
-SLOWEST_BLADE_MPS = 3.0  # a point that stands for a walker's trunk and limbs shows 20 to 40 m/s²
 BLADE_ACCELERATION_STDS = 3.0  # a short dwell tells little of it
 LINE_SHARE = 0.4  # of the energy at a place. Two like movers in one cell have half each
 TREE_LINE_NOTCHES = 1.6  # times the notch's edge, and half a cell more: a tree's strongest point lies within

@@ -17,7 +17,6 @@ from support.rules import assert_needed, with_margins
 LEARNED = LAG + 8
 SWEEPS = LEARNED + 8
 SLOW = {"sweep_interval_s": 0.25}
-PASSING = (50, -1.5), (59, -1.5), (59, 1.5), (68, 1.5)  # ranges and velocities
 QUICK = {"radio_keys": SLOW | {"processing": {"max_targets": 8}}}
 
 
@@ -85,18 +84,10 @@ def test_a_footpath_that_is_busy_both_ways_is_not_learned():
     assert found_share(run, slice(LEARNED, None), of="targets") >= 0.9
 
 
-@pytest.mark.slow
-def test_walkers_whose_limbs_are_not_resolved_are_no_blades():
-    walkers = [body("person", 10, range_m, speed_mps, snr_db=40) for range_m, speed_mps in PASSING]
-    run = Run(
-        scene(*walkers, radio="5.8 GHz", radio_keys=SLOW, antenna_count=4, subcarrier_count=64, symbol_count=64), SWEEPS
-    )
-
-    def are_found():
-        run.__dict__.pop("reports", None)
-        return found_share(run, slice(LEARNED, None), of="targets") >= 0.75
-
-    assert_needed(are_found, with_margins(SLOWEST_BLADE_MPS=0))
+def test_one_sweep_makes_no_map():
+    """It would take the bodies in it that are no points for clutter, and hide a fault that later reports must name."""
+    run = Run(scene(tree(-30, 60, snr_db=60), radio="5.8 GHz"), 1)
+    assert_needed(lambda: memory_of(run).clutter_map is None, with_margins(FEWEST_SWEEPS_FOR_A_MAP=1))
 
 
 def test_still_clutter_leaves_no_map_and_each_report_as_if_alone():

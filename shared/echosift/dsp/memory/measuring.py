@@ -71,8 +71,7 @@ def _are_bodies(fit: Fit, unfitted: Real) -> Mask:
     """(mover,), given the energy that is left at each one's place.
 
     Beside the clutter's notch, one point also explains most of a tree. A body explains nearly all.
-    A long blade's flash is one line too, but it swings round faster than a body speeds up. So may a walker's limbs,
-    which are slower than a blade.
+    A long blade's flash is one line too, but it swings round faster than a body speeds up.
     """
     aperture = fit.dwells.aperture
     points = fit.echoes[fit.best][:, POINT]
@@ -93,8 +92,7 @@ def _are_bodies(fit: Fit, unfitted: Real) -> Mask:
     margins = tuning.BLADE_ACCELERATION_STDS * np.sqrt(np.abs(fit.covariance[:, ACCELERATION, ACCELERATION]))
     proven = np.maximum(np.abs(fit.echoes[fit.best][:, ACCELERATION]) - margins, 0)
     accelerations = in_line @ proven / in_line.sum(axis=1)
-    is_a_blade = (accelerations >= tuning.BLADE_ACCELERATION_MPS2) & (np.abs(velocities) > tuning.SLOWEST_BLADE_MPS)
-    return np.asarray(has_most & ~is_a_blade)
+    return np.asarray(has_most & (accelerations < tuning.BLADE_ACCELERATION_MPS2))
 
 
 def _energies_around(fit: Fit, power: ClutterMap, noise: Real) -> Real:

@@ -52,6 +52,8 @@ def updated(before: RunningPower | None, seen: ClutterMap | None, weight: float)
 
 def clutter_map(power: RunningPower, sweep_count: int) -> ClutterMap | None:
     """None if no cell is proven to lie above the noise."""
+    if sweep_count < tuning.FEWEST_SWEEPS_FOR_A_MAP:
+        return None
     typical_db = power.typical_db
     sweeps = min(sweep_count, 1 / power.weight)
     least_anchored_db = _least_db(sweeps)
