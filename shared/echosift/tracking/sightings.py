@@ -34,9 +34,13 @@ class Sighting(NamedTuple):
         return self.is_lone
 
     def should_have_left(self, earlier: "Sighting") -> bool:
-        """By its Doppler, it has gone twice as far as a repeat may lie."""
+        """By its Doppler, it has gone twice as far as a repeat may lie.
+
+        The lower of the two Dopplers counts. Where clutter hides a walker's trunk, one of them may be a foot's.
+        """
         slack_m = tuning.SAME_STDS * math.sqrt(self.variances[RANGE] + earlier.variances[RANGE])
-        return abs(self.values[RANGE_RATE]) * (self.time_s - earlier.time_s) > 2 * slack_m
+        speed_mps = min(abs(self.values[RANGE_RATE]), abs(earlier.values[RANGE_RATE]))
+        return speed_mps * (self.time_s - earlier.time_s) > 2 * slack_m
 
 
 def sightings_of(located: Sequence[Object], detections: Detections, targets: Sequence[Target]) -> list[Sighting]:
