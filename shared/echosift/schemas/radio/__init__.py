@@ -110,23 +110,6 @@ class Radio(RadioKeys):
         check_radio(self)
         return self
 
-    @model_validator(mode="after")
-    def _search_is_possible(self) -> Self:
-        limits = {
-            "range_interval_m": self.max_range_m,
-            "speed_interval_mps": self.speed_limit_mps,
-            "angle_interval_deg": 90,
-            "elevation_interval_deg": 90,
-        }
-        for key, limit in limits.items():
-            interval = getattr(self.processing, key)
-            if interval is not None and interval[0] >= min(interval[1], limit):
-                raise ValueError(f"processing.{key} leaves nothing to search: this radio reaches {limit:.4g}")
-        fastest = min(self.max_speed_mps / 2, (self.processing.speed_interval_mps or (0, self.max_speed_mps))[1])
-        if self.processing.clutter_speed_mps >= fastest:
-            raise ValueError(f"processing.clutter_speed_mps leaves too little to search: keep it below {fastest:.4g}")
-        return self
-
     @property
     def survey(self) -> Survey | None:
         """With one, position_m has only the height, until `model.survey` is given the site's origin."""
