@@ -6,6 +6,7 @@ from echosift import GatewayError, Simulator
 from echosift.model.site_map import NO_MAP
 from echosift.streams import names
 from echosift.streams.sites import SiteMaps, mirror_sites
+from echosift.streams.tracks import current_site_tracks
 from support.masts import DRONES, MASTS, in_turn, publish
 from support.scenes import small
 from support.site_files import box, degrees, site, survey
@@ -70,6 +71,6 @@ def test_a_site_outlasts_redis_and_the_tracker_follows_it(tmp_path):
         up.start()
         wait_until(lambda: "no_tracker" not in up.client.site("park").warning_codes, "the tracker")
         publish(up.redis, [mast.report(at, DRONES[:1]) for at, mast in in_turn(MASTS, 2)])
-        wait_until(lambda: up.client.site_tracks("park"), "a track")
+        wait_until(lambda: current_site_tracks(up.redis, "park"), "a track")
         (track,) = up.client.site_tracks("park")
         assert [track.longitude_deg, track.latitude_deg] == pytest.approx(degrees(*track.site_m[:2]), abs=1e-6)

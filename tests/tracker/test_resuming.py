@@ -130,6 +130,21 @@ def test_a_frozen_tracker_cannot_add_to_its_heirs_alerts(rig):
 
 
 @one_server
+def test_a_tracker_that_is_stopped_hands_over_at_once_and_one_that_stands_by_takes_nothing_away(rig):
+    rig.run(REPORTS[:12])
+    spare, heir = (service.TrackerLoop(rig.client, CollectorRegistry()) for _ in range(2))
+    spare._join()
+    spare._board.release_lease()
+    assert rig.counts == [12, 12]
+    rig.loop.stop()
+    rig.loop.run()
+    assert current_site_tracks(rig.client, "park") is None
+    rig.loop = heir
+    rig.run(REPORTS[12:])
+    assert (events(rig.alerts), rig.counts) == (IN_AND_OUT, [len(REPORTS)] * 2)
+
+
+@one_server
 def test_a_commit_that_redis_loses_is_made_again_with_the_same_alert_ids(rig):
     rig.run(REPORTS[:12])
     before = rig.client.hgetall(journal.CHECKPOINT)

@@ -57,7 +57,7 @@ def test_tracks_appear_at_the_gateway_and_a_second_tracker_stands_by(up, sensor)
         for index, echo in enumerate(cube):
             up.client.send(sensor, echo, time=EPOCH + timedelta(seconds=index / 10))
         wait_until(lambda: [each["update_count"] for each in tracks()["items"]] == [8, 8], "two tracks")
-    found = sorted((each["vx_mps"], each["vy_mps"]) for each in tracks()["items"])
+        found = sorted((each["vx_mps"], each["vy_mps"]) for each in tracks()["items"])
     assert found == [pytest.approx(true, abs=0.6) for true in ((-1.62, 1.5), (1.5, -1))]
 
 
@@ -77,7 +77,6 @@ def test_a_mover_under_the_threshold_becomes_a_track_through_the_services(up):
     park = outdoors.Run(outdoors.scene(outdoors.body("point", 10, 120, 12, snr_db=10)), sweeps=24)
     assert not echosift.track(echosift.detect(park.echo, park.radio))[-1].tracks
     up.client.register("faint", park.radio)
-    up.redis.delete("echosift:tracks")  # an earlier test's tracker may still hold the lease
     with service("tracker", redis_url=up.addresses["redis"]):
         wait_until(lambda: up.redis.exists("echosift:tracks"), "the tracker")
         time.sleep(1)  # the stages look for it once a second

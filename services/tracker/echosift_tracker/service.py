@@ -36,7 +36,7 @@ _log = logging.getLogger(__name__)
 
 
 class TrackerLoop:
-    """Tracks are state, so one tracker works at a time. Any other stands by until its lease runs out.
+    """Tracks are state, so one tracker works at a time. Any other stands by until its lease ends.
 
     It resumes from the checkpoint whenever it takes the lead, and after any outage.
     """
@@ -70,6 +70,7 @@ class TrackerLoop:
         if self._leading and not self._retry.error:
             with suppress(*OUTAGES):
                 self._commit()
+                self._board.release_lease()
 
     def stop(self) -> None:
         self._stopping.set()

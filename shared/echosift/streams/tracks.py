@@ -1,4 +1,4 @@
-"""The current tracks, which the tracker leaves in Redis for the gateway. They go when its lease runs out."""
+"""The current tracks, which the tracker leaves in Redis for the gateway. They go when its lease ends."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
@@ -29,6 +29,7 @@ _SITE_LIST = TypeAdapter(list[SiteTrack])
 _NOTICES = TypeAdapter(list[Notice])
 _TIMES = TypeAdapter(list[datetime])
 _HOLD_LEASE = Script("hold_lease")
+_RELEASE_LEASE = Script("release_lease")
 _RAISE_COUNT = Script("raise_count")
 _PUBLISH = Script("publish_tracks")
 
@@ -43,6 +44,10 @@ class TrackBoard:
 
     def hold_lease(self) -> bool:
         return bool(_HOLD_LEASE.run(self.client, **self._inputs, lease_s=_LEASE_S))
+
+    def release_lease(self) -> None:
+        """Or the gateway would show a tracker that has stopped, and the next one would wait for its lease."""
+        _RELEASE_LEASE.run(self.client, **self._inputs)
 
     def publish(self, sensor_id: str, tracks: Sequence[Track]) -> None:
         self._unsent[sensor_id] = partial(_LIST.dump_json, list(tracks))
