@@ -175,6 +175,10 @@ BLADE_ACCELERATION_STDS = 3.0  # a short dwell tells little of it
 LINE_SHARE = 0.4  # of the energy at a place. Two like movers in one cell have half each
 TREE_LINE_NOTCHES = 1.6  # times the notch's edge, and half a cell more: a tree's strongest point lies within
 SLOW_LINE_SHARE = 0.95
+ON_FOOT_MPS = 0.7, 4.3  # mean speeds. A tree's stays under the first in a gale, and a turbine's root's over the second
+FASTEST_LIMB_MPS = 10.0
+SAME_BEARING_CELLS = 0.3
+WALKERS_SHARE = 0.8  # of what goes their way at their place. Walkers have over 0.9, and rain's points under 0.6
 CLEAR_CELL_DB = 8.0  # noise passes it in about one cell of 10,000
 PART_SHARE = 0.3  # of a body's energy, that its limbs put into one cell at most
 

@@ -76,11 +76,18 @@ def test_frozen_points_stay_targets_beside_a_tree(points):
     assert len([each for each in last.targets if each.range_m < 140]) == len(points)
 
 
-@pytest.mark.slow
-def test_a_footpath_that_is_busy_both_ways_is_not_learned():
-    outwards = [body("person", 10, 50 + 9 * number, -1.5, snr_db=40) for number in range(2)]
-    inwards = [body("person", 10, 59 + 9 * number, 1.5, snr_db=40) for number in range(2)]
-    run = Run(scene(*outwards, *inwards, radio="5.8 GHz", **QUICK), SWEEPS)
+@pytest.mark.parametrize(
+    ("radio", "speed_mps", "snr_db"),
+    [
+        ("3.5 GHz", 1.5, 40),
+        pytest.param("3.5 GHz", 3, 48, marks=pytest.mark.slow),
+        pytest.param("5.8 GHz", 1.1, 32, marks=pytest.mark.slow),
+    ],
+)
+def test_a_footpath_that_is_busy_both_ways_is_not_learned(radio, speed_mps, snr_db):
+    outwards = [body("person", 10, 50 + 9 * number, -speed_mps, snr_db=snr_db) for number in range(2)]
+    inwards = [body("person", 10, 59 + 9 * number, speed_mps, snr_db=snr_db) for number in range(2)]
+    run = Run(scene(*outwards, *inwards, radio=radio, radio_keys=SLOW), SWEEPS)
     assert found_share(run, slice(LEARNED, None), of="targets") >= 0.9
 
 

@@ -8,6 +8,7 @@ its own clutter out of the map.
 
 | Module | Does |
 |---|---|
+| `bodies` | Tells the points of bodies from those of clutter |
 | `measuring` | Measures the power of one sweep that no body explains |
 | `restless` | Learns the clutter map from that |
 | `static_scene` | Notices when all static echoes jump in range |

@@ -1,21 +1,21 @@
 """Measures one sweep's restless power: all that moves in it, less the bodies.
 
-A *body* is a fitted point whose velocity has much of the energy at its place. Trees, fans and rain spread theirs over
-many velocities. A body's own echo is cancelled. Its limbs, wheels and rotors are not, so the cells that they may reach
-tell nothing new.
+A body's fitted points are cancelled. Its limbs, wheels and rotors leave a rest, so the cells that they may reach tell
+nothing new.
 """
 
 import numpy as np
 
-from echosift.arrays import Complex, Index, Mask, Real, nearest_alias
+from echosift.arrays import Complex, Index, Real, nearest_alias
 from echosift.dsp import tuning
 from echosift.dsp.clutter_map import ClutterMap, Raster
 from echosift.dsp.estimate.cancellation import Cancellation
 from echosift.dsp.estimate.fit import Fit
+from echosift.dsp.memory import bodies
 from echosift.dsp.scan.chance import most_by_chance
 from echosift.dsp.sweep import Dwells
-from echosift.model.aperture import RANGE, SINE, VELOCITY
-from echosift.model.steering import ACCELERATION, POINT, SINES
+from echosift.model.aperture import RANGE
+from echosift.model.steering import SINES
 
 
 def left_by(cancellation: Cancellation) -> ClutterMap | None:
@@ -24,14 +24,14 @@ def left_by(cancellation: Cancellation) -> ClutterMap | None:
     dwells = fit.dwells
     level, peaks = cancellation.full_search
     is_calm = len(peaks) <= max(tuning.RESTLESS_PEAKS, most_by_chance(dwells)) and not level.is_restless()
-    if dwells.clutter_map is None and is_calm and _are_bodies(fit, unfitted=np.zeros(len(fit))).all():
+    if dwells.clutter_map is None and is_calm and bodies.are_bodies(fit, unfitted=np.zeros(len(fit))).all():
         return None
 
     levels = level.summary.levels
     power = measured(dwells, cancellation.residual, levels)
     noise = np.zeros(len(power.raster.beams))
     noise[np.isin(power.raster.beams, dwells.beams)] = levels * dwells.aperture.amplitude_count
-    are_bodies = _are_bodies(fit, _energies_around(fit, power, noise))
+    are_bodies = bodies.are_bodies(fit, _energies_around(fit, power, noise))
     if not are_bodies.all():
         others = np.array([fit.echo_of(row, ~are_bodies) for row in range(len(dwells.beams))])
         power = measured(dwells, cancellation.residual + others, levels)
@@ -67,34 +67,6 @@ def _means(values: Real, cells: Index, axis: int) -> Real:
     return np.moveaxis(np.asarray(sums / counts.astype(np.float32)), -1, axis)
 
 
-def _are_bodies(fit: Fit, unfitted: Real) -> Mask:
-    """(mover,), given the energy that is left at each one's place.
-
-    Beside the clutter's notch, one point also explains most of a tree. A body explains nearly all.
-    A long blade's flash is one line too, but it swings round faster than a body speeds up.
-    """
-    aperture = fit.dwells.aperture
-    points = fit.echoes[fit.best][:, POINT]
-    points[:, VELOCITY] = nearest_alias(points[:, VELOCITY], aperture.periods[VELOCITY])
-    energies = fit.energies[fit.best]
-    cells = np.abs(aperture.separation(points[:, None], points)) / aperture.cells
-    same_place = (cells[..., RANGE] <= tuning.PLACE_CELLS) & (cells[..., SINE] <= 1)
-    velocities = points[:, VELOCITY]
-    widths_mps = tuning.LINE_WIDTH * np.abs(velocities)
-    same_line = np.abs(velocities[:, None] - velocities) <= widths_mps[:, None]
-
-    notch_mps = max(grid.notch_mps for grid in aperture.usable_grids)
-    is_slow = np.abs(velocities) < tuning.TREE_LINE_NOTCHES * notch_mps + aperture.cells[VELOCITY] / 2
-    least_share = np.where(is_slow, tuning.SLOW_LINE_SHARE, tuning.LINE_SHARE)
-    in_line = (same_place & same_line) * energies
-    has_most = in_line.sum(axis=1) >= least_share * (same_place @ energies + unfitted)
-
-    margins = tuning.BLADE_ACCELERATION_STDS * np.sqrt(np.abs(fit.covariance[:, ACCELERATION, ACCELERATION]))
-    proven = np.maximum(np.abs(fit.echoes[fit.best][:, ACCELERATION]) - margins, 0)
-    accelerations = in_line @ proven / in_line.sum(axis=1)
-    return np.asarray(has_most & (accelerations < tuning.BLADE_ACCELERATION_MPS2))
-
-
 def _energies_around(fit: Fit, power: ClutterMap, noise: Real) -> Real:
     """(mover,): what stands clear of the `noise` in each one's receive beam and at its ranges, at all velocities."""
     raster = power.raster
@@ -107,16 +79,16 @@ def _energies_around(fit: Fit, power: ClutterMap, noise: Real) -> Real:
     return np.asarray(noise[beams] * (by_range * is_near).sum(axis=1))
 
 
-def _reach_of_parts(fit: Fit, bodies: Index, raster: Raster) -> Real:
+def _reach_of_parts(fit: Fit, points: Index, raster: Raster) -> Real:
     """(receive beam, range): the most energy that the bodies' moving parts put into a cell, with their sidelobes."""
     dwells = fit.dwells
     antennas = dwells.aperture.antennas
     own = np.isin(raster.beams, dwells.beams)
     rows = dwells.beams.searchsorted(raster.beams[own])
-    echoes = fit.echoes[rows][:, bodies]
+    echoes = fit.echoes[rows][:, points]
     across = nearest_alias(echoes[..., SINES] - raster.sines[own, None], antennas.periods) / antennas.cells
     along_m = nearest_alias(echoes[..., RANGE, None] - raster.ranges_m, raster.period_m)
-    in_beams = fit.energies[rows][:, bodies] * _sidelobes(across * antennas.resolve).prod(axis=-1)
+    in_beams = fit.energies[rows][:, points] * _sidelobes(across * antennas.resolve).prod(axis=-1)
 
     reach = np.zeros(raster.shape[:2])
     reach[own] = tuning.PART_SHARE * np.einsum("bm,bmr->br", in_beams, _sidelobes(along_m / raster.step_m))
