@@ -176,10 +176,12 @@ LINE_SHARE = 0.4  # of the energy at a place. Two like movers in one cell have h
 TREE_LINE_NOTCHES = 1.6  # times the notch's edge, and half a cell more: a tree's strongest point lies within
 SLOW_LINE_SHARE = 0.95
 ON_FOOT_MPS = 0.7, 4.3  # mean speeds. A tree's stays under the first in a gale, and a turbine's root's over the second
-FASTEST_LIMB_MPS = 10.0
+SLOWEST_TIP_MPS = 13.0  # of a fan. Its lines then have a mean speed of 6.5
+SAME_HUB_M = 0.25  # in range. A blade flashes as it lies across the line of sight
 SAME_BEARING_CELLS = 0.3
-WALKERS_SHARE = 0.8  # of what goes their way at their place. Walkers have over 0.9, and rain's points under 0.6
+WALKERS_SHARE = 0.8  # of what goes their way at their place. Walkers have nearly all
 CLEAR_CELL_DB = 8.0  # noise passes it in about one cell of 10,000
+BODY_OVER_VOLUME = 125.0  # 21 dB. The points of rain typically have 10 to 17, and the cars on a busy road over 25
 PART_SHARE = 0.3  # of a body's energy, that its limbs put into one cell at most
 
 # The static scene

@@ -16,13 +16,18 @@ from support.rules import assert_grows, assert_needed, with_margins
 INTERVAL_S = 0.25
 QUICK = {"radio_keys": {"sweep_interval_s": INTERVAL_S, "processing": {"max_targets": 8}}}
 FINER = QUICK | {"radio": "5.8 GHz", "antenna_count": 4, "subcarrier_count": 64, "symbol_count": 64}
+NARROW = QUICK["radio_keys"] | {"symbol_interval_s": 2.5e-3}  # to ±8.6 m/s
 SCENES = {
     "trees": scene(tree(-30, 60, snr_db=60), tree(25, 110, snr_db=48), **FINER),
     "fan": scene(fan(-15, 70, snr_db=45, rotor_hz=40, blade_m=0.08), **QUICK),
     "faint fan": scene(fan(-15, 70, snr_db=32, rotor_hz=40, blade_m=0.08), **QUICK),
     "loud fan": scene(fan(-15, 70, snr_db=85, rotor_hz=40, blade_m=0.08), **QUICK),
+    "aliased fan": scene(fan(-15, 70, snr_db=45, rotor_hz=41, blade_m=0.1), radio_keys=NARROW),
     "turbine": scene(turbine(-20, 100, snr_db=50, blade_m=4, rotor_hz=1.3), **FINER),
-    "buses": scene(body("bus", 10, 80, 2, snr_db=50), body("bus", 12, 75, -2, snr_db=50), **QUICK),
+    "buses": scene(body("bus", 10, 80, 5, snr_db=50), body("bus", 12, 65, -5, snr_db=50), **QUICK),
+    "downpour": scene(rain(snr_db=60, range_m=(10, 60)), seed=9, radio_keys={"sweep_interval_s": INTERVAL_S}),
+    "walkers": scene(*(body("person", 10, 50 + 6 * n, 1.5 * (-1) ** n, snr_db=40) for n in range(4)), **QUICK),
+    "walkers who meet": scene(*(body("person", 10, 50, v, snr_db=40) for v in (1.5, -1.5)), **QUICK),
     "slow drone": scene(body("drone", 10, 60, 2.5, snr_db=50, parts_db=-8), **QUICK),
 }
 
@@ -66,7 +71,11 @@ def points_left(name):
         ("fan", {"PLACE_CELLS": 0}),
         ("fan", {"LINE_SHARE": 0}),
         ("trees", {"SLOW_LINE_SHARE": 0.4}),
+        ("trees", {"ON_FOOT_MPS": (0, 4.3)}),
         ("turbine", {"CLUTTER_MARGIN_DB": 0}),
+        ("turbine", {"ON_FOOT_MPS": (0.7, np.inf)}),
+        ("aliased fan", {"SLOWEST_TIP_MPS": 0}),
+        ("aliased fan", {"WALKERS_SHARE": 0}),
     ],
 )
 def test_clutter_is_learned(name, margins):
@@ -79,11 +88,17 @@ def test_clutter_is_learned(name, margins):
         ("fan", {"LEAST_CLUTTER_DB": 0}),
         ("fan", {"CLUTTER_PROOF_DB": 0}),
         ("buses", {"LINE_WIDTH": 0}),
+        ("walkers", {"WALKERS_SHARE": np.inf}),
         ("slow drone", {"PART_SHARE": 0}),
     ],
 )
 def test_noise_and_bodies_are_not(name, margins):
     assert_grows(lambda: mean_db(searched(name)), with_margins(**margins), 2)
+
+
+@pytest.mark.parametrize("margins", [{"BODY_OVER_VOLUME": 0}, {"SAME_BEARING_CELLS": 1}])
+def test_points_of_rain_that_pass_for_bodies_do_not_keep_it_from_being_learned(margins):
+    assert_grows(lambda: 1 / mean_db(searched("downpour")), with_margins(**margins), 1.1)
 
 
 @pytest.mark.slow
@@ -99,6 +114,11 @@ def test_movers_that_stay_in_the_rain_do_not_raise_its_level_to_their_own():
     assert_needed(
         lambda: found_share(Run(staying, 36), slice(8, None), "targets") > 0.6, with_margins(VOLUME_SLOPE_DB=np.inf)
     )
+
+
+def test_walkers_who_meet_are_no_fan():
+    (meeting,) = searched("walkers who meet", 1)
+    assert_needed(lambda: measuring.left_by(meeting) is None, with_margins(SLOWEST_TIP_MPS=np.inf))
 
 
 def test_one_loud_sweep_does_not_blind_a_place_for_long():

@@ -1,5 +1,7 @@
 """The peaks of the maps."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.ndimage import maximum_filter
@@ -45,3 +47,14 @@ def test_the_peaks_apart_from_others_are_those_above_every_ones_envelope():
     assert 10 < apart.sum() < len(peaks) - 10
     suspects = MapPeaks(peaks, dwells, dwells.moving, np.ones(1), tried=others)
     assert is_beside_a_refuted_peak(suspects).tolist() == (~apart).tolist()
+
+
+@pytest.mark.parametrize(("cells", "is_refuted"), [(0.2, True), (0.7, False)])
+def test_a_peak_that_its_trial_has_only_nudged_is_not_tried_again(cells, is_refuted):
+    """As in rain under an uneven clutter map, where trying such peaks again and again would use up the rounds."""
+    dwells, _ = dwells_of("even", ONE_DWELL, (2, 28, 28), movers=[])
+    tried = peaks_over_noise(dwells, np.array([1e-9])).take(np.arange(1))
+    echoes = tried.echoes.copy()
+    echoes[:, RANGE] += cells * dwells.aperture.cells[RANGE]
+    suspects = MapPeaks(replace(tried, echoes=echoes), dwells, dwells.moving, np.ones(1), tried=tried)
+    assert is_beside_a_refuted_peak(suspects).tolist() == [is_refuted]

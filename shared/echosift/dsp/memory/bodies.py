@@ -22,6 +22,7 @@ class _Places:
     energies: Real  # (point, point): of those at its place, and zero for the others
     unfitted: Real  # (point,) the energy that is left at its place
     cells_across: Real  # (point, point)
+    along_m: Real  # (point, point)
 
 
 def are_bodies(fit: Fit, unfitted: Real) -> Mask:
@@ -29,10 +30,12 @@ def are_bodies(fit: Fit, unfitted: Real) -> Mask:
     aperture = fit.dwells.aperture
     points = fit.echoes[fit.best][:, POINT]
     points[:, VELOCITY] = nearest_alias(points[:, VELOCITY], aperture.periods[VELOCITY])
-    cells = np.abs(aperture.separation(points[:, None], points)) / aperture.cells
+    apart = np.abs(aperture.separation(points[:, None], points))
+    cells = apart / aperture.cells
     same_place = (cells[..., RANGE] <= tuning.PLACE_CELLS) & (cells[..., SINE] <= 1)
-    places = _Places(points[:, VELOCITY], same_place * fit.energies[fit.best], unfitted, cells[..., SINE])
-    return np.asarray(_are_rigid(places, fit) | _are_on_foot(places))
+    energies = same_place * fit.energies[fit.best]
+    places = _Places(points[:, VELOCITY], energies, unfitted, cells[..., SINE], apart[..., RANGE])
+    return np.asarray(_are_rigid(places, fit) | _are_on_foot(places, aperture.periods[VELOCITY]))
 
 
 def _are_rigid(places: _Places, fit: Fit) -> Mask:
@@ -57,19 +60,20 @@ def _are_rigid(places: _Places, fit: Fit) -> Mask:
     return np.asarray(has_most & (accelerations < tuning.BLADE_ACCELERATION_MPS2))
 
 
-def _are_on_foot(places: _Places) -> Mask:
+def _are_on_foot(places: _Places, period_mps: float) -> Mask:
     """Walkers make no line: a foot has from none to four times their speed. But it never goes back.
 
-    So nearly all that goes their way at their place lies on one bearing, unlike rain, and is slower than a blade.
-    Its mean speed is their own, which leaves do not reach. What goes the other way may be people who pass them.
+    So nearly all that goes their way at their place lies on one bearing, unlike rain. Its mean speed is their own,
+    which is above that of leaves and below that of blades. What goes the other way may be people who pass them.
+    If blades alias to such speeds, a fan is known by its other side, which lies at the very same range.
     """
-    speeds_mps = np.abs(places.velocities_mps)
-    may_be_limbs = speeds_mps < tuning.FASTEST_LIMB_MPS
-    same_way = places.velocities_mps[:, None] * places.velocities_mps >= 0
-    own = places.energies * (same_way & may_be_limbs & (places.cells_across <= tuning.SAME_BEARING_CELLS))
-    passing = places.energies * (~same_way & may_be_limbs)
-    has_most = own.sum(axis=1) >= tuning.WALKERS_SHARE * ((places.energies - passing).sum(axis=1) + places.unfitted)
+    velocities = places.velocities_mps
+    same_way = velocities[:, None] * velocities >= 0
+    other_side = (places.along_m <= tuning.SAME_HUB_M) & (period_mps / 2 < tuning.SLOWEST_TIP_MPS)
+    own = places.energies * (same_way & (places.cells_across <= tuning.SAME_BEARING_CELLS))
+    rivals = places.energies * (same_way | other_side)
+    has_most = own.sum(axis=1) >= tuning.WALKERS_SHARE * rivals.sum(axis=1)
 
     slowest_mps, fastest_mps = tuning.ON_FOOT_MPS
-    mean_mps = own @ speeds_mps / np.maximum(own.sum(axis=1), 1e-300)
-    return np.asarray(may_be_limbs & has_most & (mean_mps > slowest_mps) & (mean_mps < fastest_mps))
+    mean_mps = own @ np.abs(velocities) / own.sum(axis=1)
+    return np.asarray(has_most & (mean_mps > slowest_mps) & (mean_mps < fastest_mps))

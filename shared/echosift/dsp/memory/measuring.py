@@ -6,15 +6,15 @@ nothing new.
 
 import numpy as np
 
-from echosift.arrays import Complex, Index, Real, nearest_alias
+from echosift.arrays import Complex, Index, Mask, Real, nearest_alias
 from echosift.dsp import tuning
 from echosift.dsp.clutter_map import ClutterMap, Raster
 from echosift.dsp.estimate.cancellation import Cancellation
 from echosift.dsp.estimate.fit import Fit
-from echosift.dsp.memory import bodies
+from echosift.dsp.memory import bodies, restless
 from echosift.dsp.scan.chance import most_by_chance
 from echosift.dsp.sweep import Dwells
-from echosift.model.aperture import RANGE
+from echosift.model.aperture import RANGE, VELOCITY
 from echosift.model.steering import SINES
 
 
@@ -35,7 +35,8 @@ def left_by(cancellation: Cancellation) -> ClutterMap | None:
     if not are_bodies.all():
         others = np.array([fit.echo_of(row, ~are_bodies) for row in range(len(dwells.beams))])
         power = measured(dwells, cancellation.residual + others, levels)
-    return _without_parts(power, _reach_of_parts(fit, np.flatnonzero(are_bodies), power.raster), noise, dwells)
+    reach = _reach_of_parts(fit, np.flatnonzero(are_bodies & _stand_clear(fit, power, noise)), power.raster)
+    return _without_parts(power, reach, noise, dwells)
 
 
 def measured(dwells: Dwells, samples: Complex, levels: Real) -> ClutterMap:
@@ -77,6 +78,21 @@ def _energies_around(fit: Fit, power: ClutterMap, noise: Real) -> Real:
     distances_m = np.abs(nearest_alias(raster.ranges_m - echoes[:, RANGE, None], raster.period_m))
     is_near = distances_m <= max(tuning.PLACE_CELLS * fit.dwells.aperture.cells[RANGE], raster.step_m)
     return np.asarray(noise[beams] * (by_range * is_near).sum(axis=1))
+
+
+def _stand_clear(fit: Fit, power: ClutterMap, noise: Real) -> Mask:
+    """(mover,): far over the level along range at its velocity.
+
+    Some points of heavy rain always pass for bodies. The reach of their parts would keep all of it from being learned.
+    """
+    raster = power.raster
+    echoes = fit.echoes[fit.best]
+    beams = raster.beam_cells(fit.dwells.beams[fit.best_rows], echoes[:, SINES])[0]
+    ranges = raster.range_cells(echoes[:, RANGE])[0]
+    profiles_db = power.decibels[beams, :, raster.velocity_cells(echoes[:, VELOCITY])]
+    volumes_db = restless.over_best_stretch(profiles_db)[np.arange(len(fit)), ranges]
+    volumes = noise[beams] * (10 ** ((volumes_db - tuning.LEAST_CLUTTER_DB) / 10) - 1)
+    return np.asarray(fit.energies[fit.best] > tuning.BODY_OVER_VOLUME * volumes)
 
 
 def _reach_of_parts(fit: Fit, points: Index, raster: Raster) -> Real:

@@ -65,7 +65,7 @@ def clutter_map(power: RunningPower, sweep_count: int) -> ClutterMap | None:
     anchored_db = _both_ways(mean_db)
     is_anchored = _with_sidelobes(_both_ways(typical_db) > least_anchored_db) & (anchored_db > least_anchored_db)
 
-    along_range_db = _over_best_stretch(typical_db)
+    along_range_db = over_best_stretch(typical_db)
     is_volume = np.minimum(along_range_db, typical_db) > least_volume_db
     volume_db = np.minimum(mean_db, along_range_db + tuning.VOLUME_SLOPE_DB)
 
@@ -81,7 +81,7 @@ def _with_sidelobes(cells: Mask) -> Mask:
     return np.asarray(scipy.ndimage.maximum_filter1d(cells.any(axis=0), tuning.VOLUME_CELLS, axis=0, mode="wrap"))
 
 
-def _over_best_stretch(decibels: Real) -> Real:
+def over_best_stretch(decibels: Real) -> Real:
     """The highest mean over any stretch of ranges that holds the cell. Rain may begin anywhere."""
     means = scipy.ndimage.uniform_filter1d(decibels, tuning.VOLUME_CELLS, axis=1, mode="wrap")
     return np.asarray(scipy.ndimage.maximum_filter1d(means, tuning.VOLUME_CELLS, axis=1))
