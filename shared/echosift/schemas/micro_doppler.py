@@ -11,6 +11,7 @@ from echosift.schemas.base import BASE64
 LEVEL_STEP_DB = 0.5
 LOWEST_LEVEL_DB = -10.0
 CORRELATION_STEPS = 32  # from 0 to 1
+_NO_CORRELATIONS = "ICAg"  # three zeros, which are taken for a machine's
 
 _Base64 = Annotated[str, Field(pattern=BASE64, min_length=4, max_length=512)]
 _Positive = Annotated[float, Field(gt=0)]
@@ -57,17 +58,18 @@ class Rotor(_Part):
     )
     spectrum: Spectrum = Field(description="The spectrum of that echo, about zero velocity.")
     dwell_s: _Positive = Field(description="How long it was watched.")
-    flash_rate_hz: float = Field(description="The share of the time that its echo fills, times its bandwidth.")
     repetition: float = Field(description="The highest correlation of its echo with itself, some 20 ms later.")
     repetition_s: _Positive = Field(description="That delay. For one rotor it is a whole number of blade passes.")
     flashes: _Base64 = Field(
-        description="One byte b for each of even steps of delay, in Base64. The correlation of the echo's power at "
-        "that delay is b/32 - 1."
+        description="One byte b for each of even steps of delay, in Base64. The mean product of the echo's powers that "
+        "far apart, over the squared mean power, is b/32 - 1. One rotor has about 0 between its flashes."
     )
-
-    @property
-    def flash_correlations(self) -> list[float]:
-        return [each / CORRELATION_STEPS - 1 for each in base64.b64decode(self.flashes)]
+    correlations: _Base64 = Field(
+        _NO_CORRELATIONS,
+        description="In the same form, with steps of its own: the real part of the echo's autocorrelation, times the "
+        "root of the share of the symbols that have a partner at that delay.",
+    )
+    correlation_std: float = Field(0.0, description="The standard deviation that noise gives each of those.")
 
 
 def band_edges(band_count: int, cell_count: int) -> list[float]:
@@ -83,6 +85,10 @@ def packed_levels(levels_db: Iterable[float]) -> str:
 
 def packed_correlations(correlations: Iterable[float]) -> str:
     return _packed((each + 1) * CORRELATION_STEPS for each in correlations)
+
+
+def unpacked_correlations(packed: str) -> list[float]:
+    return [each / CORRELATION_STEPS - 1 for each in base64.b64decode(packed)]
 
 
 def _packed(steps: Iterable[float]) -> str:

@@ -57,10 +57,11 @@ class Rotating:
             snr_db=round(10 * math.log10(self.snr), 1),
             spectrum=self.bands.record(0.0),
             dwell_s=round(self.dwell_s, 4),
-            flash_rate_hz=round(self.blades.flash_rate_hz),
             repetition=round(self.blades.repetition, 2),
             repetition_s=round(self.blades.repetition_s, 6),
             flashes=packed_correlations(self.blades.flashes.tolist()),
+            correlations=packed_correlations(self.blades.correlations.tolist()),
+            correlation_std=round(self.blades.correlation_std, 4),
         )
 
 

@@ -1,16 +1,10 @@
-"""Finds hovering drones among a sensor's rotors, and tells them from fans and turbines.
-
-A machine is one rotor whose motor holds its rate, so its echo repeats after the same delay in every sweep. A drone
-holds its place by changing the rates of several rotors all the time. A rotor too slow to repeat within a dwell flashes
-too seldom for a drone.
+"""Finds hovering drones among a sensor's rotors, which `machines` tells from fans and turbines.
 
 A drone in flight shows its rotors too. Their spectrum has no line that tells its velocity, so that is taken from how
 their range changes.
 """
 
-import itertools
 import math
-import statistics
 from collections import deque
 from datetime import datetime
 
@@ -21,8 +15,9 @@ from echosift.model.link import Link
 from echosift.schemas.micro_doppler import Rotor
 from echosift.schemas.report import Object, Report, time_after
 from echosift.tracking.detections import Cue
+from echosift.tracking.hover.machines import Rotation
 
-_SWEEPS_JUDGED = 16
+_SWEEPS_KEPT = 16
 _FEWEST_SWEEPS = 8
 _LEAST_STEP_S = 0.09  # between those
 _SHORTEST_S = 1.5  # in which a drone's controller has changed the rates
@@ -32,16 +27,7 @@ _GATE_STDS = 4.0
 _DRIFT_M = 1.0  # of a hovering drone, besides the errors
 _DRIFT_STD_MPS = 0.5
 _BLADE_MPS = 3.0  # an object at a rotor's place is one of its lines if its velocity is this far from the hull's
-
-# Of simulated fans with 3 to 7 blades at 5 to 25 turns a second, and drones with 4 or 6 rotors, from 3 to 28 GHz.
-_FLASH_RATE_HZ = 200.0  # four rotors have 400 flashes a second or more, and a grid may miss half of them
-_FLASHES_A_DWELL = 6.5  # fewer may come from a rotor that does not repeat within it
-_ONE_ROTOR = 0.8  # the repetition. Several rotors have up to 0.7
-_ONE_ROTOR_FLASH_RATE_HZ = 400.0  # so that its period can be measured well
-_STEADY_RATE = 0.004  # the median change between sweeps. Motors have 0.001, and a measured drone 0.008
-_SAME_MULTIPLE = 0.03  # delays that differ by more are different numbers of blade passes
-_STEADY_FLASHES = 0.25  # their mean correlation. Drones have about 0.15, and machines 0.4 or more
-_PROVEN_SLACK = 2.0  # by which a proven drone may miss each of these
+_PROVEN_SLACK = 1.5  # by which a proven drone may miss the margins of `machines`
 
 
 class _Place:
@@ -54,8 +40,10 @@ class _Place:
         self.is_drone = False  # proven
         self.approach_mps = 0.0  # zero while it keeps its range
         self._first_time = time
-        self._kept: deque[Rotor | None] = deque([rotor], maxlen=_SWEEPS_JUDGED)
-        self._kept_times = deque([time], maxlen=_SWEEPS_JUDGED)
+        self._kept: deque[Rotor | None] = deque([rotor], maxlen=_SWEEPS_KEPT)
+        self._kept_times = deque([time], maxlen=_SWEEPS_KEPT)
+        self._rotation = Rotation()
+        self._rotation.note(rotor)
 
     @property
     def is_lasting(self) -> bool:
@@ -77,9 +65,9 @@ class _Place:
         self._kept.append(rotor)
         if rotor is None:
             return
-        seen = [each for each in self._kept if each]
-        self.is_like_drone = _is_like_drone(seen, _PROVEN_SLACK if self.is_drone else 1)
-        is_present = len(seen) >= max(_FEWEST_SWEEPS, _LEAST_PRESENCE * len(self._kept))
+        self._rotation.note(rotor)
+        self.is_like_drone = self._rotation.is_like_drone(_PROVEN_SLACK if self.is_drone else 1)
+        is_present = sum(map(bool, self._kept)) >= max(_FEWEST_SWEEPS, _LEAST_PRESENCE * len(self._kept))
         has_lasted = (time - self._first_time).total_seconds() >= _SHORTEST_S
         self.is_drone = self.is_like_drone and (self.is_drone or (is_present and has_lasted))
 
@@ -136,24 +124,6 @@ class Hovers:
         for place in free:
             place.note(None, report.time)
         self._places = [place for place in self._places if not place.is_lost]
-
-
-def _is_like_drone(seen: list[Rotor], slack: float) -> bool:
-    latest = seen[-1]
-    flash_rate_hz = slack * statistics.median(each.flash_rate_hz for each in seen)
-    if flash_rate_hz < max(_FLASH_RATE_HZ, _FLASHES_A_DWELL / latest.dwell_s):
-        return False
-    if statistics.median(each.repetition for each in seen) > _ONE_ROTOR:
-        return flash_rate_hz > _ONE_ROTOR_FLASH_RATE_HZ and slack * _wander(seen) > _STEADY_RATE
-    alike = [each.flash_correlations for each in seen if len(each.flashes) == len(latest.flashes)]
-    means = [statistics.fmean(at_one_delay) for at_one_delay in zip(*alike, strict=False)]
-    return max(means) < slack * _STEADY_FLASHES
-
-
-def _wander(seen: list[Rotor]) -> float:
-    """By what share a lone rotor's period differs between two sweeps, as a median."""
-    changes = [abs(math.log(a.repetition_s / b.repetition_s)) for a, b in itertools.combinations(seen, 2)]
-    return statistics.median([each for each in changes if each < _SAME_MULTIPLE] or [0])
 
 
 def _misfit(one: Rotor | Object, other: Rotor) -> float:
