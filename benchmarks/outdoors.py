@@ -28,6 +28,7 @@ _FAINT_SWEEPS = 20
 _EMPTY_SWEEPS = 1000
 _GATE_M = 3.0  # past a body's edge. The gate is wider by `_GATE_SINE` of the range, for the error in angle
 _GATE_SINE = 0.03
+_GATE_MPS = 2.0
 
 
 @dataclass(frozen=True)
@@ -182,23 +183,42 @@ def hovering(rig: Rig) -> None:
 
 
 def faint(rig: Rig) -> None:
-    """Six steady points a scene, each at one range. Each counts if it has a track after the last sweep."""
+    """Six steady points a scene, each at one range. Each counts if it has a track after the last sweep.
+
+    So faint an echo has a poor angle, above all on a short array. So the angle's error is a figure of its own.
+    """
     empty = echosift.Simulator(rig.scenario(0))
     threshold_db = 10 * math.log10(Planner().plan(empty.aperture).region.usual_threshold)
     for under_db in _UNDER_THRESHOLD_DB:
-        held = []
+        errors_deg = []
         for seed in range(_DRAWS):
             rng = np.random.default_rng([under_db, seed])
             movers = [_steady(rng, range_m, rig.amplitude(threshold_db - under_db)) for range_m in range(50, 180, 25)]
             simulator = echosift.Simulator(rig.scenario(seed, movers=movers))
-            places = [track.site_m[:2] for track in _tracked(simulator, range(_FAINT_SWEEPS))[-1].tracks]
-            held += [_on_body(truth, places).any() for truth in simulator.truth(_FAINT_SWEEPS - 1)]
+            tracks = _tracked(simulator, range(_FAINT_SWEEPS))[-1].tracks
+            errors_deg += [_angle_error_deg(rig, truth, tracks) for truth in simulator.truth(_FAINT_SWEEPS - 1)]
+        held = [each for each in errors_deg if each is not None]
         print(
-            f"  {under_db} dB under the threshold of {threshold_db:.1f} dB: {np.mean(held):.0%} of {len(held)} tracked"
+            f"  {under_db} dB under the threshold of {threshold_db:.1f} dB: {len(held) / len(errors_deg):.0%} of "
+            f"{len(errors_deg)} tracked, {np.mean(np.square(held or [0])) ** 0.5:.1f}° RMS off in angle"
         )
     runs = (_tracked(empty, range(first, first + 100)) for first in range(0, _EMPTY_SWEEPS, 100))
     false = sum(len({track.track_id for each in run for track in each.tracks}) for run in runs)
     print(f"  noise alone: {false} false tracks in {_EMPTY_SWEEPS} sweeps")
+
+
+def _angle_error_deg(rig: Rig, truth: MoverTruth, tracks: Sequence[echosift.SiteTrack]) -> float | None:
+    """Of a track that has the mover's range and radial velocity, and lies in its beam. None if there is no such."""
+    half_beam = 1 / rig.shape[0]  # in sine
+    for track in tracks:
+        range_m = math.hypot(*track.site_m)
+        approach_mps = -np.dot(track.site_m, track.site_velocity_mps) / range_m
+        sine = track.site_m[1] / range_m
+        is_in_beam = abs(sine - truth.y_m / truth.range_m) < half_beam
+        is_at_range = abs(range_m - truth.range_m) < _GATE_M
+        if is_in_beam and is_at_range and abs(approach_mps - truth.radial_velocity_mps) < _GATE_MPS:
+            return math.degrees(math.asin(sine)) - truth.angle_deg
+    return None
 
 
 def _steady(rng: np.random.Generator, range_m: float, amplitude: float) -> Keys:
