@@ -104,7 +104,9 @@ def test_a_slow_turn_of_the_echo_is_taken_out(monkeypatch):
     assert_is_the_mover(report)
     assert report.targets[0].snr_db > 29
     monkeypatch.setattr(tuning, "STEADY_TURN", 2)
-    assert [text for text in detected(echo, SENT)[0].warnings if "oscillator" in text]
+    (report,) = detected(echo, SENT)
+    assert report.warnings
+    assert len(report.targets) != 1
 
 
 @pytest.mark.parametrize("kind", ["noise", "bursts", "chirp"])

@@ -19,7 +19,7 @@ from dataclasses import dataclass
 import numpy as np
 import scipy.fft
 
-from echosift.arrays import Complex, Index, Mask, Real, phasor
+from echosift.arrays import Complex, Index, Real, phasor
 from echosift.compute import Filters
 from echosift.dsp import tuning
 from echosift.lazy import cached_property
@@ -58,7 +58,7 @@ class Blocks:
         spectra = scipy.fft.fft(correlations * fejer).real[:, self.bins]
         kept = _without_leakage(spectra.clip(0))
         is_on = _without_leakage(kept.sum(axis=1)[None]) > 0  # a gap's ringing would pass for jitter
-        return np.sqrt(kept.T * is_on * _are_filled(kept)[:, None] / count, order="C")
+        return np.sqrt(kept.T * is_on / count, order="C")
 
     @cached_property
     def weights(self) -> Real:
@@ -105,16 +105,6 @@ def window_of_lags(reach: int, direct: int, width: float, period: int | None = N
     count = period or scipy.fft.next_fast_len(max(2 * reach, reach + direct) + 2 * margin, real=True)
     first = -max((count - reach) // 2, min(margin, count // 8))
     return range(first, first + count)
-
-
-def _are_filled(spectra: Real) -> Mask:
-    """Which subcarriers of (block, subcarrier) to keep. Past the band's ends, a few blocks leak into one by chance.
-
-    So few and so weak values tell neither the clutter nor the noise there, and would pass for a spur.
-    """
-    usual = np.square(spectra, dtype=float).sum() / max(spectra.sum(dtype=float), 1e-300)
-    are_few = np.count_nonzero(spectra, axis=0) < tuning.STRAY_BLOCKS
-    return np.asarray(~are_few | (spectra.max(axis=0) > tuning.STRAY_LEVEL * usual))
 
 
 def _without_leakage(spectra: Real) -> Real:
