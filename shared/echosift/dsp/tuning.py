@@ -88,6 +88,7 @@ OUTLIER_STDS = 6.0  # of the lines' log power, which include any slow change, su
 OUTLIER_RISK = 1e-6  # that noise makes a line of few samples an outlier
 FLASH_CELLS = 8  # of range, within which a blade flashes, if that is under an eighth of all
 FLASH_SHARE = 0.7  # of a symbol's excess power. A burst puts an eighth there, or less
+FLASH_STDS = 4.0  # by which the other static echoes must have changed less than half as much as a jump would make them
 HIDING_MOVERS = 2.0  # times the residual's energy. Movers that are weaker than the noise hide no fault
 
 # Jitter and gain steps

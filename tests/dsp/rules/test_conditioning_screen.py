@@ -59,8 +59,8 @@ def test_subcarriers_that_are_a_little_noisier_stay():
 
 
 def test_the_symbols_of_a_slow_strong_mover_stay():
-    """What the clutter's projection leaves of it swells towards the dwell's ends."""
-    assert_needed(leaves_out(0, scene([mover(5, 50, 0.7, 100)])), with_margins(OUTLIER_STDS=0))
+    """What the clutter's projection leaves of it swells towards the dwell's ends. No other echo is a witness."""
+    assert_needed(leaves_out(0, scene([mover(5, 50, 0.7, 100)], scatterers=[])), with_margins(OUTLIER_STDS=0))
 
 
 def test_a_strong_mover_s_echo_of_boosted_pilots_stays():

@@ -3,7 +3,8 @@
 import numpy as np
 import pytest
 
-from echosift.dsp.condition import condition
+from echosift.dsp.condition import condition, flashes
+from echosift.dsp.condition.clutter import split
 from echosift.dsp.stages import filter_scan
 from echosift.files.layout import StoredSweep, arrange
 from support.outdoors import Run, body, fan, rain, scene, tree, turbine
@@ -65,6 +66,25 @@ def test_the_flashes_of_a_turbine_are_not_left_out_as_bursts():
     run = Run(scene(turbine(-20, 100, snr_db=50, blade_m=4, rotor_hz=1.3), radio="5.8 GHz"), 1)
     sweep = arrange(StoredSweep(run.echo[0]), run.radio)
     assert_needed(lambda: not condition(sweep).dwells.aperture.left_out, with_margins(FLASH_CELLS=0))
+
+
+WALL = "scatterers", 68, {"angle_deg": 10, "range_m": 60}  # it outshines all other clutter
+
+
+def test_nor_are_those_of_a_fan_on_the_strongest_wall():
+    run = Run(scene(fan(10, 60, snr_db=55), WALL, radio="28 GHz"), 1)
+    sweep = arrange(StoredSweep(run.echo[0]), run.radio)
+    assert_needed(lambda: not condition(sweep).dwells.aperture.left_out, with_margins(FLASH_STDS=np.inf))
+
+
+@pytest.mark.parametrize("others_db", [0, 25, 35, 45])
+@pytest.mark.parametrize("factor", [-1, 1.3, np.exp(0.2j)])
+def test_a_jump_that_shows_mostly_on_that_wall_is_no_flash(factor, others_db):
+    clutter = {"count": 20, "range_m": (10, 140), "variance": 10 ** (others_db / 10) / (4 * 64 * 64)}
+    run = Run(scene(WALL, clutter=clutter), 1)
+    loud = np.isin(np.arange(64), [5, 40])
+    dwells = split(arrange(StoredSweep(run.echo[0] * np.where(loud, factor, 1)), run.radio))
+    assert not flashes.among(dwells, loud[None]).any()
 
 
 def test_a_strong_rotors_stated_place_allows_for_the_steps_of_the_search():

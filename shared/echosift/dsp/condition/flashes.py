@@ -1,7 +1,8 @@
 """Tells a blade's flash from a receiver's fault. Both make a few symbols much stronger than the rest.
 
 A flash comes from one place. A burst of interference fills all ranges, and a jump of gain, phase or timing shows
-wherever the static echoes lie.
+wherever the static echoes lie. If most of those lie at the flash's own place, as a hovering drone's hull or a fan's
+wall may, the weaker ones are the witnesses: a jump changes each of them by the same share.
 """
 
 import numpy as np
@@ -43,11 +44,26 @@ def _in_one_dwell(dwells: Dwells, row: int, loud: Mask) -> Mask:
 
     others = np.flatnonzero(~loud & (grid.symbol_weights > 0))
     usual = of_symbols(others[:: len(others) // _USUAL_SYMBOLS + 1]).mean(axis=0)
-    excess = np.maximum(of_symbols(np.flatnonzero(loud)) - usual, 0)
-    static = profiles(dwells.static[row, antennas])
+    changes = of_symbols(np.flatnonzero(loud)) - usual
+    static = profiles(dwells.static[row, antennas] * grid.subcarrier_weights / np.count_nonzero(grid.symbol_weights))
 
-    stretches = width * scipy.ndimage.uniform_filter1d(excess, width, mode="wrap")
-    places = stretches.argmax(axis=1)
-    is_from_one_place = stretches.max(axis=1) > tuning.FLASH_SHARE * excess.sum(axis=1)
-    static_there = width * scipy.ndimage.uniform_filter1d(static, width, mode="wrap")[places]
-    return np.asarray(is_from_one_place & (static_there < static.sum() / 2))
+    excess = np.maximum(changes, 0)
+    places = scipy.ndimage.uniform_filter1d(excess, width, mode="wrap").argmax(axis=1)
+    there = (np.arange(count) - places[:, None] + width // 2) % count < width
+    excess_there = np.vecdot(there, excess)
+    static_there = there @ static
+    is_from_one_place = excess_there > tuning.FLASH_SHARE * excess.sum(axis=1)
+
+    witnesses = static * (~there & (static > usual))
+    most_elsewhere = _most_change(witnesses, changes, usual / len(antennas) ** 0.5)
+    is_steady = static.sum() > usual.sum()  # on a clock that is not yet locked, no echo is a witness
+    spares_the_others = is_steady & (most_elsewhere * static_there < excess_there / 2)
+    is_no_jump = (static_there < static.sum() / 2) | spares_the_others
+    return np.asarray(is_from_one_place & is_no_jump)
+
+
+def _most_change(static: Real, changes: Real, stds: Real) -> Real:
+    """(symbol,) an upper bound on r in changes = r · static, by weighted least squares over the ranges."""
+    weights = static / (np.square(stds, dtype=float) + 1e-100)
+    information = np.vecdot(weights, static) + 1e-100
+    return np.asarray(np.vecdot(weights, changes) / information + tuning.FLASH_STDS / information**0.5)
