@@ -99,7 +99,7 @@ JITTER_WORTH_REMOVING = 4.0  # roughness of phase over magnitude. Less smears th
 ONE_SIDED_SPECTRUM = 0.1  # the most that is symmetric. Such jitter lies under a mover's leakage
 LEAST_GAIN_STEP = 0.01  # in amplitude: no gain control steps by 40 dB within a dwell
 UNSTEADY_REFERENCE = 0.3  # the relative deviation of a reference's magnitude from which it is not used
-SLOW_REALIGNMENT = 0.5  # of the last round's change. In simulated clutter most rounds leave a tenth
+SLOW_REALIGNMENT = 0.5  # of the last round's gain. On a schedule, many rounds gain a few noise variances each
 
 # Learning how the clutter changes
 

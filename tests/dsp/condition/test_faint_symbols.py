@@ -49,4 +49,4 @@ def test_aligning_on_next_to_no_reference_does_not_overflow():
     reference = gaussian(rng, *SHAPE) * np.where(np.arange(50) == 7, 1e-5, 100).astype(np.float32)
     residual = dwells.moving.copy()
     dwells.moving[:] += reference
-    assert np.isfinite(align.on_everything(dwells, residual)[0].moving).all()
+    assert np.isfinite(align.corrected(dwells, align.correction_for(dwells, residual)).moving).all()

@@ -183,13 +183,8 @@ def test_packets_that_tilt_the_band_cost_no_sensitivity():
 
 
 def test_a_locked_sweep_is_aligned_before_the_search():
-    on_everything = align.on_everything
-
-    def only_later(dwells, residual, *stride):
-        return (dwells, None) if residual is dwells.moving else on_everything(dwells, residual, *stride)
-
     judge = finds(link([mover(25, 60, 9, 0.15)]), spoil=tilted_packets)
-    assert_needed(judge, with_stand_in("dsp.condition.align.on_everything", only_later))
+    assert_needed(judge, with_stand_in("dsp.condition.align.on_everything", lambda dwells: dwells))
 
 
 def test_noisy_packets_are_weighed_and_not_lost():

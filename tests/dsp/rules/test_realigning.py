@@ -73,6 +73,13 @@ def test_steps_of_gain_leave_no_copies_of_a_mover_on_the_reflectors():
     assert_needed(is_clean(scenario, 4), with_stand_in("dsp.clean._first_round_size", lambda *_: 4))
 
 
+def test_a_mover_that_is_nearly_the_reflector_comes_out_of_the_alignment():
+    keys = {"clutter": {"count": 3, "range_m": [20, 120], "variance": 5}, "impairments": {"gain_step_db": 3}}
+    keys |= {"scatterers": [{"angle_deg": 0, "range_m": 40, "amplitude": 20}], "movers": [mover(6, 40.1, 9, 4)]}
+    plain_steps = with_stand_in("dsp.estimate.secant.Secant.step", lambda _, correction, weights: correction)
+    assert_needed(is_clean(station(snr_db=10, seed=1, **keys), max_targets=6), plain_steps)
+
+
 def test_aligning_leaves_no_mirror_image_of_a_second_mover():
     movers = [BESIDE_REFLECTOR, STRONGER]
     scenario = among_reflectors((4, 12, 16), movers, [(5.5, 100)], snr_db=10, impairments={"phase_jitter_deg": 3})

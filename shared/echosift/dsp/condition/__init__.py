@@ -81,7 +81,7 @@ def _steadied(dwells: Dwells) -> Dwells:
     before it, and the others after. A step of gain would pass for sway, so that comes after it too.
     """
     if dwells.clock.alignment:  # but only roughly
-        dwells = align.on_everything(dwells, dwells.moving)[0]
+        dwells = align.on_everything(dwells)
         needed = jitter.needed_alignment(dwells, dwells.moving, dwells.energies)
         if needed > dwells.clock.alignment:
             dwells = align.on_clutter(replace(dwells, clock=Clock(needed))) or dwells

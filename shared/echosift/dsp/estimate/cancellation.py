@@ -9,14 +9,14 @@ from echosift.dsp import tuning
 from echosift.dsp.clock import Alignment
 from echosift.dsp.condition import align
 from echosift.dsp.estimate.fit import Fit, refined
+from echosift.dsp.estimate.secant import Secant
 from echosift.dsp.estimate.trajectories import Trajectories
 from echosift.dsp.scan import coarse
 from echosift.dsp.scan.search import Search, full_search
 from echosift.dsp.sweep import Dwells
 from echosift.lazy import cached_property
 
-_MOST_ALIGNMENTS = 16  # bounds the work. Most sweeps take two or three
-_LONGEST_STRIDE = 6.0  # a correction is of first order
+_MOST_ALIGNMENTS = 32  # bounds the work. Most sweeps take two or three
 
 
 @dataclass(frozen=True)
@@ -61,24 +61,25 @@ class Cancellation:
 def fit_and_cancel(dwells: Dwells, trajectories: Trajectories) -> Cancellation:
     """The movers had leaked into any alignment, so that is made again without them, until it settles.
 
-    A mover that is like the clutter across the antennas and the band comes out of the alignment slowly: each round's
-    change is a steady share q of the last. Then one long round takes all that are to come, 1/(1 − q) (Aitken, 1926).
+    A mover that is like the clutter across the antennas and the band hides in the alignment, and each correction frees
+    only a little of it. What stays is copied onto all static echoes. So the steps are a `Secant`'s, and they end by the
+    energy that a step would gain, which then is many times the correction's own.
     """
     cancellation = _cancelled(refined(dwells, trajectories))
     if dwells.clock.alignment == Alignment.NONE:
         return cancellation
-    stride = 1.0
-    moved_before = np.inf
+    secant = Secant()
+    gains_before = np.full(len(dwells.beams), np.inf)
     for _ in range(_MOST_ALIGNMENTS):
-        dwells, moved = align.on_everything(cancellation.dwells, cancellation.residual, stride)
-        share = (moved.sum() / moved_before) ** 0.5 if stride == 1 else 0.0
-        is_slow = share > tuning.SLOW_REALIGNMENT
-        is_settled = (moved < (cancellation.quiet if is_slow else cancellation.noise)).all()
-        if is_settled or share >= 1:
+        correction = align.correction_for(cancellation.dwells, cancellation.residual)
+        step = secant.step(correction.errors, correction.weights / cancellation.noise[:, None, None, None])
+        gains = np.vecdot(step, correction.weights * correction.errors).real.sum(axis=(1, 2))
+        crawls = gains > tuning.SLOW_REALIGNMENT * gains_before
+        if (gains < np.where(crawls, cancellation.quiet, cancellation.noise)).all():
             break
+        dwells = align.corrected(cancellation.dwells, correction._replace(errors=step))
         cancellation = _cancelled(refined(dwells, cancellation.fit.trajectories))
-        moved_before = moved.sum() if stride == 1 else np.inf
-        stride = min(1 / (1 - share), _LONGEST_STRIDE) if is_slow else 1.0
+        gains_before = gains
     return cancellation
 
 
