@@ -97,7 +97,8 @@ def estimate(scanned: Scanned, log: DropLog | None = None) -> Estimated:
         search = _likelier(search, Candidates(curved, candidates.peaks, candidates.are_over_cfar_level), log)
 
     movers = Movers.of(search.cancellation)
-    notices = scanned.notices + diagnostics.about_residual(candidates.dwells.aperture, search.cancellation)
+    notices = diagnostics.without_refuted(scanned.notices, search.cancellation)
+    notices += diagnostics.about_residual(candidates.dwells.aperture, search.cancellation)
     doubts = diagnostics.doubts_about(search, movers.fitted, scanned.has_clutter)
     observation = scanned.observation and observing.with_residual(scanned.observation, search.cancellation)
     spectra = spectra_of(search.cancellation, movers.fitted)

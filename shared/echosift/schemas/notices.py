@@ -252,7 +252,7 @@ class Code(ExplainedCode):
     MOVING_SENSOR = (
         "moving_sensor",
         "Most targets' velocities follow their angles, and little is at rest. The warning gives the sensor's speed.",
-        "Hold the sensor still. The targets are mostly clutter.",
+        "Hold the sensor still, unless heavy rain in a wind is the cause. The targets are mostly clutter.",
     )
     DIRECTIONAL_INTERFERENCE = (
         "directional_interference",

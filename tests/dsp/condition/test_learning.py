@@ -92,6 +92,11 @@ def test_too_many_states_are_named_with_symbols(count):
         assert "`symbols`" in report.warnings[0]
 
 
+def test_too_many_states_are_named_under_random_phases_and_in_few_reflectors():
+    for scenario in (hidden_beams(12, impairments={"phase_jitter_deg": 200}), hidden_beams(40, clutter=FEW, seed=1)):
+        assert "too_many_states" in trials(scenario, 1, max_targets=6).reports[0].warning_codes
+
+
 def test_the_report_gives_the_slowest_speed_that_is_seen():
     def loss_db(scenario):
         (report,) = trials(scenario, 1).reports
@@ -162,11 +167,27 @@ def test_a_constant_on_the_receivers_clock_makes_no_ghost():
     assert_needed(lambda: not trials(scenario, 2).strays.any(), with_margins(CONSTANT_RISK=0))
 
 
-def test_a_strong_mover_beside_the_baseline_makes_no_ghost():
-    movers = [mover(22, 22, 6, 25), mover(-22, 93, -17, 0.5)]
-    radio = link().radio.changed(subcarrier_spacing_hz=120e3)
-    scenario = link(movers=movers, antenna_count=2, clutter=FEW | {"variance": 100}).changed(radio=radio)
+def beside_the_baseline(seed):
+    """The first mover is nearly as strong as the direct path, and within a cell of it in range and angle."""
+    scenario = link(
+        (8, -10, 0),
+        movers=[mover(-25, 14, 9, 7), mover(38, 150, -17, 0.5)],
+        clutter={"count": 3, "range_m": [20, 120], "variance": 10},
+        direct_amplitude=10,
+        antenna_count=2,
+        snr_db=0,
+        seed=seed,
+    )
+    return scenario.changed(radio=scenario.radio.changed(subcarrier_spacing_hz=120e3))
+
+
+@pytest.mark.parametrize("seed", [2, 3, 8])
+def test_a_strong_mover_beside_the_baseline_makes_no_ghost(seed):
+    trials(beside_the_baseline(seed), 3, max_targets=6).assert_clean()
+
+
+def test_its_copies_on_the_clutter_are_no_transmit_states():
     assert_needed(
-        lambda: [len(each.targets) for each in trials(scenario, 2, max_targets=6).reports] == [2, 2],
-        with_stand_in("dsp.estimate.cancellation._MOST_ALIGNMENTS", 2),
+        lambda: not trials(beside_the_baseline(0), 1).reports[0].warnings,
+        with_stand_in("dsp.diagnostics.without_refuted", lambda notices, _: notices),
     )

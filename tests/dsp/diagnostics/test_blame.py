@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import echosift
-from support.outdoors import Run, scene, turbine
+from support.outdoors import Run, scene, tree, turbine
 from support.rooms import TIME, echo, gaussian, reports, walls
 from support.rules import assert_needed, with_stand_in
 
@@ -32,6 +32,13 @@ def crown(rng):
 def test_a_crown_that_fills_several_directions_asks_for_no_calibration():
     switch_off = instead_of("blame.has_one_wavefront", lambda *_: True)
     assert_needed(is_never_said("bent_across_antennas", crown, 4), switch_off)
+
+
+def test_a_tree_that_outshines_the_walls_is_no_change_of_beam():
+    clutter = {"count": 20, "range_m": (10, 140), "variance": 0.05}
+    run = Run(scene(tree(10, 30, snr_db=57), seed=2, clutter=clutter, wind={"speed_mps": 8}), 1)
+    by_energy = instead_of("precoding._are_common", lambda changes: changes.are_on_most(0.01))
+    assert_needed(lambda: not echosift.detect(run.echo, run.radio)[0].warnings, by_energy)
 
 
 def test_a_long_body_still_shows_channels_that_are_out_of_phase():

@@ -43,6 +43,7 @@ from echosift.dsp.diagnostics import (
     unmended,
 )
 from echosift.dsp.diagnostics.causes import without_symptoms
+from echosift.dsp.diagnostics.precoding import without_refuted
 from echosift.dsp.diagnostics.restless import about as about_clutter_map
 from echosift.dsp.diagnostics.samples import reworded
 from echosift.dsp.diagnostics.sweep import has_clutter
@@ -70,6 +71,7 @@ __all__ = [
     "doubts_about",
     "has_clutter",
     "reworded",
+    "without_refuted",
     "without_symptoms",
 ]
 

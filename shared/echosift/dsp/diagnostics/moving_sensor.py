@@ -5,7 +5,8 @@ share is allowed for, since aligning the symbols or locking a clock may add one:
 
     v = c + Vx·cos(angle) + Vy·sin(angle)        up to Doppler aliases
 
-A convoy or rain obeys the same law, but leaves the clutter at rest.
+A convoy or rain obeys the same law, but leaves the clutter at rest. Rain that outshines all of that cannot be told from
+a moving sensor, so the warning names both.
 """
 
 import math
@@ -70,7 +71,8 @@ def about(cancellation: Cancellation, movers: Sequence[Mover]) -> Iterator[Notic
         yield Notice(
             Code.MOVING_SENSOR,
             f"most targets' velocities follow their angles, as static things do if the sensor moves, here at about "
-            f"{speed_mps:.2g} m/s. So they are clutter, and true movers may be missing: the sensor must stand still",
+            f"{speed_mps:.2g} m/s, or as heavy rain does in such a wind. So they are clutter, and true movers may be "
+            "missing: unless it rains, check that the sensor stands still",
         )
 
 

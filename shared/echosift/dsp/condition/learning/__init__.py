@@ -22,7 +22,7 @@ from echosift.dsp.condition import clutter
 from echosift.dsp.condition.learning import phases, rivals, states, sway
 from echosift.dsp.condition.learning.guess import Guess
 from echosift.dsp.condition.learning.probe import Probe
-from echosift.dsp.condition.learning.profile import changes_on_most_paths
+from echosift.dsp.condition.learning.profile import PathChanges
 from echosift.dsp.sweep import Dwells, Sweep
 
 
@@ -87,7 +87,7 @@ def _best_guess(dwells: Dwells, row: int) -> Guess | None:
         return None
     aperture = dwells.aperture
     has_one_port = not (aperture.antennas.has_ports or aperture.antennas.is_tdm)
-    may_have_states = has_one_port and changes_on_most_paths(dwells, row, probe, share=0.0)
+    may_have_states = has_one_port and PathChanges.of(dwells, row, probe).are_on_most(share=0.0)
     may_have_phases = aperture.radio.processing.remove_jitter and not dwells.clock.is_free
     elsewhere = plain.strongest.removed_from(probe.whole) if probe.grid.is_separable else None
 

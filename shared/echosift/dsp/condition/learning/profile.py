@@ -1,11 +1,12 @@
 """Range profiles with low sidelobes, in which each peak is a path of its own."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 import scipy.fft
 
-from echosift.arrays import Complex, Index, Real, power
+from echosift.arrays import Complex, Index, Mask, Real, power
 from echosift.dsp import tuning
 from echosift.dsp.condition.learning.probe import Probe
 from echosift.dsp.sweep import Dwells
@@ -61,20 +62,34 @@ def some_symbols(grid: Grid) -> Real:
     return np.equal.outer(np.arange(len(grid.starts_s)), sent[:: math.ceil(len(sent) / _SYMBOLS)]).astype(float)
 
 
-def changes_on_most_paths(dwells: Dwells, row: int, probe: Probe, share: float) -> bool:
-    """Whether the static paths change by that share of their energy. A beam changes nearly all, and movers a few."""
-    grid = dwells.grid(row)
-    profiler = Profiler(grid)
-    each_symbol = some_symbols(grid)
-    moving = dwells.moving[row, probe.antennas]
-    whole = moving + grid.clutter_from(dwells.clutter[row, probe.antennas])
-    changing = profiler.of(moving, each_symbol).mean(axis=1)
-    still = profiler.of(whole, np.ones((len(each_symbol), 1)))[:, 0]
+class PathChanges(NamedTuple):
+    """The static paths of a dwell. All energies are those of one symbol."""
 
-    # A schedule's sidelobes spread each mover over all ranges.
-    floor = probe.noise if grid.is_separable else float(np.quantile(changing, 0.1))
-    floor = max(floor, tuning.PATH_SPAN * changing.max())
-    paths = profiler.paths(still, floor)
-    sent_count = np.count_nonzero(grid.streams[0].any(axis=0))
-    changes = (changing > tuning.OVER_FLOOR * floor) & ((changing - floor) * sent_count > share * still)
-    return bool(still[paths] @ changes[paths] > tuning.CHANGING_PATHS * still[paths].sum())
+    still: Real  # (path,)
+    changing: Real  # (path,) over the floor
+    floor: float
+
+    @staticmethod
+    def of(dwells: Dwells, row: int, probe: Probe) -> "PathChanges":
+        grid = dwells.grid(row)
+        profiler = Profiler(grid)
+        each_symbol = some_symbols(grid)
+        moving = dwells.moving[row, probe.antennas]
+        whole = moving + grid.clutter_from(dwells.clutter[row, probe.antennas])
+        changing = profiler.of(moving, each_symbol).mean(axis=1)
+        still = profiler.of(whole, np.ones((len(each_symbol), 1)))[:, 0]
+
+        # A schedule's sidelobes spread each mover over all ranges.
+        floor = probe.noise if grid.is_separable else float(np.quantile(changing, 0.1))
+        floor = max(floor, tuning.PATH_SPAN * changing.max())
+        paths = profiler.paths(still, floor)
+        sent_count = np.count_nonzero(grid.streams[0].any(axis=0))
+        return PathChanges(still[paths] / sent_count, changing[paths] - floor, floor)
+
+    def by(self, share: float) -> Mask:
+        """The paths that change clearly, and by that share of their energy."""
+        return np.asarray(self.changing > np.maximum((tuning.OVER_FLOOR - 1) * self.floor, share * self.still))
+
+    def are_on_most(self, share: float) -> bool:
+        """Of the static energy. A beam changes nearly all, and movers a few."""
+        return bool(self.still @ self.by(share) > tuning.CHANGING_PATHS * self.still.sum())
