@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from copy import copy
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import datetime
 from typing import TYPE_CHECKING
 
@@ -137,6 +137,7 @@ def process_with(
     labels = sensor_id, sweep.sweep_id, sweep.time
     if detector is None:
         scanned = stages.scan(dwells, notices, diagnostics.has_clutter(conditioned.dwells), log)
+        scanned = replace(scanned, blanked_share=conditioned.blanked_share)
         return stages.confirm(stages.estimate(scanned, log), *labels, log)
 
     dwells = gated(dwells)
@@ -147,7 +148,7 @@ def process_with(
         text = f"the detector marked {len(peaks)} peaks, and only the strongest max_targets = {most} are reported"
         notices += (Notice(Code.MAX_TARGETS, text),)
     points = own_steps.measured(dwells, peaks.take(np.arange(len(peaks))[:most]))
-    report = build_report(Findings(dwells.plan, points), *labels)
+    report = build_report(Findings(dwells.plan, points), *labels, conditioned.blanked_share)
     return report.with_notices([*notices, *diagnostics.about_report(dwells.aperture, report)])
 
 

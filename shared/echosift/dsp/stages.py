@@ -34,6 +34,7 @@ class Scanned:
     has_clutter: bool
     observation: Observation | None = None  # so far
     rotors: tuple[Rotating, ...] = ()
+    blanked_share: float = 0.0
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,7 @@ class Estimated:
     observation: Observation | None = None
     rotors: tuple[Rotating, ...] = ()
     spectra: tuple[PlaceSpectrum, ...] = ()
+    blanked_share: float = 0.0
 
 
 def filter_scan(sweep: Sweep, log: DropLog | None = None, recall: Recall | None = None) -> Scanned:
@@ -54,7 +56,8 @@ def filter_scan(sweep: Sweep, log: DropLog | None = None, recall: Recall | None 
     conditioned = prepared.conditioned
     notices = sweep.notices + diagnostics.about_preparing(prepared)
     has_clutter = diagnostics.has_clutter(conditioned.dwells)
-    return scan(conditioned.dwells, notices, has_clutter, log, recall and recall.on(sweep.aperture.radio))
+    scanned = scan(conditioned.dwells, notices, has_clutter, log, recall and recall.on(sweep.aperture.radio))
+    return replace(scanned, blanked_share=conditioned.blanked_share)
 
 
 def scan(
@@ -85,7 +88,7 @@ def estimate(scanned: Scanned, log: DropLog | None = None) -> Estimated:
         return Estimated(paper.estimate(candidates), scanned.notices, doubts)
     if not len(candidates.peaks):
         none = Movers((), (), candidates.dwells.plan, candidates.dwells.clock, is_restless=False, is_uneven=False)
-        return Estimated(none, scanned.notices, doubts, scanned.observation, scanned.rotors)
+        return Estimated(none, scanned.notices, doubts, scanned.observation, scanned.rotors, (), scanned.blanked_share)
 
     search = Clean(candidates, log).run()
     without_outliers = rescreened(search.cancellation)
@@ -102,7 +105,7 @@ def estimate(scanned: Scanned, log: DropLog | None = None) -> Estimated:
     doubts = diagnostics.doubts_about(search, movers.fitted, scanned.has_clutter)
     observation = scanned.observation and observing.with_residual(scanned.observation, search.cancellation)
     spectra = spectra_of(search.cancellation, movers.fitted)
-    return Estimated(movers, notices, doubts, observation, scanned.rotors, spectra)
+    return Estimated(movers, notices, doubts, observation, scanned.rotors, spectra, scanned.blanked_share)
 
 
 def _likelier(flat: Clean, curved: Candidates, log: DropLog | None) -> Clean:
@@ -124,7 +127,8 @@ def confirm(estimated: Estimated, sensor_id: str, sweep_id: str, time: datetime,
         kept = [mover for mover, verdict in zip(estimates.movers, verdicts, strict=True) if verdict is None]
         findings = Findings(estimates.plan, [Finding.of(mover) for mover in kept])
         notices = diagnostics.about_movers(estimates, verdicts, estimated.doubts)
-    report = with_spectra(build_report(findings, sensor_id, sweep_id, time), estimated.spectra)
+    report = build_report(findings, sensor_id, sweep_id, time, estimated.blanked_share)
+    report = with_spectra(report, estimated.spectra)
     report = report.model_copy(update={"rotors": [each.record() for each in estimated.rotors]})
     notices += diagnostics.about_report(findings.plan.aperture, report)
     causes = diagnostics.without_symptoms([*estimated.notices, *notices])

@@ -167,7 +167,7 @@ class Report(Record):
     left_out_share: float = Field(
         0.0,
         description="The share of the samples sent that were left out, because they were zero, clipped, or unlike "
-        "their neighbours. A few outliers, up to 1 in 10,000, may be blanked without being counted.",
+        "their neighbours.",
     )
     slowest_speed_mps: float | None = Field(
         None,

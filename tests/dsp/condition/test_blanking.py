@@ -26,15 +26,21 @@ def split(scenario, **keys):
 
 def test_a_few_outliers_leave_the_samples_that_the_screen_leaves_on_the_same_plan():
     dwells = split(station(**LARGE))
-    blanked, screened = blanking.blanked(dwells), screen.screened(dwells)
+    blanked, screened = blanking.blanked(dwells)[0], screen.screened(dwells)
     assert blanked.plan is dwells.plan is not screened.plan
     assert_close(blanked.moving, screened.moving, 1e-3)
     assert_close(blanked.with_clutter() * (screened.grid(0).gains > 0), screened.with_clutter(), 1e-3)
 
 
+@pytest.mark.parametrize("movers", [[], [mover(21, 41, 9, 0.3)]])
+def test_they_count_as_left_out(movers):
+    (report,) = trials(station(movers=movers, **LARGE), 1, spoil=with_outliers).reports
+    assert report.left_out_share == pytest.approx(3 / (512 * 64))
+
+
 def test_more_than_a_few_are_left_to_the_screen():
     dwells = split(station(**LARGE), places=[(n, n) for n in range(5)])
-    assert blanking.blanked(dwells) is dwells
+    assert blanking.blanked(dwells)[0] is dwells
 
 
 @pytest.mark.parametrize("size", [300, 1e4])

@@ -20,6 +20,7 @@ class Conditioned:
     screenings: list[tuple[Aperture, Aperture]]  # before and after each screen
     has_outliers: bool = False  # which are still in, because the paper's method needs a full grid
     delay_drifts: bool = False  # along with a frequency offset, on a clock that is said to be shared
+    blanked_share: float = 0.0  # of the elements that are still in the grid
 
 
 def condition(sweep: Sweep) -> Conditioned:
@@ -37,11 +38,12 @@ def condition(sweep: Sweep) -> Conditioned:
     if radio.processing.method == "paper":
         return Conditioned(dwells, dead, screenings, has_outliers=screen.screened(dwells) is not dwells)
 
-    dwells = blanking.blanked(dwells)
+    dwells, blanked_share = blanking.blanked(dwells)
     learned = dwells if dwells.clock.is_free else learning.with_states_and_phases(dwells)
     steady = _steadied(learned)
     drifts = learned.clock != dwells.clock and jitter.delay_drifts(learned)
-    return Conditioned(steady, dead, [*screenings, (dwells.aperture, steady.aperture)], delay_drifts=drifts)
+    screenings.append((dwells.aperture, steady.aperture))
+    return Conditioned(steady, dead, screenings, delay_drifts=drifts, blanked_share=blanked_share)
 
 
 def _locked(sweep: Sweep) -> Dwells:

@@ -14,8 +14,8 @@ from echosift.dsp.sweep import Dwells
 from echosift.model.fourier import Fourier
 
 
-def blanked(dwells: Dwells) -> Dwells:
-    """The same object if there are no outliers, or more than a few.
+def blanked(dwells: Dwells) -> tuple[Dwells, float]:
+    """With the share of the elements that are blanked. The same object if there are no outliers, or more than a few.
 
     The clutter is estimated anew from the other symbols. With its unit vector b, the moving part m of a subcarrier
     loses x·b for x = Σ b·m / Σ b², both over those symbols.
@@ -23,10 +23,10 @@ def blanked(dwells: Dwells) -> Dwells:
     grid = dwells.grid(0)
     most = tuning.BLANKED_SHARE * np.count_nonzero(grid.gains)
     if most < 1 or len(dwells.by_grid) > 1 or not grid.is_separable or len(grid.clutter) > 1:
-        return dwells
+        return dwells, 0.0
     bad = screen.gross_elements(dwells)
     if bad is None or np.count_nonzero(bad) > most * len(bad) or not _noise_leads(dwells, bad):
-        return dwells
+        return dwells, 0.0
 
     moving = dwells.moving.copy()
     coordinates = dwells.clutter.copy()
@@ -36,7 +36,8 @@ def blanked(dwells: Dwells) -> Dwells:
         changes = samples @ others / max(others @ others, 1e-30)
         moving[row, :, subcarrier] = samples - np.outer(changes, others)
         coordinates[row, :, subcarrier, 0] += changes
-    return clutter.with_least_noise(dwells.with_samples(moving, coordinates))
+    share = float(np.count_nonzero(bad) / (len(bad) * np.count_nonzero(grid.gains)))
+    return clutter.with_least_noise(dwells.with_samples(moving, coordinates)), share
 
 
 def _noise_leads(dwells: Dwells, bad: Mask) -> bool:

@@ -17,7 +17,7 @@ from echosift.model.link import Link
 from echosift.schemas.report import Object, Report, Target, time_after
 
 
-def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: datetime) -> Report:
+def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: datetime, blanked_share: float = 0) -> Report:
     """Sort the points, strongest first, group them into objects and give them units and times."""
     aperture = findings.plan.aperture
     radio = aperture.radio
@@ -52,6 +52,7 @@ def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: dateti
         fields |= {"range_extent_m": along_m, "cross_extent_m": across_m}
         objects.append(Object(**fields, target_count=len(body)))
 
+    left_out = aperture.left_out + blanked_share * aperture.sample_count
     return Report(
         sensor_id=sensor_id,
         sweep_id=sweep_id,
@@ -62,7 +63,7 @@ def build_report(findings: Findings, sensor_id: str, sweep_id: str, time: dateti
         transmitter_m=link.transmitter_m,
         range_is_excess=link.range_is_excess,
         slowest_speed_mps=round(findings.plan.region.slowest_mps, 4),
-        left_out_share=aperture.left_out / max(aperture.left_out + aperture.sample_count, 1),
+        left_out_share=left_out / max(aperture.left_out + aperture.sample_count, 1),
         object_size_m=radio.processing.object_size_m,
         site=radio.site,
         position_m=radio.position_m,
