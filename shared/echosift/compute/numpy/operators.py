@@ -1,6 +1,6 @@
 """The sums over one grid. `compute.Operators` says what each gives."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -29,7 +29,9 @@ class NumpyOperators(Operators):
         return self._split(samples, slice(None))
 
     def planes(self, echoes: Real, *, moving: bool = False) -> Complex:
-        return self._planes(echoes, moving)(slice(None))
+        nodes = self._nodes.for_tones(echoes)
+        tone = self._weighted(tones(self.grid, echoes, nodes.offsets), moving=moving)
+        return self._sampled(tone, nodes, delays(self.grid, echoes), slice(None), moving=moving)
 
     def correlate(self, echoes: Real, dwells: Complex, rows: Index) -> Complex:
         at_once = _ELEMENTS_AT_ONCE // self.grid.gains.size
@@ -38,9 +40,10 @@ class NumpyOperators(Operators):
         sums = np.zeros((len(echoes), dwells.shape[1]), complex)
         energies = np.zeros(len(echoes))
         searched = set(rows.tolist())
-        planes = self._planes(-echoes, moving=True)
+        nodes = self._nodes.for_tones(-echoes)
+        tone = self._weighted(tones(self.grid, -echoes, nodes.offsets), moving=True)
         for band in self.grid.bands(len(echoes)):
-            conjugates = flat(planes(band))
+            conjugates = flat(self._sampled(tone, nodes, delays(self.grid, -echoes, band), band, moving=True))
             for row in searched:
                 own = rows == row if len(searched) > 1 else slice(None)
                 sums[own] += conjugates[own] @ flat(dwells[row, :, band]).T
@@ -66,13 +69,13 @@ class NumpyOperators(Operators):
         squints = echoes[..., SQUINTS].transpose(2, 0, 1)[..., None, None]
         ramps = (rates * grid.times_s + squints * nodes.offsets[:, None]).astype(np.float32)
         tone = tones(grid, echoes, nodes.offsets)
-        all_tones = np.concatenate([tone, *(tone * ramps)], axis=1)
+        all_tones = self._weighted(np.concatenate([tone, *(tone * ramps)], axis=1), moving=True)
         all_delays = np.concatenate([delays(grid, echoes)] * (1 + len(ramps)), axis=1)
 
         dwells = np.empty((len(amplitudes), antennas.count, *grid.gains.shape), np.complex64)
-        sampled = self._sampler(all_tones, nodes, moving=True)
         for band in grid.bands(len(echoes) * across.shape[-1]):
-            self._matmul.mix(across, flat(sampled(all_delays[..., band], band)), out=flat(dwells[:, :, band]))
+            samples = self._sampled(all_tones, nodes, all_delays[..., band], band, moving=True)
+            self._matmul.mix(across, flat(samples), out=flat(dwells[:, :, band]))
         return dwells
 
     def against_reference(self, moving: Complex, clutter: Complex, residual: Complex) -> tuple[Real, Complex]:
@@ -90,32 +93,25 @@ class NumpyOperators(Operators):
     def _gram(self) -> Gram:
         return Gram(self.antennas, self.grid, self._nodes, self._matmul)
 
-    def _planes(self, echoes: Real, moving: bool) -> Callable[[slice], Complex]:
-        """What gives them in a band."""
-        nodes = self._nodes.for_tones(echoes)
-        sampled = self._sampler(tones(self.grid, echoes, nodes.offsets), nodes, moving)
-        return lambda band: sampled(delays(self.grid, echoes, band), band)
+    def _weighted(self, tone: Complex, *, moving: bool) -> Complex:
+        """Tones (..., node, symbol), ready for `_sampled`.
 
-    def _sampler(self, tone: Complex, nodes: Nodes, moving: bool) -> Callable[[Complex, slice], Complex]:
-        """For tones (..., node, symbol): what gives their samples in a band, with some delays (..., subcarrier) there.
-
-        That is all of them, or their `moving` part. On a separable grid, the gains and the projection act on each side
-        by itself.
+        On a separable grid, the symbols' gains and the clutter's projection are the same in every band, and act here.
         """
+        if not self.grid.is_separable:
+            return tone
+        tone = tone * self.grid.sides[1]
+        return self._common_basis(tone).split(tone)[0] if moving else tone
+
+    def _sampled(self, tone: Complex, nodes: Nodes, delay: Complex, band: slice, *, moving: bool) -> Complex:
+        """Their samples in a band, with some delays (..., subcarrier) there: all of them, or their `moving` part."""
         grid = self.grid
+        interpolation = Basis(nodes.interpolation[band])
         if grid.is_separable:
-            tone = tone * grid.sides[1]
-            tone = self._common_basis(tone).split(tone)[0] if moving else tone
-
-        def sampled(delay: Complex, band: slice) -> Complex:
-            interpolation = Basis(nodes.interpolation[band])
-            if grid.is_separable:
-                return self._matmul.project(interpolation, tone, after=delay * grid.sides[0][band])
-            samples = self._matmul.project(interpolation, tone, after=delay)
-            samples.view(samples.real.dtype)[:] *= grid.gains[band].repeat(2, axis=1)
-            return self._split(samples, band)[0] if moving else samples
-
-        return sampled
+            return self._matmul.project(interpolation, tone, after=delay * grid.sides[0][band])
+        samples = self._matmul.project(interpolation, tone, after=delay)
+        samples.view(samples.real.dtype)[:] *= grid.gains[band].repeat(2, axis=1)
+        return self._split(samples, band)[0] if moving else samples
 
     def _split(self, signals: Complex, band: slice) -> tuple[Complex, Complex]:
         """Without the clutter, and their coordinates (..., subcarrier, k) in its basis."""
