@@ -83,7 +83,7 @@ def test_a_footpath_that_is_busy_both_ways_is_not_learned(radio, speed_mps, snr_
     outwards = [body("person", 10, 50 + 9 * number, -speed_mps, snr_db=snr_db) for number in range(2)]
     inwards = [body("person", 10, 59 + 9 * number, speed_mps, snr_db=snr_db) for number in range(2)]
     run = Run(scene(*outwards, *inwards, radio=radio, radio_keys=SLOW), SWEEPS)
-    assert found_share(run, slice(LEARNED, None), of="targets") >= 0.75
+    assert found_share(run, slice(LEARNED, None), of="targets") >= 0.9
 
 
 def test_one_sweep_makes_no_map():

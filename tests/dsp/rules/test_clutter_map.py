@@ -24,9 +24,11 @@ SCENES = {
     "loud fan": scene(fan(-15, 70, snr_db=85, rotor_hz=40, blade_m=0.08), **QUICK),
     "aliased fan": scene(fan(-15, 70, snr_db=45, rotor_hz=41, blade_m=0.1), radio_keys=NARROW),
     "turbine": scene(turbine(-20, 100, snr_db=50, blade_m=4, rotor_hz=1.3), **FINER),
+    "slow turbine": scene(turbine(-20, 100, snr_db=48, blade_m=6, rotor_hz=1.0), **QUICK),
     "buses": scene(body("bus", 10, 80, 5, snr_db=50), body("bus", 12, 65, -5, snr_db=50), **QUICK),
     "downpour": scene(rain(snr_db=60, range_m=(10, 60)), seed=9, radio_keys={"sweep_interval_s": INTERVAL_S}),
     "walkers": scene(*(body("person", 10, 50 + 6 * n, 1.5 * (-1) ** n, snr_db=40) for n in range(4)), **QUICK),
+    "slow walkers": scene(*(body("person", 10, 50 + 4 * n, 0.9 * (-1) ** n, snr_db=45) for n in range(4)), **QUICK),
     "walkers who meet": scene(*(body("person", 10, 50, v, snr_db=40) for v in (1.5, -1.5)), **QUICK),
     "slow drone": scene(body("drone", 10, 60, 2.5, snr_db=50, parts_db=-8), **QUICK),
 }
@@ -73,6 +75,7 @@ def points_left(name):
         ("trees", {"SLOW_LINE_SHARE": 0.4}),
         ("trees", {"ON_FOOT_MPS": (0, 4.3)}),
         ("turbine", {"CLUTTER_MARGIN_DB": 0}),
+        ("slow turbine", {"FLASHES_OVER_TYPICAL_DB": 6}),
         ("turbine", {"ON_FOOT_MPS": (0.7, np.inf)}),
         ("aliased fan", {"SLOWEST_TIP_MPS": 0}),
         ("aliased fan", {"WALKERS_SHARE": 0}),
@@ -89,6 +92,7 @@ def test_clutter_is_learned(name, margins):
         ("fan", {"CLUTTER_PROOF_DB": 0}),
         ("buses", {"LINE_WIDTH": 0}),
         ("walkers", {"WALKERS_SHARE": np.inf}),
+        ("slow walkers", {"MEAN_OVER_TYPICAL_DB": 25}),
         ("slow drone", {"PART_SHARE": 0}),
     ],
 )
@@ -124,7 +128,7 @@ def test_walkers_who_meet_are_no_fan():
 def test_one_loud_sweep_does_not_blind_a_place_for_long():
     calm = searched("faint fan")
     sweeps = [*calm[:6], *searched("loud fan", 1), *calm[6:]]
-    assert_needed(lambda: map_of(sweeps).decibels.max() < 56, with_margins(MEAN_OVER_TYPICAL_DB=np.inf))
+    assert_needed(lambda: map_of(sweeps).decibels.max() < 56, with_margins(FLASHES_OVER_TYPICAL_DB=np.inf))
 
 
 def test_drizzle_is_measured_though_no_point_of_it_looks_restless():

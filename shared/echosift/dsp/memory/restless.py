@@ -60,10 +60,11 @@ def clutter_map(power: RunningPower, sweep_count: int) -> ClutterMap | None:
     least_volume_db = _least_db(sweeps * tuning.VOLUME_CELLS**0.5)
     if typical_db.max() <= least_volume_db:
         return None
-    mean_db = np.minimum(10 * np.log10(1 + power.excess), typical_db + tuning.MEAN_OVER_TYPICAL_DB)
+    mean_db = 10 * np.log10(1 + power.excess)
 
-    anchored_db = _both_ways(mean_db)
-    is_anchored = _with_sidelobes(_both_ways(typical_db) > least_anchored_db) & (anchored_db > least_anchored_db)
+    is_proven = _with_sidelobes(_both_ways(typical_db) > least_anchored_db)
+    anchored_db = _both_ways(np.minimum(mean_db, typical_db + _most_over_typical_db(power.raster, is_proven)))
+    is_anchored = is_proven & (anchored_db > least_anchored_db)
 
     along_range_db = over_best_stretch(typical_db)
     is_volume = np.minimum(along_range_db, typical_db) > least_volume_db
@@ -74,6 +75,13 @@ def clutter_map(power: RunningPower, sweep_count: int) -> ClutterMap | None:
         return None
     level_db = np.maximum(level_db, _in_gusts(power.raster, level_db))
     return ClutterMap.of(power.raster, level_db + tuning.CLUTTER_MARGIN_DB * (level_db > 0))
+
+
+def _most_over_typical_db(raster: Raster, is_proven: Mask) -> Real:
+    """(range, 1). Only a rotor flashes, and it fills the speeds of blades too, or else all that they alias to."""
+    speeds_mps = np.abs(raster.velocities_mps)
+    has_rotor = is_proven[:, speeds_mps >= min(tuning.SLOWEST_TIP_MPS, speeds_mps.max())].any(axis=1, keepdims=True)
+    return np.where(has_rotor, tuning.FLASHES_OVER_TYPICAL_DB, tuning.MEAN_OVER_TYPICAL_DB).astype(np.float32)
 
 
 def _with_sidelobes(cells: Mask) -> Mask:
