@@ -31,6 +31,7 @@ UPDATER = ExtendedKalmanUpdater(None)
 @pytest.fixture(autouse=True)
 def _first_order_only(monkeypatch):
     monkeypatch.setattr(kalman, "_second_order_variances", lambda states, *_: np.zeros((len(states), 4)))
+    monkeypatch.setattr(kalman, "_round_the_mast", lambda _prior, corrected, *_: corrected)
 
 
 def plain_states(states, size):

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
+import scipy
 
 from echosift.arrays import Index, Real
 from echosift.tracking.detections import Detections
@@ -113,7 +114,8 @@ def misfits(states: States, detections: Detections, tuning: Tuning) -> Real:
 
 def update(states: States, detections: Detections, tuning: Tuning) -> States:
     prior = predict(states, np.maximum(states.times, detections.times), tuning)
-    return _correct(prior, expect(states, detections.times, detections.geometry, tuning), detections)
+    corrected = _correct(prior, expect(states, detections.times, detections.geometry, tuning), detections)
+    return _round_the_mast(prior, corrected, detections.geometry, tuning)
 
 
 def _correct(prior: States, expected: Expectation, detections: Detections) -> States:
@@ -123,6 +125,30 @@ def _correct(prior: States, expected: Expectation, detections: Detections) -> St
     means = prior.means + np.matvec(gains, detections.values - expected.values)
     covariances = prior.covariances - gains @ expected.cross_covariances.mT
     return States(means, (covariances + covariances.mT) / 2, prior.times)
+
+
+def _round_the_mast(prior: States, corrected: States, geometry: Geometry, tuning: Tuning) -> States:
+    """Makes the correction's step across the beam a turn about the mast, by the angle ω = a × step / |a|².
+
+    A mast knows a range far better than an angle, so the covariance is a thin disc across the line of sight a. Left
+    unturned, it would lie aslant of the next one, and the filter would read an angle out of each range.
+    A bistatic link's ranges lie on no sphere, and are left as they are.
+    """
+    if geometry.link.transmitter_m is not None:
+        return corrected
+    mast = np.zeros(6)
+    mast[PLACE] = geometry.pose.position_m
+    before, after = ((each.means - mast).reshape(-1, 3, 2) for each in (prior, corrected))  # (state, axis, rate)
+    sights = before[..., 0]
+    angles = np.cross(sights, after[..., 0]) / _squared_distances(sights, tuning)[:, None]
+    turns = scipy.spatial.transform.Rotation.from_rotvec(angles).as_matrix()
+    means = turns @ (after - np.cross(angles[..., None], before, axis=1))
+    both_turns = np.kron(turns, np.eye(2))
+    return States(mast + means.reshape(-1, 6), both_turns @ corrected.covariances @ both_turns.mT, corrected.times)
+
+
+def _squared_distances(offsets: Real, tuning: Tuning) -> Real:
+    return np.asarray(np.maximum(np.vecdot(offsets, offsets), max(tuning.extent_m, NEAREST_M) ** 2))
 
 
 def _transitions(steps_s: Real) -> Real:
@@ -154,7 +180,7 @@ def _second_order_variances(states: States, geometry: Geometry, tuning: Tuning) 
     """
     offsets = states.means[:, PLACE] - geometry.pose.position_m
     velocities = states.means[:, VELOCITY]
-    squared_distances = np.maximum(np.vecdot(offsets, offsets), max(tuning.extent_m, NEAREST_M) ** 2)
+    squared_distances = _squared_distances(offsets, tuning)
     along_sight = offsets[:, :, None] * offsets[:, None, :] / squared_distances[:, None, None]
     angles = (np.eye(3) - along_sight) @ states.covariances[:, PLACE, PLACE] / squared_distances[:, None, None]
     scales = np.ones((len(states), 4))
