@@ -99,6 +99,71 @@ def test_what_goes_nowhere_makes_no_track_and_hides_no_walker(mast, echoes, fade
     assert history[-1][0].x_m == pytest.approx(110 + 1.4 * 14.75, abs=1)
 
 
+# Blades
+
+
+def blade(mast, time_s, rng, *, flare_db, leap_mps=0.0):
+    """A point on a circle of 20 m, which shows for half a radian either side of where it lies across the beam."""
+    angle = (1.2 * time_s + 0.5) % np.pi - 0.5
+    way = (-1) ** int((1.2 * time_s + 0.5) // np.pi)
+    echo = 120 + way * 20 * np.sin(angle), 0, way * 24 * np.cos(angle) + leap_mps * rng.choice([-1, 1])
+    report = staying(mast, time_s, [echo] * bool(angle < 0.5), rng)
+    return changed(report, snr_db=[15 + flare_db * np.exp(-((4 * angle) ** 2))], radial_velocity_std_mps=[2.0])
+
+
+def flashes(mast, rng):
+    return [staying(mast, at, [(rng.uniform(105, 135), 0, 20 * (-1) ** n)], rng) for n, at in enumerate(times(2))]
+
+
+@pytest.mark.parametrize("signs", [{"flare_db": 30}, {"flare_db": 5, "leap_mps": 3}], ids=["flares", "leaps"])
+def test_a_blade_that_travels_as_its_doppler_says_makes_no_track(mast, signs):
+    rng = np.random.default_rng(0)
+    assert not ids_of(history_of(blade(mast, at, rng, **signs) for at in np.arange(2, 14, 0.2).tolist()))
+
+
+@pytest.mark.parametrize("restarts", [False, True])
+def test_a_faint_blade_is_known_by_its_rotors_flashes(mast, restarts):
+    rng = np.random.default_rng(0)
+    tracker = SensorTracker(itertools.count(1).__next__)
+    for report in flashes(mast, rng):
+        tracker.update(report)
+    if restarts:
+        saved, tracker = tracker.saved(), SensorTracker(itertools.count(1).__next__)
+        tracker.restore(saved)
+    assert not any(tracker.update(blade(mast, at, rng, flare_db=5)) for at in np.arange(2, 9, 0.2).tolist())
+
+
+@pytest.mark.parametrize(
+    ("among_flashes", "acceleration", "by_s"),
+    [(True, 0, 0.75), (True, 2, 3.25), (False, 6, 0.75)],
+    ids=["steady by a rotor", "speeding up by a rotor", "darting off in the clear"],
+)
+def test_a_drone_waits_only_if_it_changes_its_pace_by_a_rotor(mast, among_flashes, acceleration, by_s):
+    rng = np.random.default_rng(0)
+
+    def path(at):
+        return np.array([100 + 9 * (at - 2) + acceleration * (at - 2) ** 2 / 2, 8, 0])
+
+    flight = [fading(mast.report(2 + at, [path], rng), rng) for at in times(by_s + STEP_S)]
+    assert len(history_of(flashes(mast, rng) * among_flashes + flight)[-1]) == 1
+
+
+# Limbs
+
+
+def test_a_walker_whose_foot_alone_shows_for_a_moment_is_one_track(mast):
+    rng = np.random.default_rng(0)
+
+    def report(step):
+        echo = 100 + 0.14 * step, 0, {30: 3.5, 31: 4.5, 32: 5.5, 33: 5.5}.get(step, 1.4)
+        return staying(mast, step / 10, [] if 20 <= step < 30 else [echo], rng)
+
+    history = history_of(map(report, range(50)))
+    assert history[33][0].vx_mps > 5
+    assert history[-1][0].vx_mps == pytest.approx(1.4, abs=0.3)
+    assert ids_of(history) == {1}
+
+
 # Frozen scenes
 
 
@@ -146,6 +211,35 @@ def crossing_car(mast, rng):
 
 def test_a_car_that_crosses_the_beam_is_one_track(mast):
     assert ids_of(history_of(crossing_car(mast, np.random.default_rng(0)))) == {1}
+
+
+def turning(ahead_m, outward_m=0.0):
+    """A point of a body that takes a bend of 20 m at 7 m/s, and crosses the beam after 4 s."""
+
+    def path(at):
+        heading = 0.35 * (at - 4)
+        x, y = (20 + outward_m) * np.array([-np.cos(heading), np.sin(heading)])
+        return np.array([80 + x + ahead_m * np.sin(heading), y + ahead_m * np.cos(heading), 0])
+
+    return path
+
+
+def test_a_bus_whose_front_comes_to_light_in_a_bend_is_one_track(mast):
+    rng = np.random.default_rng(0)
+
+    def report(at):
+        if at < 2.5:
+            return changed(mast.report(at, [turning(-4)], rng), range_extent_m=[7.0])
+        return mast.report(at, [turning(-4), turning(5)], rng)
+
+    assert ids_of(history_of(map(report, times(7)))) == {1}
+
+
+def test_two_cars_in_the_lanes_of_a_bend_are_two_tracks(mast):
+    rng = np.random.default_rng(0)
+    reports = (mast.report(at, [turning(0), turning(3, 4.5)], rng) for at in times(7))
+    history = history_of(changed(each, range_extent_m=[3.0, 3.0]) for each in reports)
+    assert ids_of(history) == ids_of(history[-1:]) == {1, 2}
 
 
 def test_a_stated_object_size_has_the_last_word(mast):

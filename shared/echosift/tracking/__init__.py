@@ -14,8 +14,10 @@ links         the tracks that links without angles start
 kinds         what a track is; `pictures` gathers its micro-Doppler
 life, masts   when a track coasts, rests and ends
 confirmation  the proofs that a track needs, from its `sightings`
+blades        what may be a turbine's blade, and must last longer
 merging       two tracks of one body, such as the `parts` of a long one
 trail         a track's latest places
+limbs         a second try for a track that has taken a foot's speed for its walker's
 association   gating, and global nearest neighbours
 kalman        the extended Kalman filter
 seen          one report's objects, in the forms that a sweep's steps take

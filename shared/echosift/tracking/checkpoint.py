@@ -12,6 +12,7 @@ from datetime import datetime
 import numpy as np
 
 from echosift.schemas.mast_check import MastCheck
+from echosift.tracking.blades import Flash, Flashes
 from echosift.tracking.detections import Detections
 from echosift.tracking.kalman import States
 from echosift.tracking.life import Body, Hold
@@ -59,6 +60,7 @@ class SavedMast:
     time: datetime
     interval_s: float
     blind_mps: float
+    flashes: list[Flash] = field(default_factory=list)
 
 
 @dataclass
@@ -73,11 +75,11 @@ class SavedTracks:
         """A body that was seen once is most likely a false alarm, and its next detection starts it again."""
         return cls(
             [_saved_body(body) for body in bodies if body.is_confirmed or body.hits > 1],
-            {name: SavedMast(mast.time, mast.interval_s, mast.blind_mps) for name, mast in masts.items()},
+            {name: _saved_mast(mast) for name, mast in masts.items()},
         )
 
     def restored(self) -> tuple[list[Body], dict[str, Mast]]:
-        masts = {name: Mast(mast.time, mast.interval_s, mast.blind_mps) for name, mast in self.masts.items()}
+        masts = {name: _restored_mast(mast) for name, mast in self.masts.items()}
         return [_restored_body(body) for body in self.bodies], masts
 
 
@@ -112,6 +114,14 @@ class Checkpoint:
     def highest_id(self) -> int:
         trackers = *self.sites.values(), *(sensor.tracks for sensor in self.own.values())
         return max((int(body.scalars["track_id"] or 0) for each in trackers for body in each.bodies), default=0)
+
+
+def _saved_mast(mast: Mast) -> SavedMast:
+    return SavedMast(mast.time, mast.interval_s, mast.blind_mps, list(mast.flashes.latest))
+
+
+def _restored_mast(saved: SavedMast) -> Mast:
+    return Mast(saved.time, saved.interval_s, saved.blind_mps, flashes=Flashes(saved.flashes))
 
 
 def _saved_body(body: Body) -> SavedBody:

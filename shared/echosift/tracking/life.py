@@ -16,13 +16,14 @@ from datetime import datetime
 import numpy as np
 
 from echosift.tracking import confirmation, tuning
+from echosift.tracking.blades import may_be_blade
 from echosift.tracking.detections import Detections
 from echosift.tracking.kalman import States
 from echosift.tracking.kinds.evidence import Evidence
 from echosift.tracking.masts import Mast
 from echosift.tracking.measurement import HEIGHT, PLACE, RANGE_RATE, VELOCITY
 from echosift.tracking.sightings import Sighting
-from echosift.tracking.times import Times
+from echosift.tracking.times import Times, seconds_between
 from echosift.tracking.trail import Trail
 
 _TENTATIVE_MISSES = 2
@@ -95,6 +96,7 @@ class Body:
         self.hits = 0
         self.score = 0.0
         self.is_proven = False  # by a cue
+        self.is_hovering = False  # its rotors prove it a drone, whatever their lines do
         self.evidence = Evidence()  # of its kind
         self.is_frozen = False
         self.is_resting = False
@@ -129,19 +131,6 @@ class Body:
         return agreeing >= tuning.FEWEST_LINKS + (self.level_m is None)
 
     @property
-    def awaits_id(self) -> bool:
-        if self.is_confirmed or self.is_proven:
-            return not self.is_confirmed
-        if self.hits < tuning.LEAST_HITS or self.score < tuning.CONFIRMING_SCORE:
-            return False
-        if self.rests_on_links and (self.is_on_trial or not self.is_sure):
-            return False
-        seen = [hold.sightings for hold in self.holds.values()]
-        against = sum(len(each) for each in seen if not confirmation.is_steady_point(each, self.is_frozen))
-        is_point = 2 * against < sum(map(len, seen))  # one mast of several may see other bodies behind it
-        return is_point or any(map(confirmation.goes_somewhere, seen))
-
-    @property
     def is_shown(self) -> bool:
         """One that vanished without braking may as well have left, so it keeps its id out of sight."""
         return not self.is_resting or self._has_braked or any(hold.has_braked for hold in self.holds.values())
@@ -158,8 +147,28 @@ class Body:
         return float(np.linalg.slogdet(self.state.covariances[0] + _LEAST_COVARIANCE).logabsdet)
 
     @property
+    def _has_proofs(self) -> bool:
+        if self.hits < tuning.LEAST_HITS or self.score < tuning.CONFIRMING_SCORE:
+            return False
+        if self.rests_on_links and (self.is_on_trial or not self.is_sure):
+            return False
+        seen = [hold.sightings for hold in self.holds.values()]
+        count = sum(map(len, seen))  # fewer than its hits, if it has absorbed others
+        against = sum(len(each) for each in seen if not confirmation.is_steady_point(each, self.is_frozen))
+        is_point = count >= tuning.LEAST_HITS and 2 * against < count  # one mast of several may see others behind it
+        return is_point or any(map(confirmation.goes_somewhere, seen))
+
+    @property
     def _has_braked(self) -> bool:
         return self._top_speed_mps >= max(2 * self.speed_mps, tuning.LEAST_TOP_MPS)
+
+    def awaits_id(self, masts: Mapping[str, Mast]) -> bool:
+        if self.is_confirmed or not (self.is_proven or self._has_proofs):
+            return False
+        if self.is_hovering:
+            return True
+        age_s = float(seconds_between(self.birth.times, self.state.times)[0])
+        return not all(may_be_blade(hold.sightings, age_s, masts[name].flashes) for name, hold in self.holds.items())
 
     def note_hit(self, sensor_id: str, sweep: datetime, detection: Detections, sighting: Sighting) -> None:
         """Call it when the state has taken the detection."""
@@ -234,6 +243,7 @@ class Body:
         self.score = max(self.score, other.score)
         self.size_m = max(self.size_m, other.size_m)
         self.is_proven |= other.is_proven
+        self.is_hovering |= other.is_hovering
         younger_ids = sorted(each for each in (self.track_id, other.track_id) if each is not None)[1:]
         self.former_ids = [*self.former_ids, *other.former_ids, *younger_ids][-_FORMER_IDS:]
         if other.track_id is not None and (self.track_id is None or other.track_id < self.track_id):

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 from datetime import datetime
 
+from echosift.tracking.blades import Flashes
 from echosift.tracking.confirmation import Strays
 
 _SLOWEST_S = 2.0  # the interval of a mast that has swept once
@@ -17,6 +18,7 @@ class Mast:
     blind_mps: float = 0.0  # the slowest radial speed that it sees
     height_m: float | None = None
     strays: Strays = field(default_factory=Strays)
+    flashes: Flashes = field(default_factory=Flashes)
     silent_s: float = 0.0
     owed_sweeps: int = 0  # those that its silence has cost, less the next, which may be on its way
     _others_ran_s: dict[str, float] = field(default_factory=dict)

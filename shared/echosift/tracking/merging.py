@@ -11,8 +11,8 @@ from echosift.tracking import kalman, parts
 from echosift.tracking.kalman import States
 from echosift.tracking.life import Body
 from echosift.tracking.masts import Mast
-from echosift.tracking.times import times_of
-from echosift.tracking.tuning import JOINED_S, WAITING_HITS, Tuning
+from echosift.tracking.times import seconds_between, times_of
+from echosift.tracking.tuning import JOINED_S, LATE_S, WAITING_HITS, Tuning
 
 
 def merge_doubles(bodies: Sequence[Body], misfits: Real, owners: Mapping[int, Body], tuning: Tuning) -> set[Body]:
@@ -66,9 +66,10 @@ class PartJoiner:
         absorbed: set[Body] = set()
         for pair in parts.companions(states, np.array([body.size_m for body in moving])):
             older, younger = moving[pair.first], moving[pair.second]
-            if older in absorbed or younger in absorbed:
+            may_turn = _is_late(younger, older)
+            if older in absorbed or younger in absorbed or not (pair.go_straight or may_turn):
                 continue
-            if not pair.are_one:
+            if not (pair.may_be_one if may_turn else pair.are_one):
                 if younger.hits < WAITING_HITS and not younger.is_proven:
                     waiting.add(younger)
                 continue
@@ -82,3 +83,8 @@ class PartJoiner:
         for body in moving:
             body.joined_s = joined_s.get(body)
         return [body for body in ready if not (body.is_confirmed or body in waiting or body in absorbed)], absorbed
+
+
+def _is_late(newcomer: Body, known: Body) -> bool:
+    """A turn brings new parts of a known body to light. A car in the next lane would have been seen all along."""
+    return not newcomer.is_confirmed and bool(seconds_between(known.birth.times, newcomer.birth.times)[0] >= LATE_S)

@@ -13,12 +13,13 @@ from echosift.schemas.notices import Notice
 from echosift.schemas.report import Report
 from echosift.schemas.track import SiteTrack
 from echosift.tracking import confirmation, kalman, merging
-from echosift.tracking.association import assign, gated_misfits
+from echosift.tracking.association import assign
 from echosift.tracking.checkpoint import SavedTracks
 from echosift.tracking.detections import Cue, Detections, is_trackable, measured_in
 from echosift.tracking.ghosts.judge import Judge
 from echosift.tracking.kalman import States
 from echosift.tracking.life import Body
+from echosift.tracking.limbs import gated_with_limbs
 from echosift.tracking.links.idleness import Idleness
 from echosift.tracking.links.pool import Pool
 from echosift.tracking.links.trials import Sweep
@@ -55,8 +56,7 @@ class SiteTracker:
             return
         self._note_sweep(report)
         seen = Seen.of(report, measured_in(report), self._tuning.extent_m)
-        states = self._states()
-        misfits = gated_misfits(states, seen.detections, self._tuning)
+        states, misfits = self._gated(seen.detections)
         misfits[[body.is_resting for body in self._bodies]] = np.inf  # or whatever passes would carry its id away
         is_vague = np.array([not (body.is_confirmed or body.is_of_links) for body in self._bodies], bool)
         misfits[np.ix_(is_vague, ~seen.detections.have_bearing)] = np.inf  # any ellipse nearby would confirm it
@@ -68,6 +68,7 @@ class SiteTracker:
         owners |= self._start_tracks(seen, taken=set(owners))
         self._count_hits_and_misses(seen, owners, repeaters)
         self._score_tracks(seen, owners, fits)
+        self._note_flashes(report)
         _judge_kinds(seen, owners)
         self._drop(merging.merge_doubles(self._bodies, misfits, owners, self._tuning))
         self._take_cues(report, [cue for cue in cues if is_trackable(cue.body)])
@@ -133,9 +134,11 @@ class SiteTracker:
             if (body.is_frozen or body.is_resting) and report.sensor_id in body.holds:
                 body.stay_until(now)
 
-    def _states(self) -> States:
+    def _gated(self, detections: Detections) -> tuple[States, Real]:
+        """The bodies' states, and their misfits (body, detection)."""
         spreads_m = SPREAD_SHARE * np.array([body.size_m for body in self._bodies])
-        return replace(States.joined([body.state for body in self._bodies]), spreads_m=spreads_m)
+        states = replace(States.joined([body.state for body in self._bodies]), spreads_m=spreads_m)
+        return gated_with_limbs(self._bodies, states, detections, self._tuning)
 
     def _assign(self, misfits: Real) -> tuple[Index, Index]:
         """Confirmed tracks choose first, if they are sure of their place."""
@@ -203,14 +206,20 @@ class SiteTracker:
             for index, score in zip(followed, scores.tolist(), strict=True):
                 owners[index].add_score(score)
 
+    def _note_flashes(self, report: Report) -> None:
+        holds = (body.holds.get(report.sensor_id) for body in self._bodies if not body.is_confirmed)
+        unfollowed = [hold.sightings for hold in holds if hold and hold.misses == 1 and hold.has_bearing]
+        self._masts[report.sensor_id].flashes.note(unfollowed, report.time.timestamp())
+
     def _take_cues(self, report: Report, cues: list[Cue]) -> None:
         """A cue in the gate of a track that an object has just updated is that body again, and adds only its proof."""
         if not cues:
             return
         seen = Seen.of(report, [cue.body for cue in cues], self._tuning.extent_m)
-        misfits = gated_misfits(self._states(), seen.detections, self._tuning)
+        states, misfits = self._gated(seen.detections)
         rows, columns = self._assign(misfits)
         owners = {column: self._bodies[row] for row, column in zip(rows.tolist(), columns.tolist(), strict=True)}
+        priors = dict(zip(columns.tolist(), states[rows].split(), strict=True))
         for index, cue in enumerate(cues):
             detection = seen.detections[index : index + 1]
             body = owners.get(index)
@@ -222,10 +231,11 @@ class SiteTracker:
                 continue
             body.is_proven |= cue.is_proven
             if cue.is_hovering:
+                body.is_hovering = True
                 body.evidence.note(cue.body, body.speed_mps, is_hovering=True)
             hold = body.holds.get(report.sensor_id)
             if hold is None or hold.misses:
-                body.state = kalman.update(body.state, detection, self._tuning)
+                body.state = kalman.update(priors.get(index, body.state), detection, self._tuning)
                 seen.credit(body, index)
 
     def _cross_links(self, seen: Seen, owners: dict[int, Body]) -> None:
@@ -248,7 +258,8 @@ class SiteTracker:
         """A track that has its proofs gets a new id, unless it is a part of a known body or one that had stopped."""
         if self._judge.site_map is not self.site_map or self._judge.plane != self.plane:
             self._judge = Judge(self.site_map, self.plane)
-        ready = self._judge.admitted([body for body in self._bodies if body.awaits_id], self._bodies, self._masts)
+        proven = [body for body in self._bodies if body.awaits_id(self._masts)]
+        ready = self._judge.admitted(proven, self._bodies, self._masts)
         if report.object_size_m is None:  # else the radio has said which points are one body
             ready, absorbed = self._parts.join(self._bodies, ready, self._masts, report.time)
             self._drop(absorbed)

@@ -57,14 +57,35 @@ STEADY_DB = 1.5  # from hit to hit. A drone, a bird or a walker fades by about 4
 FADING_HITS = 8
 LONE_SHARE, LONE_M = 0.04, (0.5, 4.0)  # of the range, within these bounds: from a desk fan to a crown's radius
 
+# Blades. The margins were chosen on simulated turbines with blades of 2 to 60 m, from 3.5 to 26 GHz.
+
+BLADE_RUN_S = 3.0  # in which even a slow rotor turns by two radians
+BLADE_MPS = 4.0  # leaves and walkers are slower
+BLADE_M = 40.0  # from a track, within which flashes count
+SAME_PACE_MPS = 0.5
+LEAP_MPS, LEAP_MPS2 = 1.0, 3.0  # a bird's surge with each beat, and a car's change of speed in a brisk turn
+FLARE_DB, FLARE_S = 18.0, 1.5  # a body seldom fades so much in its first few sweeps, but may well in many
+FEWEST_FLASHES = 3  # false alarms seldom bring so many
+FLASH_MEMORY_S = 10.0  # the clutter map hides most flashes, so those that are left can be seconds apart
+
+# Limbs
+
+FOOT_MPS = 8.0  # the fastest swing of a brisk walker's
+TRUNK_SHARE, TRUNK_SHARE_STD = 0.4, 0.15  # of a limb's speed: a quarter of a foot's, and over half of a hand's
+LIMB_MISFIT = 10.0  # against that account, so that a track which expected the detection wins it
+
 # Long bodies
 
 LONGEST_BODY_M = 18.0  # an articulated bus
 IN_LINE_M = 2.5  # a vehicle's width, and under a lane's
 RIGID_MPS = 0.2
 RIGID_GATE = 14.0  # χ² of three dimensions, at 99.7%
+TURN_STD_RAD_S = 0.2  # a vehicle's rate of turn
+FASTEST_TURN_RAD_S = 0.35  # a bus at 5 m/s on a circle of 14 m
+HEADING_LAG_S = 1.0  # of a track behind its body's turn
 SPREAD_SHARE = 0.25  # of a body's size: the deviation of its echo's centre as its points fade
 WAITING_HITS = 8  # for a sweep to show a newcomer and its companion as one object
+LATE_S = 1.5  # after a track began, by which its neighbours have shown too
 JOINED_S = 2.0  # for which two confirmed tracks must look like one body
 MEMORY_S = 10.0  # in which a size or a speed that is not seen again falls to 1/e
 
