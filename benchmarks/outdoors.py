@@ -11,6 +11,7 @@ import numpy as np
 import echosift
 from echosift.arrays import Mask
 from echosift.dsp.plan import Planner
+from echosift.schemas.report import Target
 from echosift.schemas.scenario import MoverTruth
 from echosift.schemas.track import Kind
 
@@ -20,6 +21,7 @@ _SWEEP_S = 0.1
 _CLUTTER_S = 15.0
 _SETTLING_S = 10.0  # false objects count from then on
 _BODY_S = 4.0
+_FOOTPATH_S = 8.0
 _HOVER_S = 5.0
 _DRAWS = 5  # of each body, and of the hovering drone at each strength
 _ROTOR_SNRS_DB = 20, 25, 30
@@ -134,6 +136,7 @@ def restless(rig: Rig) -> None:
         "rain of 48 dB": {"rain": {"range_m": (10, 190), "amplitude": rig.amplitude(48)}},
         "a fan of 35 dB": {"fans": [{"site_m": (80, 25, 0), "amplitude": rig.amplitude(35)}]},
         "a turbine of 45 dB": {"turbines": [{"site_m": (130, -60, 35), "amplitude": rig.amplitude(45)}]},
+        "rain of 60 dB nearby": {"rain": {"range_m": (10, 60), "amplitude": rig.amplitude(60)}},
     }
     car = {"site_m": (170, 5, 0), "site_velocity_mps": (-9, 0, 0), "body": "vehicle", "amplitude": rig.amplitude(28)}
     for seed, (name, things) in enumerate(scenes.items()):
@@ -163,6 +166,31 @@ def bodies(rig: Rig) -> None:
             f"tracked in {_tracked_share(sweeps):.0%} of sweeps; taken for "
             + ", ".join(f"{kind} {kinds[kind]}" for kind in (*get_args(Kind), "nothing"))
         )
+
+
+def footpath(rig: Rig) -> None:
+    """Six walkers of 30 to 45 dB pass each other on one bearing. The clutter map must not learn them."""
+    rng = np.random.default_rng(0)
+    walkers = [
+        {"angle_deg": 10, "range_m": 60 + 6 * number, "radial_velocity_mps": (-1) ** number * rng.uniform(1.1, 1.7)}
+        | {"body": "person", "amplitude": rig.amplitude(rng.uniform(30, 45))}
+        for number in range(6)
+    ]
+    simulator = echosift.Simulator(rig.scenario(0, movers=walkers))
+    count = round(_FOOTPATH_S / _SWEEP_S)
+    reports = echosift.detect(np.stack([simulator.sweep(index).echo for index in range(count)]), simulator.radio)
+    found = [
+        any(_is_of(target, truth) for target in reports[index].targets)
+        for index in range(count // 2, count)
+        for truth in simulator.truth(index)
+    ]
+    ids = {track.track_id for each in echosift.track(reports) for track in each.tracks}
+    print(f"  six walkers on a path: found in {np.mean(found):.0%} of the later sweeps; {len(ids)} tracks in all")
+
+
+def _is_of(target: Target, truth: MoverTruth) -> bool:
+    goes_its_way = target.radial_velocity_mps * truth.radial_velocity_mps > 0
+    return goes_its_way and abs(target.range_m - truth.range_m) < 1
 
 
 def hovering(rig: Rig) -> None:
@@ -247,5 +275,6 @@ def main() -> None:
         print(rig, flush=True)
         restless(rig)
         bodies(rig)
+        footpath(rig)
         hovering(rig)
         faint(rig)
