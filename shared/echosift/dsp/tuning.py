@@ -96,6 +96,7 @@ HIDING_MOVERS = 2.0  # times the residual's energy. Movers that are weaker than 
 JITTER_STDS = 3.5  # eight tests are made, and aligning a sound sweep raises its sidelobe mask
 DRIFT_STDS = 8.0  # by which a line must stand out of the delays' scatter
 JITTER_WORTH_REMOVING = 4.0  # roughness of phase over magnitude. Less smears the clutter no higher than the rest lies
+PATHS_UNLIKE_A_ROTOR = 2  # that one gain and phase a symbol must mend
 ONE_SIDED_SPECTRUM = 0.1  # the most that is symmetric. Such jitter lies under a mover's leakage
 LEAST_GAIN_STEP = 0.01  # in amplitude: no gain control steps by 40 dB within a dwell
 UNSTEADY_REFERENCE = 0.3  # the relative deviation of a reference's magnitude from which it is not used

@@ -83,7 +83,8 @@ def test_timing_jitter_about_the_middle_of_the_band_is_removed_at_once():
 
 
 def test_gain_steps_make_no_ghosts():
-    assert_needed(finds(scene([BRIGHT], impairments={"gain_step_db": 0.5})), without_score(2))
+    """Several paths would also show them as noise of the gain."""
+    assert_needed(finds(scene([FAINT], impairments={"gain_step_db": 0.5}, **LONE_REFLECTOR)), without_score(2))
 
 
 def test_gain_steps_under_phase_jitter_make_no_ghosts():

@@ -14,8 +14,8 @@ from echosift.dsp.sweep import Dwells
 _ANTENNAS = 4  # bounds the work
 
 
-def is_common(dwells: Dwells, row: int, residual: Complex) -> bool:
-    """For the mismatch in one dwell's residual."""
+def is_common(dwells: Dwells, row: int, residual: Complex, fewest_paths: int) -> bool:
+    """For the mismatch in one dwell's residual. Its correction must also mend so many paths."""
     grid = dwells.grid(row)
     antennas = np.flatnonzero(dwells.aperture.antennas.groups[0])[:_ANTENNAS]  # each group may have its own
     before = residual[row, antennas]
@@ -27,4 +27,6 @@ def is_common(dwells: Dwells, row: int, residual: Complex) -> bool:
     profiler = Profiler(grid)
     symbols = some_symbols(grid)
     old, new = (profiler.of(each, symbols).mean(axis=1) + dwells.least_noise[row] for each in (before, after))
-    return bool(np.log(new / old).mean() <= 0)
+    paths = profiler.paths(old, 0)
+    mended = np.count_nonzero(new[paths] < old[paths] / 2) if grid.is_separable else 0  # or its sidelobes would count
+    return bool(np.log(new / old).mean() <= 0 and mended >= fewest_paths)

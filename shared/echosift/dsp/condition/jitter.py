@@ -2,8 +2,11 @@
 
 Under jitter, each symbol's `mismatch` is rough in phase while it is smooth in magnitude. Noise and unknown movers make
 both equally rough. A gain control makes it rough along another line of the complex plane: its magnitude, and any phase
-that it adds.
+that it adds. Noise of both gain and phase is as rough in one as in the other. So is a rotor on the strongest path, but
+that changes no other path.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -19,6 +22,11 @@ from echosift.model.grid import Grid
 _DWELLS_TESTED = 4  # bounds the work
 _FEWEST_SYMBOLS = 6  # for a spectrum with a median
 _LOG_RATIO_STD = 2 / np.log(2)  # of two median spectra, times the root of the symbols' count
+
+
+class _Verdict(NamedTuple):
+    alignment: Alignment
+    fewest_paths: int = 0  # that must bear it out
 
 
 def needed_alignment(dwells: Dwells, residual: Complex, energies: Real) -> Alignment:
@@ -42,13 +50,14 @@ def needed_alignment(dwells: Dwells, residual: Complex, energies: Real) -> Align
             unexplained = (energies[rows] - mismatch.energies) / dwells.dimensions[rows]
             symbols[own] = count
             scores[:, own] = count * _roughness(grid, mismatch, unexplained)
-    if _judged(scores, symbols, done) == done:
+    if _judged(scores, symbols, done).alignment == done:
         return done
 
     # A strong mover's tone leaks into the whole spectrum, along one line. Its dwell is judged once it is cancelled.
     have_a_say = np.array([not _is_one_sided(dwells.grid(row), residual[row]) for row in loudest.tolist()])
-    needed = _judged(scores * have_a_say, symbols * have_a_say, done)
-    return needed if needed == done or is_common(dwells, int(loudest[have_a_say.argmax()]), residual) else done
+    needed, fewest_paths = _judged(scores * have_a_say, symbols * have_a_say, done)
+    row = int(loudest[have_a_say.argmax()])
+    return needed if needed == done or is_common(dwells, row, residual, fewest_paths) else done
 
 
 def delay_drifts(dwells: Dwells) -> bool:
@@ -99,17 +108,19 @@ def _detrended(logs: Complex, times_s: Real) -> Complex:
     return np.asarray(logs - logs @ trends.T @ trends)
 
 
-def _judged(scores: Real, symbols: Real, done: Alignment) -> Alignment:
+def _judged(scores: Real, symbols: Real, done: Alignment) -> _Verdict:
     """A fault may show in the loudest dwell alone, or only in several together. So the scores add up."""
     symbols = symbols.cumsum()
     significant = tuning.JITTER_STDS * _LOG_RATIO_STD * symbols**0.5
     least = np.maximum(significant, np.log(tuning.JITTER_WORTH_REMOVING) * symbols)
     in_phase, in_delay, on_a_line, in_magnitude = scores.cumsum(axis=1) - least
     if done:  # the phase is smooth now, whatever the magnitude does
-        return Alignment.GAIN if in_magnitude.max() > 0 else done
+        return _Verdict(Alignment.GAIN if in_magnitude.max() > 0 else done)
     if ((on_a_line > 0) & _is_other_line(on_a_line, in_phase, least)).any():
-        return Alignment.GAIN
-    return Alignment.PHASE if max(in_phase.max(), in_delay.max()) > 0 else Alignment.NONE
+        return _Verdict(Alignment.GAIN)
+    if max(in_phase.max(), in_delay.max()) > 0:
+        return _Verdict(Alignment.PHASE)
+    return _Verdict(Alignment.GAIN, tuning.PATHS_UNLIKE_A_ROTOR) if in_magnitude.max() > 0 else _Verdict(Alignment.NONE)
 
 
 def _is_other_line(on_a_line: Real, in_phase: Real, least: Real) -> Mask:
