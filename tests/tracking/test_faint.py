@@ -1,8 +1,15 @@
 """The radios' thresholds are 13.1 to 13.6 dB."""
 
+from datetime import timedelta
+
+import numpy as np
 import pytest
 
 import echosift
+from echosift.files.sweeps import EPOCH
+from echosift.model.faint import FaintPeaks
+from echosift.tracking.faint import FaintMovers
+from support.masts import MASTS
 from support.outdoors import Run, body, fan, scene
 
 
@@ -33,3 +40,18 @@ def test_a_faint_mover_that_has_gone_loses_its_track():
     echo[20:] = Run(scene(), 30).echo
     tracked = echosift.track(echo, radio=there.radio)
     assert (len(tracked[19].tracks), len(tracked[-1].tracks)) == (1, 0)
+
+
+def test_a_row_of_lines_that_stay_proves_no_mover_which_hops_along_them():
+    """As the sidelobes of a fan's line do, one range cell apart."""
+    rng = np.random.default_rng(0)
+    report = MASTS[0].report(0, [])
+    cells, spans = np.array([0.25, 2.6, 0.67, np.inf]), np.array([8.0, 96, 128, 1])
+    lines = np.array([(0.3, 80 + 2.6 * step, 2.6, 0) for step in range(4)])
+    movers = FaintMovers()
+    for sweep in range(200):
+        noise = rng.uniform((-1, 60, -8, 0), (1, 110, 8, 0), (16, 4))
+        places = np.concatenate([lines[rng.random(len(lines)) < 0.7], noise])
+        snrs = 7 + rng.exponential(1, len(places)) + 2 * (places[:, 2] == 2.6)
+        peaks = FaintPeaks(places, snrs, np.zeros(len(places)), cells, spans, 7.0, 23.0, 1)
+        assert not movers.cues(report.model_copy(update={"time": EPOCH + timedelta(seconds=sweep / 4)}), peaks)

@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from echosift.arrays import Array
+from echosift.arrays import Array, Mask
 
 MOST_PEAKS = 1024  # of a sweep. Bounds the work
 SINE, RANGE, VELOCITY, ELEVATION_SINE = range(4)
@@ -24,6 +24,9 @@ class FaintPeaks:
     def __len__(self) -> int:
         return len(self.snrs)
 
+    def take(self, kept: Mask) -> "FaintPeaks":
+        return replace(self, places=self.places[kept], snrs=self.snrs[kept], times_s=self.times_s[kept])
+
     def joined(self, other: "FaintPeaks") -> "FaintPeaks":
         """With those of the sweep's other dwells."""
         return replace(
@@ -39,7 +42,4 @@ class FaintPeaks:
         least_snr = self.least_snr
         if len(self) > MOST_PEAKS:
             least_snr = max(least_snr, float(np.sort(self.snrs)[-MOST_PEAKS - 1]))
-        kept = self.snrs > least_snr
-        return replace(
-            self, places=self.places[kept], snrs=self.snrs[kept], times_s=self.times_s[kept], least_snr=least_snr
-        )
+        return replace(self.take(self.snrs > least_snr), least_snr=least_snr)

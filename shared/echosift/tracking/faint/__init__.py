@@ -19,6 +19,7 @@ from echosift.schemas.report import Object, Report, time_after
 from echosift.tracking.detections import Cue
 from echosift.tracking.faint import odds
 from echosift.tracking.faint.paths import Paths
+from echosift.tracking.faint.standing import Standing
 
 FALSE_TRACKS_A_SWEEP = 1e-5
 _PROVEN = -math.log(FALSE_TRACKS_A_SWEEP)
@@ -34,13 +35,16 @@ class FaintMovers:
 
     def __init__(self) -> None:
         self._paths = Paths.none()
+        self._standing = Standing()
         self._time_s = -math.inf
 
     def cues(self, report: Report, peaks: FaintPeaks) -> list[Cue]:
         """Take the next sweep in order of time. A cue is this sweep's peak of a path that is proven."""
         time_s = report.time.timestamp()
-        before = self._paths if 0 < time_s - self._time_s <= _LONGEST_GAP_S else Paths.none()
-        paths = before.extended(peaks, time_s - self._time_s if len(before) else 0.0)
+        if not 0 < time_s - self._time_s <= _LONGEST_GAP_S:
+            self._paths, self._standing = Paths.none(), Standing()
+        peaks = peaks.take(~self._standing.among(peaks, time_s))
+        paths = self._paths.extended(peaks, time_s - self._time_s if len(self._paths) else 0.0)
         paths = paths.take(np.argsort(-paths.scores)[:_MOST_PATHS])
         paths = paths.take(paths.scores > _HOPELESS).capped(_HIGHEST)
         self._paths = paths
