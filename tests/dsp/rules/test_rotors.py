@@ -8,7 +8,7 @@ from echosift.dsp.condition.clutter import split
 from echosift.dsp.stages import filter_scan
 from echosift.files.layout import StoredSweep, arrange
 from support.outdoors import Run, body, fan, rain, scene, tree, turbine
-from support.rules import assert_needed, with_margins
+from support.rules import assert_needed, with_margins, with_stand_in
 
 SMALL_28_GHZ = {"radio": "28 GHz", "antenna_count": 4, "subcarrier_count": 64}
 QUICK = {"radio_keys": {"symbol_interval_s": 1e-4}, "subcarrier_count": 32, "symbol_count": 200}
@@ -21,7 +21,10 @@ def has_rotors(count, scenario, added=0):
 
 ROTORS = {
     "a drone that creeps": (scene(body("drone", 37.8, 101.2, 1.5, snr_db=48), seed=16), {"SLOWEST_BLADE_MPS": 0}),
-    "a strong fan": (scene(fan(32.8, 74.9, snr_db=60), seed=31, **SMALL_28_GHZ), {"ROTOR_SIDELOBE": 0}),
+    "a strong fan, without calibration": (
+        scene(fan(32.8, 74.9, snr_db=60), seed=36, impairments={"channel_phase_deg": 10}),
+        {"ROTOR_SIDELOBE": 0},
+    ),
     "a slow fan in quick symbols": (
         scene(fan(-19.8, 74.6, snr_db=26, rotor_hz=10, blade_m=0.3), **QUICK),
         {"PULSE_PAIR_MPS": 1e3},
@@ -95,3 +98,9 @@ def test_a_strong_rotors_stated_place_allows_for_the_steps_of_the_search():
         )
 
     assert_needed(is_right, with_margins(ROTOR_PLACE_CELLS=0))
+
+
+def test_a_tree_under_a_fan_s_sidelobes_is_no_rotor():
+    """Mixed with the tree's echo, they are unlike a machine's, and would pass for a hovering drone."""
+    beside = scene(fan(-15, 70, snr_db=55), tree(-8, 85, snr_db=68), wind={"speed_mps": 12})
+    assert_needed(has_rotors(1, beside), with_stand_in("dsp.micro_doppler.rotors._is_sidelobe", lambda *_: False))

@@ -98,7 +98,7 @@ def _is_same(dwells: Dwells, one: Rotating, other: Rotating) -> bool:
     return bool(is_in_line and abs(one.range_m - other.range_m) < aperture.cells[1])
 
 
-def _in_dwell(dwells: Dwells, row: int, slow_time: SlowTime) -> Iterator[Rotating]:
+def _in_dwell(dwells: Dwells, row: int, slow_time: SlowTime) -> list[Rotating]:
     band = slow_time.searched.subcarriers
     matched = dwells.moving[row, :, band] * slow_time.grid.gains[band]
     directions = dwells.plan.sectors.directions(dwells.beams[row])
@@ -110,10 +110,27 @@ def _in_dwell(dwells: Dwells, row: int, slow_time: SlowTime) -> Iterator[Rotatin
     usual = np.maximum(np.median(spread, axis=0), dwells.least_noise[row])
     noise = usual / (1 - (np.pi / 4 / pair_count / groups) ** 0.5)
     threshold = tuning.ROTOR_STDS * noise / (pair_count * groups) ** 0.5
+    rotors: list[Rotating] = []
     for range_m, beam in _peaks(slow_time, directions, spread - usual, threshold):
         found = _measured(dwells, row, slow_time, matched, range_m, directions[beam], float(noise[beam]) / groups)
-        if found:
-            yield found
+        if found and not any(_is_sidelobe(slow_time, found, each) for each in rotors):
+            rotors.append(found)
+    return rotors
+
+
+def _is_sidelobe(slow_time: SlowTime, weak: Rotating, strong: Rotating) -> bool:
+    """A tree's own spread can make a peak there, whose fast part is then all the strong rotor's."""
+    sines = np.zeros((1, slow_time.aperture.antennas.axis_count))
+    sines[0, : len(weak.sines)] = np.subtract(weak.sines, strong.sines)
+    return bool(weak.snr < strong.snr * _sidelobes(slow_time, np.array([weak.range_m - strong.range_m]), sines).item())
+
+
+def _sidelobes(slow_time: SlowTime, ranges_m: Real, sines: Real) -> Real:
+    """(range, direction): the most that an echo leaves so far from its place, as a share of its power."""
+    aperture = slow_time.aperture
+    cells = np.abs(nearest_alias(ranges_m, aperture.radio.max_range_m)) / slow_time.searched.cell_m
+    along = 1 / np.maximum(np.pi * (cells - 0.5), 1) ** 2
+    return 2 * np.outer(along, aperture.antennas.kept(sines) + tuning.ROTOR_SIDELOBE)
 
 
 def _spread_power(slow_time: SlowTime, matched: Complex, weights: Complex) -> Real:
@@ -150,10 +167,8 @@ def _peaks(slow_time: SlowTime, directions: Real, excess: Real, threshold: Real)
         step, beam = map(int, np.unravel_index(left.argmax(), left.shape))
         if not left[step, beam]:
             return
-        cells = np.abs(nearest_alias(ranges_m - ranges_m[step], aperture.radio.max_range_m)) / slow_time.searched.cell_m
-        along = 1 / np.maximum(np.pi * (cells - 0.5), 1) ** 2
-        across = aperture.antennas.kept(directions - directions[beam]) + tuning.ROTOR_SIDELOBE
-        level = level + 2 * excess[step, beam] * np.outer(along, across)
+        sidelobes = _sidelobes(slow_time, ranges_m - ranges_m[step], directions - directions[beam])
+        level = level + excess[step, beam] * sidelobes
         if is_wanted[step]:
             below, top, above = np.sqrt(excess[:, beam].take([step - 1, step, step + 1], mode="wrap").clip(0))
             shift = np.clip(0.5 * (above - below) / max(2 * top - above - below, 1e-300), -0.5, 0.5)
