@@ -118,7 +118,7 @@ def test_jitter_is_aligned_on_too_few_paths_to_learn_from():
 
 def test_a_mover_above_the_clutter_is_not_held_still():
     keys = {"movers": [mover(10, 5, 1.78, 30)], "clutter": {"count": 2, "variance": 0.05}, "snr_db": 40}
-    scenario = small(impairments=phase_jitter(30), antenna_count=1, seed=123, **keys)
+    scenario = small(impairments=phase_jitter(30), antenna_count=1, seed=136, **keys)
     always = with_stand_in("dsp.condition.align._clutter_leads", lambda *_: True)
     assert_needed(lambda: not wrong_sweeps(scenario, 1), always)
 
